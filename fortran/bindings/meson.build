@@ -1,0 +1,30 @@
+numpy_folders = run_command(
+  python,
+  '-c',
+  'import numpy, numpy.f2py; print(numpy.get_include()); print(numpy.f2py.get_include())',
+  check: true,
+).stdout().strip().splitlines()
+
+# The only Fortran that f2py reads.
+bindings = files('minimax_binding.f90', 'qp_binding.f90')
+wrappers = custom_target(
+  input: bindings,
+  output: ['_coremodule.c', '_core-f2pywrappers2.f90'],
+  depend_files: 'f2cmap',
+  command: [
+    python, '-m', 'numpy.f2py', '@INPUT@', '-m', '_core', '--lower', '--quiet',
+    '--f2cmap', files('f2cmap'), '--build-dir', '@OUTDIR@',
+  ],
+)
+fortran_object = import('fs').copyfile(numpy_folders[1] / 'fortranobject.c')
+
+python.extension_module(
+  '_core',
+  [bindings, 'handles.f90', 'signals.f90', wrappers, fortran_object],
+  c_args: ['-I' + numpy_folders[0], '-I' + numpy_folders[1]],
+  fortran_args: fortran_args,
+  dependencies: spona_dep,
+  link_language: 'fortran',
+  subdir: 'pyspona',
+  install: true,
+)

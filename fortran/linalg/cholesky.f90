@@ -1,0 +1,101 @@
+!> The inverse Cholesky factor of a symmetric positive definite matrix, by blocks.
+module spona_cholesky
+  use spona_kinds, only: eps, wp
+  use spona_products, only: add_columns, add_product, dot
+  use spona_status, only: converged, interrupt_watch, interrupted, not_positive_definite
+  implicit none (type, external)
+  private
+  public :: invert_cholesky, is_symmetric
+
+  integer, parameter :: panel = 32
+
+contains
+
+  !> Whether a(i, j) and a(j, i) agree to rounding, on the scale that the diagonal sets.
+  pure logical function is_symmetric(n, a)
+    integer, intent(in) :: n
+    real(wp), intent(in) :: a(n, n)
+    real(wp) :: root(n)
+    integer :: j
+
+    is_symmetric = .false.
+    do j = 1, n
+      root(j) = sqrt(abs(a(j, j)))
+      if (any(abs(a(:j, j) - a(j, :j)) > 1.0e-8_wp*root(j)*root(:j))) return
+    end do
+    is_symmetric = .true.
+  end function is_symmetric
+
+  !> The upper triangular S with S S' the inverse of A, whose upper triangle alone is read.
+  subroutine invert_cholesky(n, a, s, watch, status)
+    integer, intent(in) :: n
+    real(wp), intent(in) :: a(n, n)
+    real(wp), intent(out) :: s(n, n)
+    type(interrupt_watch), intent(inout) :: watch
+    integer, intent(out) :: status
+    integer :: first
+
+    s = a
+    status = converged
+    do first = 1, n, panel
+      call factor_rows(n, a, s, first, min(n, first + panel - 1), status)
+      call watch%spend(real(n, wp)*first*panel)
+      if (watch%fired) status = interrupted
+      if (status /= converged) return
+    end do
+    do first = 1, n, panel
+      call invert_columns(n, s, first, min(n, first + panel - 1))
+      call watch%spend(real(first, wp)*first*panel)
+      if (watch%fired) status = interrupted
+      if (status /= converged) return
+    end do
+  end subroutine invert_cholesky
+
+  !> Rows first to last of U in U'U = A.
+  subroutine factor_rows(n, a, u, first, last, status)
+    integer, intent(in) :: n, first, last
+    real(wp), intent(in) :: a(n, n)
+    real(wp), intent(inout) :: u(n, n)
+    integer, intent(inout) :: status
+    real(wp) :: pivot
+    integer :: i, j
+
+    if (first > 1) then
+      call add_product(.true., last - first + 1, n - first + 1, first - 1, -1.0_wp, u(1, first), &
+                       n, u(1, first), n, u(first, first), n)
+    end if
+    do i = first, last
+      pivot = u(i, i) - dot(i - first, u(first:i - 1, i), u(first:i - 1, i))
+      ! A pivot that is all rounding error belongs to a singular matrix.
+      if (.not. pivot > 4*eps*sqrt(real(i, wp))*abs(a(i, i))) then
+        status = not_positive_definite
+        return
+      end if
+      u(i, i) = sqrt(pivot)
+      u(i + 1:, i) = 0
+      do j = i + 1, n
+        u(i, j) = (u(i, j) - dot(i - first, u(first:i - 1, i), u(first:i - 1, j)))/u(i, i)
+      end do
+    end do
+  end subroutine factor_rows
+
+  !> Replace columns first to last of U by those of its inverse. The earlier ones are done.
+  subroutine invert_columns(n, s, first, last)
+    integer, intent(in) :: n, first, last
+    real(wp), intent(inout) :: s(n, n)
+    real(wp) :: sums(last, first:last)
+    integer :: j
+
+    sums = 0
+    do j = 1, first - 1, panel
+      call add_product(.false., j + panel - 1, last - first + 1, panel, -1.0_wp, s(1, j), n, &
+                       s(j, first), n, sums, last)
+    end do
+    do j = first, last
+      call add_columns(j - 1, j - first, -1.0_wp, s(1, first), n, s(first:j - 1, j), sums(:, j))
+      sums(j, j) = 1
+      s(:j, j) = sums(:j, j)*(1/s(j, j))
+    end do
+  end subroutine invert_columns
+
+end module spona_cholesky

@@ -1,0 +1,127 @@
+!> The factors W = Q R of a matrix whose columns come and go, at O(rows * size) a change.
+!>
+!> R is the triangle of (3.2) and (3.5) in Luksan 1985. Keeping Q beside it avoids the normal
+!> equations, so columns can be told apart down to rounding rather than to its square root.
+module spona_column_qr
+  use spona_kinds, only: wp
+  use spona_products, only: add_columns, dot, dot_columns, norm, rotate
+  implicit none (type, external)
+  private
+  public :: column_qr
+
+  type :: column_qr
+    integer :: rows = 0
+    integer :: size = 0
+    real(wp), allocatable :: q(:, :)
+    real(wp), allocatable :: rt(:, :)  !< R', so that the rows of R are contiguous
+    real(wp), allocatable :: work(:)
+  contains
+    procedure :: reserve, project, append, remove, solve, solve_transposed
+  end type column_qr
+
+contains
+
+  subroutine reserve(self, rows, most_columns, stat)
+    class(column_qr), intent(out) :: self
+    integer, intent(in) :: rows, most_columns
+    integer, intent(out) :: stat
+
+    self%rows = rows
+    allocate (self%q(rows, most_columns), self%rt(most_columns, most_columns), &
+              self%work(most_columns), stat=stat)
+  end subroutine reserve
+
+  !> Split w into Q inside + outside, with Q'outside = 0 and length = |outside|.
+  subroutine project(self, w, inside, outside, length)
+    class(column_qr), intent(inout) :: self
+    real(wp), intent(in) :: w(self%rows)
+    real(wp), intent(out) :: inside(self%size), outside(self%rows), length
+
+    associate (n => self%rows, k => self%size)
+      call dot_columns(n, k, self%q, n, w, inside)
+      if (k == n) then
+        outside = 0
+        length = 0
+        return
+      end if
+      outside = w
+      call add_columns(n, k, -1.0_wp, self%q, n, inside, outside)
+      length = norm(n, outside)
+      if (2*length >= norm(k, inside)) return
+      ! Cancellation has cost orthogonality; a second pass restores it.
+      call dot_columns(n, k, self%q, n, outside, self%work)
+      call add_columns(n, k, -1.0_wp, self%q, n, self%work, outside)
+      inside = inside + self%work(:k)
+      length = norm(n, outside)
+    end associate
+  end subroutine project
+
+  !> Add the column that `project` has split. Its length must be positive.
+  subroutine append(self, inside, outside, length)
+    class(column_qr), intent(inout) :: self
+    real(wp), intent(in) :: inside(self%size), outside(self%rows), length
+    integer :: k
+
+    k = self%size + 1
+    self%q(:, k) = outside/length
+    self%rt(k, :k - 1) = inside
+    self%rt(k, k) = length
+    self%size = k
+  end subroutine append
+
+  !> Delete a column, (3.3) and (3.7). The direction that leaves the span stays in q(:, size + 1).
+  !> `carried` holds coordinates in the old Q on entry, and in the rotated Q on exit.
+  subroutine remove(self, column, carried)
+    class(column_qr), intent(inout) :: self
+    integer, intent(in) :: column
+    real(wp), intent(inout), optional :: carried(self%size)
+    real(wp) :: c, s, length, old
+    integer :: i, j, k
+
+    k = self%size
+    do j = 1, k
+      do i = max(column, j - 1), k - 1
+        self%rt(i, j) = self%rt(i + 1, j)
+      end do
+    end do
+    do j = column, k - 1
+      length = norm(2, [self%rt(j, j), self%rt(j, j + 1)])
+      c = self%rt(j, j)/length
+      s = self%rt(j, j + 1)/length
+      call rotate(k - j, self%rt(j:k - 1, j), self%rt(j:k - 1, j + 1), c, s)
+      call rotate(self%rows, self%q(:, j), self%q(:, j + 1), c, s)
+      if (present(carried)) then
+        old = carried(j)
+        carried(j) = c*old + s*carried(j + 1)
+        carried(j + 1) = c*carried(j + 1) - s*old
+      end if
+    end do
+    self%size = k - 1
+  end subroutine remove
+
+  !> Overwrite b with the solution of R x = b.
+  subroutine solve(self, b)
+    class(column_qr), intent(in) :: self
+    real(wp), intent(inout) :: b(self%size)
+    integer :: i, k
+
+    k = self%size
+    do i = k, 1, -1
+      b(i) = (b(i) - dot(k - i, self%rt(i + 1:k, i), b(i + 1:k)))/self%rt(i, i)
+    end do
+  end subroutine solve
+
+  !> Overwrite b with the solution of R'x = b.
+  subroutine solve_transposed(self, b)
+    class(column_qr), intent(in) :: self
+    real(wp), intent(inout) :: b(self%size)
+    integer :: i, k
+
+    k = self%size
+    do i = 1, k
+      b(i) = b(i)/self%rt(i, i)
+      b(i + 1:k) = b(i + 1:k) - b(i)*self%rt(i + 1:k, i)
+    end do
+  end subroutine solve_transposed
+
+end module spona_column_qr

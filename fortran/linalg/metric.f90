@@ -1,0 +1,123 @@
+!> An inverse Hessian in product form, H = S S'. It turns x'H^(-1)x into t't, with x = S t.
+module spona_metric
+  use spona_cholesky, only: invert_cholesky
+  use spona_kinds, only: wp
+  use spona_products, only: add_columns, add_product, dot_columns
+  use spona_status, only: converged, interrupt_watch
+  implicit none (type, external)
+  private
+  public :: factored_metric
+
+  integer, parameter :: diagonal = 1, triangular = 2, full = 3
+  integer, parameter :: panel = 64
+
+  type :: factored_metric
+    integer :: n = 0
+    integer :: form = diagonal
+    real(wp), allocatable :: s(:, :)
+    real(wp), allocatable :: reach(:)  !< the row norms of S; S itself when that is diagonal
+  contains
+    procedure :: reserve, set_diagonal, set_inverse_of, mark_changed
+    procedure :: scale_gradients, unscale_step
+  end type factored_metric
+
+contains
+
+  !> Start as the identity. Without `dense` the metric can only be diagonal.
+  subroutine reserve(self, n, dense, stat)
+    class(factored_metric), intent(out) :: self
+    integer, intent(in) :: n
+    logical, intent(in) :: dense
+    integer, intent(out) :: stat
+
+    self%n = n
+    allocate (self%s(n, merge(n, 0, dense)), self%reach(n), stat=stat)
+    if (stat == 0) self%reach = 1
+  end subroutine reserve
+
+  subroutine set_diagonal(self, entries)
+    class(factored_metric), intent(inout) :: self
+    real(wp), intent(in) :: entries(self%n)
+    integer :: j
+
+    self%form = diagonal
+    self%reach = entries
+    do j = 1, size(self%s, 2)
+      self%s(:, j) = 0
+      self%s(j, j) = entries(j)
+    end do
+  end subroutine set_diagonal
+
+  subroutine set_inverse_of(self, hessian, watch, status)
+    class(factored_metric), intent(inout) :: self
+    real(wp), intent(in) :: hessian(self%n, self%n)
+    type(interrupt_watch), intent(inout) :: watch
+    integer, intent(out) :: status
+
+    call invert_cholesky(self%n, hessian, self%s, watch, status)
+    if (status /= converged) return
+    call self%mark_changed()
+    self%form = triangular
+  end subroutine set_inverse_of
+
+  !> To be called after writing to `s`.
+  subroutine mark_changed(self)
+    class(factored_metric), intent(inout) :: self
+    integer :: j
+
+    self%form = full
+    self%reach = 0
+    do j = 1, self%n
+      self%reach = self%reach + self%s(:, j)**2
+    end do
+    self%reach = sqrt(self%reach)
+  end subroutine mark_changed
+
+  !> V = S'A for k columns.
+  subroutine scale_gradients(self, k, a, v, ldv)
+    class(factored_metric), intent(in) :: self
+    integer, intent(in) :: k, ldv
+    real(wp), intent(in) :: a(self%n, k)
+    real(wp), intent(inout) :: v(ldv, k)
+    integer :: j, last, depth
+
+    associate (n => self%n)
+      if (self%form == diagonal) then
+        do j = 1, k
+          v(:n, j) = self%reach*a(:, j)
+        end do
+        return
+      end if
+      v(:n, :) = 0
+      do j = 1, n, panel
+        last = min(n, j + panel - 1)
+        depth = merge(last, n, self%form == triangular)
+        if (k == 1) then
+          call dot_columns(depth, last - j + 1, self%s(:, j:last), n, a, v(j:last, 1))
+        else if (k > 1) then
+          call add_product(.true., last - j + 1, k, depth, 1.0_wp, self%s(:, j:last), n, a, n, &
+                           v(j, 1), ldv)
+        end if
+      end do
+    end associate
+  end subroutine scale_gradients
+
+  !> x = x + S t.
+  subroutine unscale_step(self, t, x)
+    class(factored_metric), intent(in) :: self
+    real(wp), intent(in) :: t(self%n)
+    real(wp), intent(inout) :: x(self%n)
+    integer :: j, last
+
+    if (self%form == diagonal) then
+      x = x + self%reach*t
+      return
+    end if
+    do j = 1, self%n, panel
+      last = min(self%n, j + panel - 1)
+      call add_columns(merge(last, self%n, self%form == triangular), last - j + 1, 1.0_wp, &
+                       self%s(:, j:last), self%n, t(j:last), x)
+    end do
+  end subroutine unscale_step
+
+end module spona_metric

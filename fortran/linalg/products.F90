@@ -1,0 +1,211 @@
+!> Vector and matrix products: the one door to BLAS.
+!>
+!> Small sizes use loops with a fixed order of summation, so they round alike in every build.
+!> Large ones go to BLAS in tiles too small for OpenBLAS to share among threads: its pool would
+!> compete with the caller's (NumPy has its own), and is left asleep.
+module spona_products
+  use spona_kinds, only: is_finite, wp
+  implicit none (type, external)
+  private
+  public :: has_blas, all_finite, dot, norm, dot_columns, add_columns, add_product, rotate
+
+#ifdef SPONA_BLAS
+  logical, parameter :: has_blas = .true.
+  integer, parameter :: long_column = 24, large_matrix = 4096
+  integer, parameter :: vector_tile = 9215, matrix_tile = 64
+
+  interface
+    subroutine dgemv(trans, m, n, alpha, a, lda, x, incx, beta, y, incy)
+      import :: wp
+      implicit none (type, external)
+      character, intent(in) :: trans
+      integer, intent(in) :: m, n, lda, incx, incy
+      real(wp), intent(in) :: alpha, beta, a(lda, *), x(*)
+      real(wp), intent(inout) :: y(*)
+    end subroutine dgemv
+
+    subroutine dgemm(transa, transb, m, n, k, alpha, a, lda, b, ldb, beta, c, ldc)
+      import :: wp
+      implicit none (type, external)
+      character, intent(in) :: transa, transb
+      integer, intent(in) :: m, n, k, lda, ldb, ldc
+      real(wp), intent(in) :: alpha, beta, a(lda, *), b(ldb, *)
+      real(wp), intent(inout) :: c(ldc, *)
+    end subroutine dgemm
+
+    subroutine drot(n, x, incx, y, incy, c, s)
+      import :: wp
+      implicit none (type, external)
+      integer, intent(in) :: n, incx, incy
+      real(wp), intent(inout) :: x(*), y(*)
+      real(wp), intent(in) :: c, s
+    end subroutine drot
+  end interface
+#else
+  logical, parameter :: has_blas = .false.
+#endif
+
+contains
+
+  pure real(wp) function dot(n, x, y)
+    integer, intent(in) :: n
+    real(wp), intent(in) :: x(n), y(n)
+    real(wp) :: low(2), high(2)
+    integer :: i
+
+    low = 0
+    high = 0
+    do i = 1, n - 3, 4
+      low = low + x(i:i + 1)*y(i:i + 1)
+      high = high + x(i + 2:i + 3)*y(i + 2:i + 3)
+    end do
+    low = low + high
+    dot = low(1) + low(2)
+    do i = n - iand(n, 3) + 1, n
+      dot = dot + x(i)*y(i)
+    end do
+  end function dot
+
+  !> The Euclidean norm, safe from overflow and underflow.
+  pure real(wp) function norm(n, x)
+    integer, intent(in) :: n
+    real(wp), intent(in) :: x(n)
+    real(wp) :: largest
+
+    norm = sqrt(dot(n, x, x))
+    if (n == 0 .or. (norm > 1.0e-140_wp .and. norm < 1.0e140_wp)) return
+    largest = maxval(abs(x))
+    if (largest > 0) norm = largest*sqrt(sum((x/largest)**2))
+  end function norm
+
+  pure logical function all_finite(n, x)
+    integer, intent(in) :: n
+    real(wp), intent(in) :: x(n)
+
+    ! The sum of squares vectorises, and misleads only by overflowing.
+    all_finite = is_finite(dot(n, x, x))
+    if (.not. all_finite) all_finite = all(is_finite(x))
+  end function all_finite
+
+  !> y = A'x, for A of n rows and k columns.
+  subroutine dot_columns(n, k, a, lda, x, y)
+    integer, intent(in) :: n, k, lda
+    real(wp), intent(in) :: a(lda, *), x(n)
+    real(wp), intent(out) :: y(k)
+    integer :: j
+
+#ifdef SPONA_BLAS
+    if (suits_blas(n, k)) then
+      y = 0
+      do j = 1, k, tile_width(n)
+        call dgemv("T", n, min(tile_width(n), k - j + 1), 1.0_wp, a(1, j), lda, x, 1, 1.0_wp, &
+                   y(j), 1)
+      end do
+      return
+    end if
+#endif
+    do j = 1, k
+      y(j) = dot(n, a(1:n, j), x)
+    end do
+  end subroutine dot_columns
+
+  !> y = y + alpha A x, for A of n rows and k columns.
+  subroutine add_columns(n, k, alpha, a, lda, x, y)
+    integer, intent(in) :: n, k, lda
+    real(wp), intent(in) :: alpha, a(lda, *), x(k)
+    real(wp), intent(inout) :: y(n)
+    real(wp) :: c(4)
+    integer :: j
+
+#ifdef SPONA_BLAS
+    if (suits_blas(n, k)) then
+      do j = 1, k, tile_width(n)
+        call dgemv("N", n, min(tile_width(n), k - j + 1), alpha, a(1, j), lda, x(j), 1, 1.0_wp, &
+                   y, 1)
+      end do
+      return
+    end if
+#endif
+    do j = 1, k - 3, 4
+      c = alpha*x(j:j + 3)
+      y = y + ((c(1)*a(1:n, j) + c(2)*a(1:n, j + 1)) + (c(3)*a(1:n, j + 2) + c(4)*a(1:n, j + 3)))
+    end do
+    do j = k - iand(k, 3) + 1, k
+      y = y + (alpha*x(j))*a(1:n, j)
+    end do
+  end subroutine add_columns
+
+  !> C = C + alpha A B, or with A' if `transposed`. C is m by n, and B is k by n.
+  subroutine add_product(transposed, m, n, k, alpha, a, lda, b, ldb, c, ldc)
+    logical, intent(in) :: transposed
+    integer, intent(in) :: m, n, k, lda, ldb, ldc
+    real(wp), intent(in) :: alpha, a(lda, *), b(ldb, *)
+    real(wp), intent(inout) :: c(ldc, *)
+    integer :: i, j
+
+#ifdef SPONA_BLAS
+    integer :: l
+
+    if (k >= long_column) then
+      do j = 1, n, matrix_tile
+        do l = 1, k, matrix_tile
+          do i = 1, m, matrix_tile
+            call dgemm(merge("T", "N", transposed), "N", min(matrix_tile, m - i + 1), &
+                       min(matrix_tile, n - j + 1), min(matrix_tile, k - l + 1), alpha, &
+                       a(merge(l, i, transposed), merge(i, l, transposed)), lda, b(l, j), ldb, &
+                       1.0_wp, c(i, j), ldc)
+          end do
+        end do
+      end do
+      return
+    end if
+#endif
+    do j = 1, n
+      if (transposed) then
+        do i = 1, m
+          c(i, j) = c(i, j) + alpha*dot(k, a(1:k, i), b(1:k, j))
+        end do
+      else
+        call add_columns(m, k, alpha, a, lda, b(1:k, j), c(1:m, j))
+      end if
+    end do
+  end subroutine add_product
+
+  !> The plane rotation (x, y) = (c x + s y, c y - s x).
+  subroutine rotate(n, x, y, c, s)
+    integer, intent(in) :: n
+    real(wp), intent(inout) :: x(n), y(n)
+    real(wp), intent(in) :: c, s
+    real(wp) :: old
+    integer :: i
+
+#ifdef SPONA_BLAS
+    if (n >= 2*long_column) then
+      call drot(n, x, 1, y, 1, c, s)
+      return
+    end if
+#endif
+    do i = 1, n
+      old = x(i)
+      x(i) = c*old + s*y(i)
+      y(i) = c*y(i) - s*old
+    end do
+  end subroutine rotate
+
+#ifdef SPONA_BLAS
+  pure logical function suits_blas(n, k)
+    integer, intent(in) :: n, k
+
+    suits_blas = k >= 4 .and. (n >= long_column .or. (n >= 8 .and. k >= large_matrix/max(n, 1)))
+  end function suits_blas
+
+  !> Columns in a tile: a multiple of four, which the BLAS kernels take at a time.
+  pure integer function tile_width(n)
+    integer, intent(in) :: n
+
+    tile_width = max(1, vector_tile/n)
+    if (tile_width > 4) tile_width = tile_width - iand(tile_width, 3)
+  end function tile_width
+#endif
+
+end module spona_products

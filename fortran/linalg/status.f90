@@ -1,0 +1,52 @@
+!> How a solve ends, and the hook through which a caller can end it early.
+module spona_status
+  use spona_kinds, only: wp
+  implicit none (type, external)
+  private
+  public :: interrupt_watch, interrupt_test
+
+  integer, parameter, public :: running = -1
+  integer, parameter, public :: converged = 0
+  integer, parameter, public :: iteration_limit = 1
+  integer, parameter, public :: evaluation_limit = 2
+  integer, parameter, public :: infeasible = 3
+  integer, parameter, public :: unbounded = 4
+  integer, parameter, public :: stalled = 5
+  integer, parameter, public :: interrupted = 6
+  integer, parameter, public :: out_of_memory = 7
+  integer, parameter, public :: not_positive_definite = 8
+  integer, parameter, public :: not_symmetric = 9
+  integer, parameter, public :: values_not_finite = 10
+  integer, parameter, public :: gradients_not_finite = 11
+  integer, parameter, public :: invalid_input = 12
+
+  real(wp), parameter :: work_between_tests = 5.0e7_wp
+
+  abstract interface
+    logical function interrupt_test()
+      implicit none (type, external)
+    end function interrupt_test
+  end interface
+
+  !> Calls `test`, if there is one, after every few milliseconds of arithmetic.
+  type :: interrupt_watch
+    procedure(interrupt_test), pointer, nopass :: test => null()
+    real(wp) :: work = 0
+    logical :: fired = .false.
+  contains
+    procedure :: spend
+  end type interrupt_watch
+
+contains
+
+  subroutine spend(self, multiplications)
+    class(interrupt_watch), intent(inout) :: self
+    real(wp), intent(in) :: multiplications
+
+    self%work = self%work + multiplications
+    if (self%work < work_between_tests .or. self%fired) return
+    self%work = 0
+    if (associated(self%test)) self%fired = self%test()
+  end subroutine spend
+
+end module spona_status

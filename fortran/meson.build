@@ -1,0 +1,66 @@
+fortran = meson.get_compiler('fortran')
+blas = dependency('openblas', required: get_option('blas'))
+
+# Without -frecursive large local arrays are shared between threads. Fused multiply-adds are off
+# so that the tables' counts do not depend on the processor.
+fortran_args = fortran.get_supported_arguments('-frecursive', '-ffp-contract=off')
+if get_option('checked')
+  fortran_args += ['-fcheck=all', '-Wall', '-Wextra', '-Werror']
+endif
+
+spona_library = static_library(
+  'spona',
+  files(
+    'linalg/cholesky.f90',
+    'linalg/column_qr.f90',
+    'linalg/kinds.f90',
+    'linalg/metric.f90',
+    'linalg/products.F90',
+    'linalg/status.f90',
+    'minimax/active_constraints.f90',
+    'minimax/active_functions.f90',
+    'minimax/auto.f90',
+    'minimax/controls.f90',
+    'minimax/descent.f90',
+    'minimax/line_search.f90',
+    'minimax/merit.f90',
+    'minimax/metric_update.f90',
+    'minimax/pomx61.f90',
+    'minimax/pomx62.f90',
+    'minimax/pomx65.f90',
+    'minimax/pomx66.f90',
+    'minimax/problem.f90',
+    'minimax/ray.f90',
+    'minimax/region.f90',
+    'minimax/run.f90',
+    'minimax/scaled_metric.f90',
+    'minimax/solver.f90',
+    'minimax/spona.f90',
+    'minimax/subproblem.f90',
+    'minimax/trust_step.f90',
+    'qp/abs_qp.f90',
+    'qp/basis.f90',
+    'qp/dual_method.f90',
+    'qp/goldfarb_idnani.f90',
+    'qp/min_norm.f90',
+    'qp/min_norm_path.f90',
+    'qp/minimax_lp.f90',
+    'qp/minimax_qp.f90',
+    'qp/pivot.f90',
+    'qp/pool.f90',
+    'qp/rows.f90',
+    'qp/solution.f90',
+  ),
+  fortran_args: fortran_args + (blas.found() ? ['-DSPONA_BLAS'] : []),
+  dependencies: blas,
+  pic: true,
+)
+spona_dep = declare_dependency(
+  link_with: spona_library,
+  dependencies: blas,
+  include_directories: spona_library.private_dir_include(),
+)
+
+if not get_option('python')
+  executable('example', 'examples/example.f90', fortran_args: fortran_args, dependencies: spona_dep)
+endif

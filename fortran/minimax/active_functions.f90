@@ -1,0 +1,90 @@
+!> The set I_eps of Luksan 1985 with its matrix R~, and the direction (2.8) that they give.
+!> The columns are [S'g_i; 1], so R~'R~ is (3.1) with lambda = 1.
+module spona_active_functions
+  use spona_column_qr, only: column_qr
+  use spona_kinds, only: wp
+  use spona_products, only: add_columns, dot, dot_columns
+  implicit none (type, external)
+  private
+  public :: active_functions
+
+  type :: active_functions
+    type(column_qr) :: factor
+    integer, allocatable :: sides(:)  !< +i for f_i, and -i for -f_i
+    real(wp), allocatable :: gaps(:)  !< F - f_i
+    real(wp), allocatable :: u(:)
+    real(wp) :: level = 0             !< z - F
+    real(wp) :: independence = 0      !< 1 - lambda e'p, which is 0 for dependent gradients
+    real(wp), allocatable, private :: column(:), inside(:), outside(:)
+  contains
+    procedure :: reserve, added, remove, solve
+  end type active_functions
+
+contains
+
+  subroutine reserve(self, n, stat)
+    class(active_functions), intent(out) :: self
+    integer, intent(in) :: n
+    integer, intent(out) :: stat
+
+    call self%factor%reserve(n + 1, n + 1, stat)
+    if (stat /= 0) return
+    allocate (self%sides(n + 1), self%gaps(n + 1), self%u(n + 1), self%column(n + 1), &
+              self%inside(n + 1), self%outside(n + 1), stat=stat)
+  end subroutine reserve
+
+  !> (3.2): add a function, unless its pivot is at most eps5 or is rounding error.
+  logical function added(self, side, gap, gradient, s, eps5)
+    class(active_functions), intent(inout) :: self
+    integer, intent(in) :: side
+    real(wp), intent(in) :: gap, eps5
+    real(wp), intent(in), contiguous :: gradient(:), s(:, :)
+    real(wp) :: length
+
+    added = self%factor%size <= size(s, 2)
+    if (.not. added) return
+    self%column = 0
+    call dot_columns(size(s, 1), size(s, 2), s, size(s, 1), gradient, self%column)
+    self%column = sign(1, side)*self%column
+    self%column(self%factor%rows) = 1
+    call self%factor%project(self%column, self%inside, self%outside, length)
+    added = self%factor%size == 0 .or. length > max(eps5, 1.0e-14_wp*norm2(self%column))
+    if (.not. added) return
+    call self%factor%append(self%inside, self%outside, length)
+    self%sides(self%factor%size) = side
+    self%gaps(self%factor%size) = gap
+  end function added
+
+  !> (3.3).
+  subroutine remove(self, j)
+    class(active_functions), intent(inout) :: self
+    integer, intent(in) :: j
+
+    call self%factor%remove(j)
+    self%sides(j:self%factor%size) = self%sides(j + 1:self%factor%size + 1)
+    self%gaps(j:self%factor%size) = self%gaps(j + 1:self%factor%size + 1)
+  end subroutine remove
+
+  !> (2.8): u, z and s~. Written with Q, it loses no digits to 1 - e'p or to the sum B~u.
+  subroutine solve(self, reduced)
+    class(active_functions), intent(inout) :: self
+    real(wp), intent(out) :: reduced(:)
+    real(wp) :: length
+
+    associate (h => self%factor%rows, k => self%factor%size, q => self%inside, c => self%u)
+      self%column = 0
+      self%column(h) = 1
+      call self%factor%project(self%column, q, self%outside, length)
+      self%independence = length**2
+      c(:k) = -self%gaps(:k)
+      call self%factor%solve_transposed(c)
+      self%level = (dot(k, q, c) - self%independence)/dot(k, q, q)
+      self%outside = (1 - self%level)*self%outside
+      call add_columns(h, k, -1.0_wp, self%factor%q, h, c, self%outside)
+      reduced = self%outside(:h - 1)
+      c(:k) = c(:k) + (1 - self%level)*q(:k)
+      call self%factor%solve(c)
+    end associate
+  end subroutine solve
+
+end module spona_active_functions

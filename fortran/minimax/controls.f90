@@ -1,0 +1,47 @@
+!> The options of the minimax drivers. The defaults are those of Luksan 1985, Section 3.
+module spona_controls
+  use spona_kinds, only: wp
+  implicit none (type, external)
+  private
+  public :: minimax_controls
+
+  type :: minimax_controls
+    real(wp) :: eps0 = -1          !< width of the nearly active set; negative for the default
+    real(wp) :: eps1 = 1.0e-6_wp   !< a constraint this close to its limit is active, (3.15)
+    real(wp) :: eps2 = 1.0e-2_wp   !< share of the predicted decrease that a step must achieve
+    real(wp) :: eps3 = 1.0e-2_wp   !< MOD = 0 skips an update with sigma < eps3 tau, (3.12)
+    real(wp) :: eps4 = 1.0e-1_wp   !< MOD = 1 damps an update up to sigma = eps4 tau, (3.13)
+    real(wp) :: eps5 = 1.0e-10_wp  !< zero, for reduced gradients, multipliers and pivots
+    real(wp) :: eps6 = 1.0e-2_wp   !< gradients count as dependent when e'p > 1 - eps6
+    integer :: met = 2             !< 1 DFP, 2 BFGS, 3 rank one, (3.11)
+    integer :: mod = 0             !< 0 skip, 1 damp
+    character :: line_search = "B" !< A: one parabola; B: one for each function
+    integer :: restart = -1        !< iterations between restarts; 0 for none, negative for default
+    real(wp) :: radius = 0.1_wp    !< the first trust radius of POMX61
+    real(wp) :: tol = -1           !< of the relative stopping test; negative for the default
+    integer :: max_iterations = -1 !< negative for 1000 + 100 n
+    integer :: max_evaluations = huge(1)
+    real(wp) :: gradient_error = 0 !< the relative error of gradients that come from differences
+  contains
+    procedure :: is_valid, tolerance
+  end type minimax_controls
+
+contains
+
+  pure logical function is_valid(self)
+    class(minimax_controls), intent(in) :: self
+
+    is_valid = any(self%met == [1, 2, 3]) .and. any(self%mod == [0, 1]) .and. &
+               scan(self%line_search, "AB") == 1 .and. &
+               all([self%eps1, self%eps2, self%eps3, self%eps4, self%eps5, self%eps6, &
+                    self%radius, abs(self%eps0)] > 0) .and. abs(self%eps0) <= huge(1.0_wp)
+  end function is_valid
+
+  pure real(wp) function tolerance(self, default)
+    class(minimax_controls), intent(in) :: self
+    real(wp), intent(in) :: default
+
+    tolerance = merge(self%tol, default, self%tol >= 0)
+  end function tolerance
+
+end module spona_controls

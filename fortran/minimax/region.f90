@@ -1,0 +1,179 @@
+!> The feasible set of a minimax problem: lower <= (A'x, x) <= upper.
+module spona_region
+  use spona_dual_method, only: dual_solver
+  use spona_kinds, only: eps, infinity, wp
+  use spona_rows, only: row_set
+  use spona_solution, only: collect, prepare, qp_controls, qp_solution
+  use spona_status, only: converged
+  implicit none (type, external)
+  private
+  public :: linear_region
+
+  !> Constraints are numbered through the k rows and then the n bounds.
+  !> A side is +j for the upper limit of constraint j, and -j for its lower limit.
+  type :: linear_region
+    integer :: n = 0, k = 0
+    real(wp), allocatable :: a(:, :)  !< one normal a column
+    real(wp), allocatable :: lower(:), upper(:)
+  contains
+    procedure :: define, project, contains_point, normal, value_of, slack, is_equality
+    procedure :: limit_step, longest_step
+  end type linear_region
+
+contains
+
+  subroutine define(self, a, lower, upper, stat)
+    class(linear_region), intent(out) :: self
+    real(wp), intent(in) :: a(:, :), lower(:), upper(:)
+    integer, intent(out) :: stat
+
+    self%n = size(a, 1)
+    self%k = size(a, 2)
+    allocate (self%a, source=a, stat=stat)
+    self%lower = lower
+    self%upper = upper
+  end subroutine define
+
+  !> Move x to the nearest feasible point. A feasible x stays as it is.
+  subroutine project(self, x, controls, status)
+    class(linear_region), intent(in), target :: self
+    real(wp), intent(inout) :: x(self%n)
+    type(qp_controls), intent(in) :: controls
+    integer, intent(out) :: status
+    real(wp) :: clipped(self%n)
+
+    status = converged
+    clipped = min(max(x, self%lower(self%k + 1:)), self%upper(self%k + 1:))
+    if (self%contains_point(clipped)) then
+      x = clipped
+    else
+      call solve_projection(self, x, controls, status)
+    end if
+  end subroutine project
+
+  !> Distances are relative to |x_j|, so that small variables are not swamped by large ones.
+  subroutine solve_projection(self, x, controls, status)
+    class(linear_region), intent(in), target :: self
+    real(wp), intent(inout) :: x(self%n)
+    type(qp_controls), intent(in) :: controls
+    integer, intent(out) :: status
+    type(dual_solver) :: solver
+    type(qp_solution) :: nearest
+    real(wp) :: largest
+
+    call prepare(solver, self%n, 0, self%k, 0, .false., controls, nearest)
+    status = nearest%status
+    if (status /= converged) return
+    largest = maxval(abs(x))
+    if (largest > 0) then
+      call solver%metric%set_diagonal(merge(max(abs(x)/largest, 1.0e-6_wp), 1.0_wp, abs(x) > 0))
+    end if
+    solver%rows%second => self%a
+    solver%rows%lower = self%lower
+    solver%rows%upper = self%upper
+    call solver%start([integer ::], [real(wp) ::], centre=x)
+    call collect(solver, self%lower(self%k + 1:), self%upper(self%k + 1:), nearest)
+    status = nearest%status
+    if (status == converged) x = nearest%x
+  end subroutine solve_projection
+
+  !> Whether the rows hold to rounding. The bounds are not looked at.
+  pure logical function contains_point(self, x)
+    class(linear_region), intent(in) :: self
+    real(wp), intent(in) :: x(self%n)
+    real(wp) :: excess
+    integer :: j
+
+    contains_point = .false.
+    do j = 1, self%k
+      excess = self%value_of(j, x)
+      excess = max(self%lower(j) - excess, excess - self%upper(j))
+      if (excess <= 0) cycle
+      if (.not. excess <= 64*eps*sum(abs(self%a(:, j)*x))) return
+    end do
+    contains_point = .true.
+  end function contains_point
+
+  !> The outward normal of a side.
+  pure function normal(self, side) result(a)
+    class(linear_region), intent(in) :: self
+    integer, intent(in) :: side
+    real(wp) :: a(self%n)
+
+    if (abs(side) <= self%k) then
+      a = sign(1, side)*self%a(:, abs(side))
+    else
+      a = 0
+      a(abs(side) - self%k) = sign(1, side)
+    end if
+  end function normal
+
+  pure real(wp) function value_of(self, j, x)
+    class(linear_region), intent(in) :: self
+    integer, intent(in) :: j
+    real(wp), intent(in) :: x(self%n)
+
+    if (j <= self%k) then
+      value_of = dot_product(self%a(:, j), x)
+    else
+      value_of = x(j - self%k)
+    end if
+  end function value_of
+
+  pure real(wp) function slack(self, side, x)
+    class(linear_region), intent(in) :: self
+    integer, intent(in) :: side
+    real(wp), intent(in) :: x(self%n)
+
+    slack = self%value_of(abs(side), x)
+    slack = merge(self%upper(abs(side)) - slack, slack - self%lower(abs(side)), side > 0)
+    slack = max(0.0_wp, slack)
+  end function slack
+
+  pure logical function is_equality(self, side)
+    class(linear_region), intent(in) :: self
+    integer, intent(in) :: side
+
+    is_equality = self%lower(abs(side)) >= self%upper(abs(side))
+  end function is_equality
+
+  !> Limit a subproblem's step from x to the region. The zero step is always allowed.
+  pure subroutine limit_step(self, x, rows)
+    class(linear_region), intent(in) :: self
+    real(wp), intent(in) :: x(self%n)
+    type(row_set), intent(inout) :: rows
+    real(wp) :: value
+    integer :: j
+
+    do j = 1, self%k + self%n
+      value = min(max(self%value_of(j, x), self%lower(j)), self%upper(j))
+      rows%lower(rows%first_end + j) = self%lower(j) - value
+      rows%upper(rows%first_end + j) = self%upper(j) - value
+    end do
+  end subroutine limit_step
+
+  !> (3.8): how far x can go along s, and the side that stops it, or 0.
+  !> Constraints that s runs along to rounding do not count.
+  pure subroutine longest_step(self, x, s, active, step, side)
+    class(linear_region), intent(in) :: self
+    real(wp), intent(in) :: x(self%n), s(self%n)
+    integer, intent(in) :: active(:)
+    real(wp), intent(out) :: step
+    integer, intent(out) :: side
+    real(wp) :: rate, noise
+    integer :: j, facing
+
+    step = infinity
+    side = 0
+    do j = 1, self%k + self%n
+      rate = self%value_of(j, s)
+      facing = merge(j, -j, rate > 0)
+      if (self%is_equality(j) .or. .not. self%slack(facing, x) < step*abs(rate)) cycle
+      noise = 1.0e-13_wp*norm2(s)*norm2(self%normal(j))
+      if (abs(rate) <= noise .or. any(active == facing)) cycle
+      step = self%slack(facing, x)/abs(rate)
+      side = facing
+    end do
+  end subroutine longest_step
+
+end module spona_region

@@ -1,0 +1,329 @@
+!> A basic solution of the dual method: the minimiser when the active sides hold as equalities.
+!>
+!> The problem is  min x'Px/2 + q'x + weight z  over a `row_set`, with P^(-1) = S S'.
+!> The solution is kept as a base point (x, z), at which slacks are exact, plus a move y in the
+!> metric's coordinates. Rounding errors are then relative to the move, which ends at zero.
+module spona_basis
+  use spona_column_qr, only: column_qr
+  use spona_kinds, only: eps, is_finite, wp
+  use spona_metric, only: factored_metric
+  use spona_pool, only: side_pool
+  use spona_products, only: add_columns, dot, dot_columns, norm
+  use spona_rows, only: row_set
+  implicit none (type, external)
+  private
+  public :: dual_basis
+
+  real(wp), parameter :: safely_independent = 1.0e-9_wp
+  !> Equalities never leave, so doubtful ones wait until better rows have had their turn.
+  real(wp), parameter :: clearly_independent = 1.0e-3_wp
+
+  type :: dual_basis
+    type(row_set) :: rows
+    type(factored_metric) :: metric
+    type(side_pool) :: pool
+    type(column_qr) :: factor
+    !> P and q, if q is not zero. They also let the solution be refined beyond the accuracy of S.
+    real(wp), pointer, contiguous :: hessian(:, :) => null(), linear(:) => null()
+    real(wp) :: weight = 1
+    real(wp), allocatable :: x(:)
+    real(wp), allocatable :: t(:)      !< x = S t
+    real(wp) :: z = 0
+    real(wp), allocatable :: y(:)      !< the move: the change in t, then in z / rho
+    real(wp) :: longest_move = 0       !< the largest |t| or |y| so far
+    real(wp), allocatable :: sizes(:)  !< |x|, raised to the level of its rounding errors
+    integer, allocatable :: place(:)   !< in the pool, of each column of the factor
+    real(wp), allocatable :: u(:)      !< multipliers of those unit columns
+    integer :: functions = 0           !< how many of them are levelled
+    real(wp), allocatable :: inside(:), outside(:), last_row(:), defect(:), residual(:), work(:)
+    real(wp), allocatable :: feasible_u(:)
+  contains
+    procedure :: reserve_basis, refactor, activate, deactivate, settle, take_move, measure
+    procedure :: side_of, multiplier_of, is_function, may_leave, fitting_rho, is_stationary
+  end type dual_basis
+
+contains
+
+  !> Allocate for the rows already reserved, with room for `waiting` inactive sides.
+  subroutine reserve_basis(self, waiting, stat)
+    class(dual_basis), intent(inout) :: self
+    integer, intent(in) :: waiting
+    integer, intent(out) :: stat
+    integer :: n, h
+
+    n = self%rows%n
+    call self%pool%reserve(self%rows, n + 2 + waiting, stat)
+    h = self%pool%height
+    if (stat == 0) call self%factor%reserve(h, h, stat)
+    if (stat /= 0) return
+    allocate (self%x(n), self%t(n), self%sizes(n), self%y(h), self%place(h), self%u(h), &
+              self%inside(h), self%outside(h), self%last_row(h), self%defect(h), &
+              self%residual(h), self%work(h), self%feasible_u(h), stat=stat)
+  end subroutine reserve_basis
+
+  pure integer function side_of(self, j)
+    class(dual_basis), intent(in) :: self
+    integer, intent(in) :: j
+
+    side_of = self%pool%entry(self%place(j))%side
+  end function side_of
+
+  !> The multiplier of the j-th active side, in the caller's units.
+  pure real(wp) function multiplier_of(self, j)
+    class(dual_basis), intent(in) :: self
+    integer, intent(in) :: j
+
+    multiplier_of = self%u(j)/self%pool%entry(self%place(j))%length/self%weight
+  end function multiplier_of
+
+  pure logical function is_function(self, place)
+    class(dual_basis), intent(in) :: self
+    integer, intent(in) :: place
+
+    is_function = abs(self%pool%entry(place)%side) <= self%rows%levelled
+  end function is_function
+
+  !> Equalities never leave, and the last function leaves only for another.
+  pure logical function may_leave(self, j, function_enters)
+    class(dual_basis), intent(in) :: self
+    integer, intent(in) :: j
+    logical, intent(in) :: function_enters
+
+    if (is_function(self, self%place(j))) then
+      may_leave = function_enters .or. self%functions > 1
+    else
+      may_leave = .not. self%rows%is_equality(side_of(self, j))
+    end if
+  end function may_leave
+
+  !> The unit of the level that keeps the active columns, and the one at `place`, far from
+  !> dependent: about as large as their gradients.
+  pure real(wp) function fitting_rho(self, place)
+    class(dual_basis), intent(in) :: self
+    integer, intent(in) :: place
+    real(wp) :: mean, steepest
+    integer :: j
+
+    mean = 0
+    steepest = merge(self%pool%entry(place)%steepness, 0.0_wp, is_function(self, place))
+    do j = 1, self%factor%size
+      if (.not. is_function(self, self%place(j))) cycle
+      mean = mean + multiplier_of(self, j)*self%pool%entry(self%place(j))%steepness
+      steepest = max(steepest, self%pool%entry(self%place(j))%steepness)
+    end do
+    fitting_rho = max(mean, 1.0e-5_wp*steepest)
+    if (fitting_rho < tiny(mean)) fitting_rho = self%pool%rho
+  end function fitting_rho
+
+  !> Make the first size(multipliers) sides of the pool active, leaving out dependent ones.
+  subroutine refactor(self, multipliers)
+    class(dual_basis), intent(inout) :: self
+    real(wp), intent(in) :: multipliers(:)
+    real(wp) :: length
+    integer :: p
+
+    self%pool%active = 0
+    self%factor%size = 0
+    self%functions = 0
+    do p = 1, size(multipliers)
+      call self%factor%project(self%pool%column(:, p), self%inside, self%outside, length)
+      if (length <= safely_independent*max(1.0_wp, self%pool%entry(p)%blur)) cycle
+      if (length <= clearly_independent .and. self%rows%is_equality(self%pool%entry(p)%side)) cycle
+      call activate(self, p, length, multipliers(p)*self%pool%entry(p)%length*self%weight)
+    end do
+  end subroutine refactor
+
+  !> Activate the waiting side whose column is split into `inside` and `outside`.
+  subroutine activate(self, place, length, multiplier)
+    class(dual_basis), intent(inout) :: self
+    integer, intent(in) :: place
+    real(wp), intent(in) :: length, multiplier
+    integer :: k
+
+    if (is_function(self, place)) self%functions = self%functions + 1
+    call self%factor%append(self%inside, self%outside, length)
+    k = self%factor%size
+    call self%pool%swap(place, k)
+    self%pool%active = k
+    self%place(k) = k
+    self%u(k) = multiplier
+  end subroutine activate
+
+  !> The j-th active side becomes the first waiting one. `inside` follows the rotation of Q.
+  subroutine deactivate(self, j)
+    class(dual_basis), intent(inout) :: self
+    integer, intent(in) :: j
+    integer :: i, k, freed
+
+    k = self%factor%size
+    freed = self%place(j)
+    if (is_function(self, freed)) self%functions = self%functions - 1
+    call self%factor%remove(j, self%inside)
+    call self%pool%swap(freed, k)
+    self%pool%active = k - 1
+    do i = j, k - 1
+      self%place(i) = self%place(i + 1)
+      self%u(i) = self%u(i + 1)
+    end do
+    where (self%place(:k - 1) == k) self%place(:k - 1) = freed
+  end subroutine deactivate
+
+  !> Add the move to the base point.
+  subroutine take_move(self)
+    class(dual_basis), intent(inout) :: self
+    real(wp) :: length
+
+    associate (n => self%rows%n)
+      call self%metric%unscale_step(self%y, self%x)
+      self%t = self%t + self%y(:n)
+      if (self%pool%height > n) self%z = self%z + self%pool%rho*self%y(n + 1)
+      length = norm(n, self%t)
+      self%longest_move = max(self%longest_move, length, norm(n, self%y))
+      self%sizes = abs(self%x) + self%metric%reach*(1.0e-6_wp*length + 1.0e-9_wp*self%longest_move)
+      self%y = 0
+    end associate
+  end subroutine take_move
+
+  !> Store the slack of a pooled side at the base point, given its outward normal times x.
+  subroutine measure(self, place, product)
+    class(dual_basis), intent(inout) :: self
+    integer, intent(in) :: place
+    real(wp), intent(in) :: product
+    real(wp) :: level, limit
+
+    associate (it => self%pool%entry(place))
+      level = merge(self%z, 0.0_wp, is_function(self, place))
+      limit = self%rows%limit(it%side)
+      it%slack = ((limit - product) + level)/it%length
+      it%terms = (abs(limit) + abs(level) + self%rows%magnitude(it%side, self%sizes))/it%length
+    end associate
+  end subroutine measure
+
+  !> Refine the base point until the active sides hold to rounding, with no negative multiplier.
+  !> Stationarity is refined only if `thorough`, because that stirs x at the level of rounding.
+  subroutine settle(self, thorough, tolerance)
+    class(dual_basis), intent(inout) :: self
+    logical, intent(in) :: thorough
+    real(wp), intent(in) :: tolerance
+    logical :: stationary, tight
+    integer :: pass, j
+
+    stationary = .not. thorough
+    do pass = 1, 5
+      tight = .true.
+      do j = 1, self%factor%size
+        call measure(self, self%place(j), self%rows%side_product(side_of(self, j), self%x))
+        self%residual(j) = self%pool%entry(self%place(j))%slack
+        tight = tight .and. abs(self%residual(j)) <= 2*eps*self%pool%entry(self%place(j))%terms
+      end do
+      if (pass == 5 .or. (tight .and. stationary)) exit
+      self%defect = 0
+      if (.not. stationary) call find_defect(self)
+      self%feasible_u(:self%factor%size) = self%u(:self%factor%size)
+      call correct(self)
+      call drop_negative_multipliers(self, tolerance)
+      stationary = stationary .or. pass > 1 .or. &
+                   norm(self%rows%n, self%y) <= 1.0e-6_wp*norm(self%rows%n, self%t)
+      call take_move(self)
+      if (.not. is_finite(self%longest_move)) exit
+    end do
+  end subroutine settle
+
+  logical function is_stationary(self)
+    class(dual_basis), intent(inout) :: self
+
+    call find_defect(self)
+    is_stationary = norm(self%pool%height, self%defect) <= &
+                    100*eps*(sum(abs(self%u(:self%factor%size))) + norm(self%rows%n, self%t))
+  end function is_stationary
+
+  !> The gradient of the Lagrangian in the metric's coordinates.
+  subroutine find_defect(self)
+    class(dual_basis), intent(inout) :: self
+    integer :: j
+
+    associate (n => self%rows%n, h => self%pool%height, k => self%factor%size)
+      if (associated(self%hessian)) then
+        call dot_columns(n, n, self%hessian, n, self%x, self%work)
+        self%work = self%work + self%linear
+        do j = 1, k
+          call self%rows%add_normal(side_of(self, j), multiplier_of(self, j), self%work)
+        end do
+        call self%metric%scale_gradients(1, self%work, self%defect, h)
+      else
+        self%defect(:n) = self%t
+        if (h > n) self%defect(h) = self%pool%rho*self%weight
+        do j = 1, k
+          self%work(self%place(j)) = self%u(j)
+        end do
+        call add_columns(h, k, 1.0_wp, self%pool%column, h, self%work, self%defect)
+      end if
+    end associate
+  end subroutine find_defect
+
+  !> The Newton step on y and u that removes `defect`, and `residual` from the active sides.
+  !> With a level it is (2.8) of Luksan 1985, arranged so that y comes from the sides themselves
+  !> and not from the multipliers, whose sum cancels when the metric is weak.
+  subroutine correct(self)
+    class(dual_basis), intent(inout) :: self
+    real(wp) :: length, rise
+
+    associate (h => self%pool%height, k => self%factor%size, c => self%residual, &
+               q => self%last_row)
+      call self%factor%solve_transposed(c)
+      call self%factor%project(self%defect, self%inside, self%outside, length)
+      if (.not. associated(self%hessian) .and. length <= eps*sum(abs(self%u(:k)))) then
+        self%outside = 0
+      end if
+      self%work(:k) = -self%inside(:k) - c(:k)
+      self%y = self%y - self%outside
+      if (h > self%rows%n) then
+        q(:k) = self%factor%q(h, :k)
+        rise = (dot(k, q, c) - self%outside(h))/dot(k, q, q)
+        self%work(:k) = self%work(:k) + rise*q(:k)
+        if (k < h) then
+          c(:k) = c(:k) - rise*q(:k)
+          self%y(h) = self%y(h) + rise
+        end if
+      end if
+      call add_columns(h, k, 1.0_wp, self%factor%q, h, c, self%y)
+      call self%factor%solve(self%work)
+      self%u(:k) = self%u(:k) + self%work(:k)
+    end associate
+  end subroutine correct
+
+  !> Case 2 of Popescu's algorithm: go from the last feasible multipliers towards u until one is
+  !> zero, fix it there, and solve again.
+  subroutine drop_negative_multipliers(self, tolerance)
+    class(dual_basis), intent(inout) :: self
+    real(wp), intent(in) :: tolerance
+    real(wp) :: fraction, ratio, noise
+    integer :: j, k, leaving
+
+    do
+      k = self%factor%size
+      noise = tolerance*norm(k, self%u)
+      leaving = 0
+      fraction = 2
+      do j = 1, k
+        if (.not. self%u(j) < 0) cycle
+        if (.not. may_leave(self, j, .false.)) cycle
+        if (self%u(j) >= -noise) then
+          self%u(j) = 0
+          cycle
+        end if
+        ratio = max(self%feasible_u(j), 0.0_wp)/(max(self%feasible_u(j), 0.0_wp) - self%u(j))
+        if (ratio < fraction) leaving = j
+        fraction = min(fraction, ratio)
+      end do
+      if (leaving == 0) return
+      self%feasible_u(:k) = self%feasible_u(:k) + fraction*(self%u(:k) - self%feasible_u(:k))
+      self%feasible_u(leaving:k - 1) = self%feasible_u(leaving + 1:k)
+      self%defect = -self%u(leaving)*self%pool%column(:, self%place(leaving))
+      self%residual = 0
+      call deactivate(self, leaving)
+      call correct(self)
+    end do
+  end subroutine drop_negative_multipliers
+
+end module spona_basis

@@ -1,0 +1,112 @@
+!> Section 6 of Popescu: the least-norm point of A'x <= b + theta b1 is piecewise linear in theta.
+module spona_min_norm_path
+  use spona_dual_method, only: dual_solver
+  use spona_kinds, only: infinity, wp
+  use spona_products, only: norm
+  use spona_solution, only: prepare, qp_controls, qp_solution
+  use spona_status, only: converged, infeasible, stalled
+  implicit none (type, external)
+  private
+  public :: find_segment
+
+  real(wp), parameter :: tie = 1.0e-12_wp
+
+contains
+
+  !> From the solution x with multipliers u at theta, find the slope of x and the next breakpoint.
+  !> On exit theta, x and u are there; theta is infinite, and x unchanged, if there is none.
+  !> The status is `infeasible` if the system has no solution beyond theta.
+  subroutine find_segment(a, b, b1, theta, x, u, slope, controls, status)
+    real(wp), intent(in), target, contiguous :: a(:, :)
+    real(wp), intent(in) :: b(:), b1(:)
+    real(wp), intent(inout) :: theta, x(:), u(:)
+    real(wp), intent(out) :: slope(:)
+    type(qp_controls), intent(in) :: controls
+    integer, intent(out) :: status
+    type(dual_solver) :: solver
+    type(qp_solution) :: rates
+    real(wp), allocatable :: slack(:), lengths(:)
+    real(wp) :: step, closing, reach
+    integer :: i, m
+
+    m = size(b)
+    slope = 0
+    call prepare(solver, size(x), m, 0, 0, .false., controls, rates)
+    status = rates%status
+    if (status /= converged) return
+    solver%rows%first => a
+    call solver%rows%all_products(x, solver%products)
+    lengths = [(norm(size(x), a(:, i)), i=1, m)]
+    slack = b + theta*b1 - solver%products(:m)
+    reach = norm2(x)
+    where (u > 0 .or. (slack <= tie*(abs(b) + abs(theta*b1) + lengths*reach) .and. b < infinity))
+      slack = 0
+    end where
+
+    call solve_restrained(solver, b1, slack, lengths, u, rates%multipliers, status)
+    if (status /= converged) return
+    slope = solver%x
+    reach = norm2(slope)
+    where (abs(rates%multipliers(:m))*lengths <= tie*reach) rates%multipliers(:m) = 0
+    step = step_to_zero(u, rates%multipliers(:m))  ! theta_1 of Proposition 4
+    do i = 1, m
+      closing = solver%products(i) - b1(i)
+      if (slack(i) > 0 .and. closing > tie*(abs(b1(i)) + lengths(i)*reach)) then
+        step = min(step, slack(i)/closing)  ! theta_2
+      end if
+    end do
+    theta = theta + step
+    if (.not. step < infinity) return
+    x = x + step*slope
+    call advance(u, rates%multipliers(:m), step)
+  end subroutine find_segment
+
+  !> The restrained problem (33) in primal form: the least slope that keeps the rows with u > 0
+  !> active and the other tight rows satisfied. With dependent rows it may have no solution. Then
+  !> u moves along the ray that proves this, until one of its entries is zero; if none falls, the
+  !> ray proves the system itself infeasible.
+  subroutine solve_restrained(solver, b1, slack, lengths, u, rates, status)
+    type(dual_solver), intent(inout) :: solver
+    real(wp), intent(in) :: b1(:), slack(:), lengths(:)
+    real(wp), intent(inout) :: u(:)
+    real(wp), intent(out), contiguous :: rates(:)
+    integer, intent(out) :: status
+    real(wp) :: step
+    integer :: exchange, m
+
+    m = size(u)
+    do exchange = 1, 10*(m + 10)
+      solver%rows%upper(:m) = merge(b1, infinity, slack <= 0)
+      solver%rows%lower(:m) = merge(b1, -infinity, u > 0)
+      call solver%restart()
+      status = solver%status
+      if (status == converged) call solver%get_multipliers(rates)
+      if (status /= infeasible) return
+      call solver%get_certificate(rates)
+      step = maxval(abs(rates(:m))*lengths)
+      where (abs(rates(:m))*lengths < tie*step) rates(:m) = 0
+      step = step_to_zero(u, rates(:m))
+      if (.not. step < infinity) return
+      call advance(u, rates(:m), step)
+    end do
+    status = stalled
+  end subroutine solve_restrained
+
+  pure real(wp) function step_to_zero(u, rates)
+    real(wp), intent(in) :: u(:), rates(:)
+    integer :: i
+
+    step_to_zero = infinity
+    do i = 1, size(u)
+      if (u(i) > 0 .and. rates(i) < 0) step_to_zero = min(step_to_zero, -u(i)/rates(i))
+    end do
+  end function step_to_zero
+
+  pure subroutine advance(u, rates, step)
+    real(wp), intent(inout) :: u(:)
+    real(wp), intent(in) :: rates(:), step
+
+    u = merge(u + step*rates, 0.0_wp, u + step*rates > tie*u)
+  end subroutine advance
+
+end module spona_min_norm_path

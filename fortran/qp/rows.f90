@@ -1,0 +1,187 @@
+!> The constraints of every subproblem: lower - e z <= a'x <= upper + e z.
+!>
+!> Rows are numbered through two blocks of normals, which stay in the caller's arrays, and then
+!> the n bounds, which have no stored normal. e is 1 on the first `levelled` rows (the functions
+!> of a minimax problem, under their common level z) and 0 on the rest.
+!> A side is a signed row number: +i is the upper limit of row i, and -i its lower limit.
+module spona_rows
+  use spona_kinds, only: infinity, wp
+  use spona_products, only: dot, dot_columns
+  implicit none (type, external)
+  private
+  public :: row_set
+
+  type :: row_set
+    integer :: n = 0
+    integer :: levelled = 0
+    integer :: first_end = 0   !< the last row of the first block
+    integer :: second_end = 0  !< the last row before the bounds
+    integer :: count = 0
+    real(wp), pointer, contiguous :: first(:, :) => null(), second(:, :) => null()
+    real(wp), allocatable :: lower(:), upper(:)
+    real(wp), allocatable :: given_lower(:), given_upper(:)  !< kept once a row has been widened
+  contains
+    procedure :: reserve, set_levels, all_products, side_product, magnitude, add_normal
+    procedure :: limit, is_equality, widen, undo_large_widening
+  end type row_set
+
+contains
+
+  subroutine reserve(self, n, first_rows, second_rows, levelled, stat)
+    class(row_set), intent(out) :: self
+    integer, intent(in) :: n, first_rows, second_rows, levelled
+    integer, intent(out) :: stat
+
+    self%n = n
+    self%levelled = levelled
+    self%first_end = first_rows
+    self%second_end = first_rows + second_rows
+    self%count = self%second_end + n
+    allocate (self%lower(self%count), source=-infinity, stat=stat)
+    if (stat == 0) allocate (self%upper(self%count), source=infinity, stat=stat)
+  end subroutine reserve
+
+  !> Limits for f_i + a_i'x <= top + z, and for -(f_i + a_i'x) too where `absolute`.
+  !> Measuring z from the top value keeps the digits that f_i - top would otherwise lose.
+  subroutine set_levels(self, f, absolute, top)
+    class(row_set), intent(inout) :: self
+    real(wp), intent(in) :: f(:), top
+    logical, intent(in) :: absolute(:)
+
+    self%upper(:size(f)) = top - f
+    self%lower(:size(f)) = merge(-top - f, -infinity, absolute)
+  end subroutine set_levels
+
+  subroutine all_products(self, x, products)
+    class(row_set), intent(in) :: self
+    real(wp), intent(in) :: x(self%n)
+    real(wp), intent(out) :: products(self%count)
+
+    associate (n => self%n, m => self%first_end, last => self%second_end)
+      if (m > 0) call dot_columns(n, m, self%first, n, x, products(:m))
+      if (last > m) call dot_columns(n, last - m, self%second, n, x, products(m + 1:last))
+      products(last + 1:) = x
+    end associate
+  end subroutine all_products
+
+  !> The outward normal of a side times x.
+  pure real(wp) function side_product(self, side, x)
+    class(row_set), intent(in) :: self
+    integer, intent(in) :: side
+    real(wp), intent(in) :: x(self%n)
+    integer :: i
+
+    i = abs(side)
+    if (i <= self%first_end) then
+      side_product = dot(self%n, self%first(:, i), x)
+    else if (i <= self%second_end) then
+      side_product = dot(self%n, self%second(:, i - self%first_end), x)
+    else
+      side_product = x(i - self%second_end)
+    end if
+    if (side < 0) side_product = -side_product
+  end function side_product
+
+  !> |a|'sizes: the size of the terms of a'x, which sets its rounding error.
+  pure real(wp) function magnitude(self, side, sizes)
+    class(row_set), intent(in) :: self
+    integer, intent(in) :: side
+    real(wp), intent(in) :: sizes(self%n)
+    integer :: i
+
+    i = abs(side)
+    if (i <= self%first_end) then
+      magnitude = absolute_dot(self%n, self%first(:, i), sizes)
+    else if (i <= self%second_end) then
+      magnitude = absolute_dot(self%n, self%second(:, i - self%first_end), sizes)
+    else
+      magnitude = sizes(i - self%second_end)
+    end if
+  end function magnitude
+
+  pure real(wp) function absolute_dot(n, a, sizes)
+    integer, intent(in) :: n
+    real(wp), intent(in) :: a(n), sizes(n)
+    real(wp) :: sums(4)
+    integer :: j
+
+    sums = 0
+    do j = 1, n - 3, 4
+      sums = sums + abs(a(j:j + 3))*sizes(j:j + 3)
+    end do
+    j = n - iand(n, 3) + 1
+    absolute_dot = sum(sums) + sum(abs(a(j:))*sizes(j:))
+  end function absolute_dot
+
+  !> v = v + weight times the outward normal of a side.
+  pure subroutine add_normal(self, side, weight, v)
+    class(row_set), intent(in) :: self
+    integer, intent(in) :: side
+    real(wp), intent(in) :: weight
+    real(wp), intent(inout) :: v(self%n)
+    real(wp) :: signed
+    integer :: i
+
+    i = abs(side)
+    signed = merge(weight, -weight, side > 0)
+    if (i <= self%first_end) then
+      v = v + signed*self%first(:, i)
+    else if (i <= self%second_end) then
+      v = v + signed*self%second(:, i - self%first_end)
+    else
+      v(i - self%second_end) = v(i - self%second_end) + signed
+    end if
+  end subroutine add_normal
+
+  !> The right side of: outward normal times x <= limit.
+  pure real(wp) function limit(self, side)
+    class(row_set), intent(in) :: self
+    integer, intent(in) :: side
+
+    limit = merge(self%upper(abs(side)), -self%lower(abs(side)), side > 0)
+  end function limit
+
+  !> Move both limits of a row outward, to make room for a rounding error.
+  subroutine widen(self, side, distance)
+    class(row_set), intent(inout) :: self
+    integer, intent(in) :: side
+    real(wp), intent(in) :: distance
+
+    if (.not. allocated(self%given_lower)) then
+      self%given_lower = self%lower
+      self%given_upper = self%upper
+    end if
+    self%upper(abs(side)) = self%upper(abs(side)) + distance
+    self%lower(abs(side)) = self%lower(abs(side)) - distance
+  end subroutine widen
+
+  !> What was a rounding error at a distant point may be none here. Restore such rows, as far as
+  !> rounding at these sizes allows, and say whether there were any.
+  logical function undo_large_widening(self, sizes, tolerance, least)
+    class(row_set), intent(inout) :: self
+    real(wp), intent(in) :: sizes(self%n), tolerance, least
+    real(wp) :: limit, distance, allowed
+    integer :: i
+
+    undo_large_widening = .false.
+    if (.not. allocated(self%given_lower)) return
+    do i = 1, self%count
+      limit = merge(self%given_upper(i), self%given_lower(i), self%given_upper(i) < infinity)
+      distance = abs(merge(self%upper(i), self%lower(i), self%given_upper(i) < infinity) - limit)
+      if (.not. distance > 0) cycle
+      allowed = tolerance*(abs(limit) + self%magnitude(i, sizes))
+      if (distance <= allowed + least*(1 + self%magnitude(i, spread(1.0_wp, 1, self%n)))) cycle
+      self%upper(i) = self%given_upper(i) + 1.0e-4_wp*allowed
+      self%lower(i) = self%given_lower(i) - 1.0e-4_wp*allowed
+      undo_large_widening = .true.
+    end do
+  end function undo_large_widening
+
+  pure logical function is_equality(self, side)
+    class(row_set), intent(in) :: self
+    integer, intent(in) :: side
+
+    is_equality = abs(side) > self%levelled .and. self%lower(abs(side)) >= self%upper(abs(side))
+  end function is_equality
+
+end module spona_rows

@@ -1,0 +1,22 @@
+project(
+  'pyspona',
+  'fortran',
+  version: '0.1.0',
+  license: 'BSD-3-Clause',
+  meson_version: '>= 1.3',
+  default_options: ['buildtype=release', 'fortran_std=f2018'],
+)
+
+subdir('fortran')
+
+if get_option('python')
+  add_languages('c', native: false)
+  python = import('python').find_installation(pure: false)
+  subdir('fortran/bindings')
+  install_subdir(
+    'pyspona',
+    install_dir: python.get_install_dir(),
+    install_tag: 'python-runtime',
+    exclude_directories: ['__pycache__', 'problems/__pycache__', 'tables/__pycache__'],
+  )
+endif
