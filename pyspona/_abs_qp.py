@@ -1,0 +1,81 @@
+"""The quadratic program with absolute values in its constraints."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._extension import programs
+from ._inputs import block, matrix, pivot_limit, positive, variables
+from ._limits import check_problem
+from ._qp import impossible_row, qp_result, quadratic_value
+from ._results import QPResult
+
+
+def solve_abs_qp(
+    C: Any,
+    c: ArrayLike,
+    Q: Any,
+    s: ArrayLike,
+    P: Any = None,
+    A: Any = None,
+    b: ArrayLike | None = None,
+    *,
+    alpha: float | None = None,
+    regularization: int = 11,
+    maxiter: int | None = None,
+) -> QPResult:
+    """Minimise x'Cx/2 + c'x with Q abs(x) + Px <= s and Ax = b (Buša 2012).
+
+    Parameters
+    ----------
+    C : array_like, shape (n, n)
+        Symmetric positive definite.
+    c : array_like, shape (n,)
+    Q, s, P : array_like, shapes (k, n), (k,) and (k, n)
+        Q has no negative entry. P is zero by default.
+    A, b : array_like, optional
+    alpha : float, optional
+        Without it the solution is exact. With it, it is Buša's regularised solution.
+    regularization : {11, 12}
+        The equation in his paper: `alpha` multiplies the squares of x+ and x- in (11), and the
+        square of their sum in (12).
+    maxiter : int, optional
+        As in `solve_qp`.
+
+    Returns
+    -------
+    QPResult
+        `fun` is x'Cx/2 + c'x, without the regularising term. `z` and `active` refer to the rows
+        of Q. There are no bounds, so `z_box` is zero.
+
+    Examples
+    --------
+    >>> solve_abs_qp([[1, 0], [0, 1]], [-3, 1], Q=[[1, 1]], s=[1]).x.round(6)
+    array([1., 0.])
+    """
+    linear = variables(c, "c")
+    n = len(linear)
+    check_problem(2 * n, 0)
+    hessian = matrix(C, "C", n, n)
+    weights, limits = block(Q, s, "Qs", n, infinite=True)
+    if (weights < 0).any():
+        raise ValueError("Q has a negative entry, which makes the problem non-convex")
+    m = len(limits)
+    rows = np.zeros((m, n)) if P is None else matrix(P, "P", n, m)
+    equalities, targets = block(A, b, "Ab", n)
+    if regularization not in (11, 12):
+        raise ValueError(f"regularization must be 11 or 12, not {regularization!r}")
+    form, shift = (0, 0.0) if alpha is None else (regularization, positive(alpha, "alpha"))
+    answer = impossible_row(limits, len(targets), 2 * n) or programs.abs_qp(
+        hessian.T, linear, weights.T, rows.T, limits, equalities.T, targets, form, shift,
+        pivot_limit(maxiter),
+    )  # fmt: skip
+    name = "C" if alpha is None else "C, or in floating point its split with so small an alpha,"
+    result = qp_result(answer, m, len(targets), name)
+    result.x = result.x[:n] - result.x[n:]
+    result.z_box = np.zeros(n)
+    result.fun = quadratic_value(hessian, linear, result.x)
+    if result.certificate:
+        result.certificate = result.certificate._replace(z_box=np.zeros(n))
+    return result

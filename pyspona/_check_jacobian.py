@@ -1,0 +1,84 @@
+"""Comparing a Jacobian with differences."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._constraints import read_bounds
+from ._differences import Differences
+from ._function import Function
+from ._inputs import Array, positive, variables
+from ._results import Record
+
+
+@dataclass(repr=False, eq=False)
+class JacobianCheck(Record):
+    """True if the Jacobian agrees with differences. `row` and `column` locate its worst entry."""
+
+    message: str
+    ok: bool
+    row: int
+    column: int
+    error: float
+    given: Array = field(repr=False)
+    estimated: Array = field(repr=False)
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+
+def check_jacobian(
+    fun: Callable[..., Any],
+    jac: Any,
+    x: ArrayLike,
+    *,
+    args: Any = (),
+    bounds: Any = None,
+    tol: float = 1e-5,
+) -> JacobianCheck:
+    """Compare ``jac(x)`` with three-point differences of `fun`, and name the worst entry.
+
+    `fun`, `jac`, `args` and `bounds` are as in `minimax`. An entry passes if its relative error,
+    beyond the error of the differences, is at most `tol`.
+
+    Examples
+    --------
+    >>> check = check_jacobian(lambda x: x**2, lambda x: np.diag([2 * x[0], x[1]]), [1.0, 3.0])
+    >>> print(check.message)
+    The Jacobian is wrong. Its worst entry is [1, 1]: jac gives 3, and differences give 6.
+    """
+    if not (callable(jac) or jac is True):
+        raise TypeError("jac must be a callable or True: the order is check_jacobian(fun, jac, x)")
+    point = variables(x, "x")
+    lower, upper = read_bounds(bounds, len(point))
+    point = np.clip(point, lower, upper)
+    exact = Function(fun, jac, args, (lower, upper))
+    f = exact.values(point.copy()).copy()
+    if not np.isfinite(f).all():
+        raise ValueError("fun is not finite (NaN or inf) at x")
+    given = exact.jacobian(point.copy()).copy()
+    values = (lambda y, *a: fun(y, *a)[0]) if jac is True else fun
+    plain = Function(values, "3-point", args, (lower, upper))
+    differences = Differences(plain.many_values, (lower, upper), three_point=True)
+    estimated = np.where(lower < upper, differences(point, f), given)
+    differences.relative_step *= 3
+    second_opinion = np.where(lower < upper, differences(point, f), given)
+
+    sizes = np.where(point == 0, 1.0, abs(point))
+    with np.errstate(all="ignore"):
+        noise = 1e-9 * (abs(f) + abs(estimated) @ sizes)[:, None] / sizes
+        noise += 10 * abs(estimated - second_opinion)
+        excess = np.maximum(abs(given - estimated) - noise, 0)
+        errors = np.where(excess == 0, 0, excess / np.maximum(abs(given), abs(estimated)))
+    errors[np.isnan(errors)] = np.inf
+    row, column = map(int, np.unravel_index(errors.argmax(), errors.shape))
+    ok = bool(errors[row, column] <= positive(tol, "tol"))
+    message = (
+        f"The Jacobian {'agrees with differences' if ok else 'is wrong'}. Its worst entry is "
+        f"[{row}, {column}]: jac gives {given[row, column]:.7g}, "
+        f"and differences give {estimated[row, column]:.7g}."
+    )
+    return JacobianCheck(message, ok, row, column, float(errors[row, column]), given, estimated)

@@ -1,0 +1,172 @@
+"""The evaluation loop: the Fortran driver asks, and the user's functions answer."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ._constraints import Region, read_limits
+from ._extension import drivers
+from ._function import BudgetSpent, Function
+from ._inputs import Array, flags
+from ._limits import check_problem
+from ._options import DRIVERS, Settings
+from ._progress import IterationTable, read_callback
+from ._results import Iterate, MinimaxResult, active_functions
+from ._status import MESSAGES, Status, read_status
+from ._workers import Workers
+
+_VALUES_WANTED, _GRADIENTS_WANTED, _ITERATION_DONE = 1, 2, 3
+_NOTHING = np.empty(0)
+_MESSAGES = MESSAGES | {
+    Status.STALLED: "Stalled: no step lowers the maximum, yet the point is not optimal. "
+    "Check the Jacobian with pyspona.check_jacobian, and that fun is smooth and free of noise."
+}
+
+
+class Solve:
+    """One run of a driver. The last `hard` values of the objective are constraints <= 0."""
+
+    def __init__(
+        self,
+        objective: Function,
+        region: Region,
+        settings: Settings,
+        workers: Workers,
+        callback: Any,
+        hard: int = 0,
+    ) -> None:
+        if (region.nonlinear or hard) and settings.method != "auto":
+            raise ValueError(
+                f"method {settings.method!r} takes only bounds and linear constraints; "
+                "use method='auto' for nonlinear constraints"
+            )
+        self._objective, self._region, self._settings, self._hard = (
+            objective,
+            region,
+            settings,
+            hard,
+        )
+        self._observers: list[Callable[[Iterate], Any]] = []
+        if callback is not None:
+            self._observers.append(read_callback(callback))
+        self._names = [f"constraints[{i}]" for i, rows in enumerate(region.layout) if rows is None]
+        self._constraints = [
+            Function(
+                c.fun, getattr(c, "jac", None), (), region.bounds, workers, owner=" of " + name
+            )
+            for c, name in zip(region.nonlinear, self._names, strict=True)
+        ]
+        self._parts = [objective, *self._constraints]
+        self._handle = 0
+
+    def run(self, x0: Array, absolute: Any) -> MinimaxResult:
+        region = self._region
+        check_problem(len(x0), len(region.A))
+        x, code = drivers.project(x0, region.A.T, region.lower, region.upper)
+        if code != Status.CONVERGED:
+            return self._unstarted(x, read_status(code))
+        try:
+            f = self._values(x.copy())
+            self._create(x, f, absolute)
+            self._iterate(f)
+            return self._result()
+        finally:
+            if self._handle:
+                drivers.destroy(self._handle)
+            for part in self._parts:
+                part.close()
+
+    def _values(self, x: Array) -> Array:
+        return np.concatenate([part.values(x.copy()).copy() for part in self._parts])
+
+    def _jacobian(self, x: Array) -> Array:
+        return np.concatenate([part.jacobian(x.copy()) for part in self._parts])
+
+    def _create(self, x: Array, f: Array, absolute: Any) -> None:
+        region = self._region
+        self._n, self._rows, self._m = len(x), len(f), self._objective.size - self._hard
+        check_problem(self._n, self._rows + len(region.A), copies=2)
+        self._absolute = flags(absolute, "absolute", self._m)
+        floor = ceiling = _NOTHING
+        if self._rows > self._m:
+            limits = [(np.full(self._hard, -np.inf), np.zeros(self._hard))] + [
+                read_limits(c.lb, c.ub, "the limits of " + name, part.size)
+                for c, name, part in zip(
+                    region.nonlinear, self._names, self._constraints, strict=True
+                )
+            ]
+            floor, ceiling = map(np.concatenate, zip(*limits, strict=True))
+        if self._settings.disp:
+            self._observers.insert(0, IterationTable(x, self._levels(f).max()))
+        controls = [*self._settings.controls, max(part.error for part in self._parts)]
+        self._handle = drivers.create(
+            DRIVERS[self._settings.method], x, self._absolute.view(np.int8), region.A.T,
+            region.lower, region.upper, floor, ceiling, controls,
+        )  # fmt: skip
+
+    def _iterate(self, first_values: Array) -> None:
+        step, handle, n, pause = drivers.step, self._handle, self._n, bool(self._observers)
+        values = self._values if self._constraints else self._objective.values
+        jacobian = self._jacobian if self._constraints else self._objective.jacobian
+        step(handle, n, _NOTHING, pause)
+        request, x = step(handle, n, first_values, pause)
+        try:
+            while request:
+                if request == _VALUES_WANTED:
+                    request, x = step(handle, n, values(x), pause)
+                elif request == _GRADIENTS_WANTED:
+                    request, x = step(handle, n, jacobian(x).ravel(), pause)
+                else:
+                    self._notify()
+                    request, x = step(handle, n, _NOTHING, pause)
+        except BudgetSpent:
+            drivers.finish(handle, Status.EVALUATION_LIMIT)
+
+    def _report(self) -> Any:
+        return drivers.report(self._handle, self._n, self._rows, len(self._region.A))
+
+    def _notify(self) -> None:
+        x, f, _, value, _, nit, _ = self._report()
+        own = self._objective
+        state = Iterate(value, x, f[: own.size], nit, own.nfev, own.njev)
+        try:
+            for observer in self._observers:
+                observer(state)
+        except StopIteration:
+            drivers.finish(self._handle, Status.STOPPED)
+
+    def _levels(self, f: Array) -> Array:
+        return np.where(self._absolute, abs(f[: self._m]), f[: self._m])
+
+    def _result(self) -> MinimaxResult:
+        x, f, u, value, optimality, nit, code = self._report()
+        status = read_status(code)
+        if self._settings.disp:
+            print(_MESSAGES[status])
+        own, rows, n = self._objective.size, self._rows, self._n
+        row_multipliers = u[rows:-n]
+        if self._constraints:
+            row_multipliers = self._in_given_order(row_multipliers, u[own:rows])
+        active = active_functions(self._levels(f), value, u[: self._m], status is Status.CONVERGED)
+        return MinimaxResult(
+            _MESSAGES[status], status, value, x, f[:own], active, u[:own], row_multipliers, u[-n:],
+            optimality, nit, self._objective.nfev, self._objective.njev,
+        )  # fmt: skip
+
+    def _in_given_order(self, linear: Array, nonlinear: Array) -> Array:
+        pieces, parts = [], iter(self._constraints)
+        for rows in self._region.layout:
+            if rows is None:
+                piece, nonlinear = np.split(nonlinear, [next(parts).size])
+            else:
+                piece, linear = np.split(linear, [rows])
+            pieces.append(piece)
+        return np.concatenate(pieces)
+
+    def _unstarted(self, x: Array, status: Status) -> MinimaxResult:
+        """No feasible start was found, so nothing was evaluated."""
+        return MinimaxResult(
+            MESSAGES[status], status, np.nan, x, np.empty(0), np.empty(0, np.intp), np.empty(0),
+            np.zeros(len(self._region.A)), np.zeros(len(x)), np.inf, 0,
+        )  # fmt: skip

@@ -1,0 +1,119 @@
+"""The least-norm solution of linear inequalities, and its path under a moving right side."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._extension import programs
+from ._inputs import Array, count, matrix, pivot_limit, real_array, vector
+from ._limits import check_problem
+from ._qp import impossible_row, qp_result
+from ._results import QPResult, Result
+from ._status import MESSAGES, Status, read_status
+
+
+def min_norm(A: Any, b: ArrayLike, *, sweeps: int = 2, maxiter: int | None = None) -> QPResult:
+    """Minimise x'x/2 with Ax <= b, by Popescu's suboptimisation algorithm.
+
+    Parameters
+    ----------
+    A : array_like, shape (m, n)
+        m may be very large: only the active rows are factored.
+    b : array_like, shape (m,)
+    sweeps : int
+        Sweeps of Hildreth's method that choose the starting active set.
+    maxiter : int, optional
+        As in `solve_qp`.
+
+    Returns
+    -------
+    QPResult
+        With x = -A'z, or with a certificate if the system is infeasible.
+
+    Examples
+    --------
+    >>> min_norm([[-1, -1]], [-2]).x.round(6)
+    array([1., 1.])
+    """
+    rows = matrix(A, "A")
+    m, n = rows.shape
+    check_problem(n, m, copies=0)
+    limits = vector(b, "b", m, infinite=True)
+    answer = impossible_row(limits, 0, n) or programs.min_norm(
+        rows.T, limits, count(sweeps, "sweeps"), pivot_limit(maxiter)
+    )
+    result = qp_result(answer, m, 0, "the identity")
+    with np.errstate(over="ignore"):
+        result.fun = float(result.x @ result.x) / 2
+    return result
+
+
+@dataclass(repr=False, eq=False)
+class MinNormPath(Result):
+    """The piecewise linear x(theta). Call it with one theta, or with an array of them.
+
+    Attributes
+    ----------
+    x, fun : the solution at theta = 0.
+    success, status, message : whether the whole path was found.
+    breakpoints : where each piece starts, from 0; a finite `theta_max` is the last.
+    points, multipliers, slopes : x, z and dx/dtheta at each breakpoint, one a row.
+    theta_max : the end of the path; beyond a finite one the system is infeasible.
+    """
+
+    breakpoints: Array
+    theta_max: float
+    points: Array
+    slopes: Array
+    multipliers: Array
+
+    def __call__(self, theta: ArrayLike) -> Array:
+        if len(self.breakpoints) == 0:
+            raise ValueError(f"there is no path, even at theta = 0. {self.message}")
+        where = real_array(theta, "theta")
+        if not ((where >= 0) & (where <= self.theta_max * (1 + 1e-12)) & (where < np.inf)).all():
+            beyond = ", beyond which the system is infeasible" * bool(self.theta_max < np.inf)
+            raise ValueError(f"theta must be finite and from 0 to {self.theta_max}{beyond}")
+        piece = np.searchsorted(self.breakpoints, where, side="right") - 1
+        along = np.asarray(where - self.breakpoints[piece])
+        return np.asarray(self.points[piece] + along[..., None] * self.slopes[piece])
+
+
+def min_norm_path(A: Any, b: ArrayLike, b1: ArrayLike) -> MinNormPath:
+    """Follow the least-norm solution of Ax <= b + theta b1 from theta = 0 (Popescu, Section 6).
+
+    The path goes on to infinity, or to the theta where the system turns infeasible.
+
+    Examples
+    --------
+    >>> path = min_norm_path([[-1, 0], [-1, -1]], [-1, 0], [0, -1])
+    >>> path.breakpoints.round(6), path(4).round(6)
+    (array([0., 1., 2.]), array([2., 2.]))
+    """
+    rows = matrix(A, "A")
+    m, n = rows.shape
+    limits, rates = vector(b, "b", m, infinite=True), vector(b1, "b1", m)
+    first = min_norm(rows, limits)
+    status, theta, x, z = first.status, 0.0, first.x.copy(), first.z.copy()
+    pieces: list[tuple[float, Array, Array, Array]] = []
+    steps_left = 1000 * (m + n)
+    while status is Status.CONVERGED and theta < np.inf:
+        start = (theta, x.copy(), z.copy())
+        theta, slope, code = programs.min_norm_segment(rows.T, limits, rates, theta, x, z)
+        if pieces and start[0] <= pieces[-1][0] * (1 + 1e-13):
+            pieces.pop()  # a tie, split only by rounding
+        pieces.append((*start, slope))
+        steps_left -= 1
+        status = read_status(code) if steps_left else Status.ITERATION_LIMIT
+    message = MESSAGES[status]
+    if pieces and status is Status.INFEASIBLE:
+        status = Status.CONVERGED
+        message = f"The path ends at theta = {theta:.12g}; beyond it the system is infeasible."
+    starts, points, multipliers, slopes = (np.array([p[i] for p in pieces]) for i in range(4))
+    return MinNormPath(
+        message, status, first.fun, first.x, starts, theta if pieces else np.nan,
+        points.reshape(len(pieces), n), slopes.reshape(len(pieces), n),
+        multipliers.reshape(len(pieces), m),
+    )  # fmt: skip

@@ -1,0 +1,86 @@
+"""The nonlinear minimax problem."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from ._constraints import read_region
+from ._function import Function
+from ._inputs import variables
+from ._loop import Solve
+from ._options import Settings
+from ._results import MinimaxResult
+from ._workers import Workers, read_workers
+
+Jacobian = Callable[..., Any] | bool | str | None
+
+
+def minimax(
+    fun: Callable[..., Any],
+    x0: ArrayLike,
+    *,
+    jac: Jacobian = None,
+    args: Any = (),
+    absolute: ArrayLike = False,
+    bounds: Any = None,
+    constraints: Any = (),
+    method: str = "auto",
+    tol: float | None = None,
+    maxiter: int | None = None,
+    maxfev: int | None = None,
+    callback: Callable[..., Any] | None = None,
+    workers: Workers = None,
+    options: Mapping[str, Any] | None = None,
+) -> MinimaxResult:
+    """Find a local minimum of the largest of several smooth functions.
+
+    Parameters
+    ----------
+    fun : callable
+        ``fun(x, *args)`` gives the m values f_i. It is only called within the bounds.
+    x0 : array_like, shape (n,)
+        The start. It is first moved within the bounds and linear constraints.
+    jac : callable, True, None, "2-point" or "3-point"
+        ``jac(x, *args)`` gives the (m, n) Jacobian. True means that `fun` returns
+        ``(values, Jacobian)``. The others take differences; None is "2-point".
+    args : tuple
+        Further arguments of `fun` and `jac`.
+    absolute : bool, or one bool for each function
+        These functions count as ``abs(f_i)``.
+    bounds : Bounds, or a (min, max) pair for each variable
+        None, or an infinite value, is no limit.
+    constraints : LinearConstraint, NonlinearConstraint, or a sequence of them
+        Nonlinear ones need the default method, and need not hold before the end.
+    method : {"auto", "compact", "qp", "lp", "vm"}
+        The default, or the 1985 methods, also named "pomx65", "pomx66", "pomx61" and "pomx62".
+    tol : float, optional
+        The relative tolerance of the stopping test; for "auto", of the maximum (1e-10).
+    maxiter, maxfev : int, optional
+        Limits on iterations (1000 + 100 n) and on calls of `fun`, differences included.
+    callback : callable, optional
+        Called after each iteration: with an `Iterate` if its parameter is named
+        ``intermediate_result``, and otherwise with x. It may raise StopIteration.
+    workers : int or map-like callable, optional
+        Spreads the evaluations of a difference Jacobian. -1 is every core.
+    options : dict, optional
+        ``disp`` prints an iteration table. The 1985 methods take ``eps0`` to ``eps6``, ``met``,
+        ``mod``, ``line_search``, ``restart`` and ``radius``.
+
+    Returns
+    -------
+    MinimaxResult
+        If the solve fails, `success` is False and `x` is the best point found.
+
+    Examples
+    --------
+    >>> result = minimax(lambda x: [x[0] ** 2, (x[0] - 2) ** 2], [5.0])
+    >>> result.success, round(result.fun, 6)
+    (True, 1.0)
+    """
+    settings = Settings(method, options, tol=tol, maxiter=maxiter, maxfev=maxfev)
+    start = variables(x0, "x0")
+    region = read_region(bounds, constraints, len(start))
+    workers = read_workers(workers)
+    objective = Function(fun, jac, args, region.bounds, workers, settings.maxfev)
+    return Solve(objective, region, settings, workers, callback).run(start, absolute)

@@ -1,0 +1,96 @@
+"""The quadratic minimax subproblem, and the result that it shares with the linear one."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ._constraints import Region, read_linear_region
+from ._extension import programs
+from ._inputs import Array, flags, matrix, pivot_limit, vector
+from ._limits import check_problem
+from ._results import MinimaxResult, active_functions
+from ._status import MESSAGES, Status, read_status
+
+
+def minimax_qp(
+    G: Any,
+    f: ArrayLike,
+    jac: Any,
+    *,
+    bounds: Any = None,
+    constraints: Any = (),
+    absolute: ArrayLike = False,
+    maxiter: int | None = None,
+) -> MinimaxResult:
+    """Minimise s'Gs/2 + max(f + jac s) by the dual method of Lukšan 1986.
+
+    Parameters
+    ----------
+    G : array_like, shape (n, n)
+        Symmetric positive definite.
+    f : array_like, shape (m,)
+    jac : array_like, shape (m, n)
+        Its rows may be dependent or zero.
+    bounds, constraints, absolute
+        As in `minimax`, for s. The constraints are linear.
+    maxiter : int, optional
+        How many rows may enter the active set. At that limit, the result is the basic solution
+        reached so far.
+
+    Returns
+    -------
+    MinimaxResult
+        `x` is s, `fun` is the whole objective, and `values` is f + jac s.
+
+    Examples
+    --------
+    >>> minimax_qp([[2]], [1, 0], [[1], [-1]]).x.round(6)
+    array([-0.5])
+    """
+    hessian = matrix(G, "G")
+    n = hessian.shape[1]
+    if len(hessian) != n:
+        raise ValueError(f"G must be square, but has shape {hessian.shape}")
+    offsets = vector(f, "f")
+    if len(offsets) == 0:
+        raise ValueError("f is empty: there must be at least one function")
+    check_problem(n, len(offsets), copies=0)
+    slopes = matrix(jac, "jac", n, len(offsets))
+    signs = flags(absolute, "absolute", len(offsets))
+    region = read_linear_region(bounds, constraints, n, "minimax_qp")
+    answer = programs.minimax_qp(
+        hessian.T, offsets, slopes.T, signs.view(np.int8), region.A.T, region.lower, region.upper,
+        pivot_limit(maxiter),
+    )  # fmt: skip
+    return linear_minimax_result(answer, offsets, slopes, signs, region, hessian @ answer[0])
+
+
+def linear_minimax_result(
+    answer: tuple[Any, ...],
+    offsets: Array,
+    slopes: Array,
+    absolute: NDArray[np.bool_],
+    region: Region,
+    quadratic_gradient: Array,
+) -> MinimaxResult:
+    x, u, _, pivots, code = answer
+    status = read_status(code, "G")
+    if status is Status.INFEASIBLE:
+        u = np.zeros_like(u)
+    m, n = slopes.shape
+    values = offsets + slopes @ x
+    levels = np.where(absolute, abs(values), values)
+    top = float(levels.max())
+    used = u[:m].nonzero()[0]
+    pulls = np.vstack(
+        [u[used, None] * slopes[used], u[m:-n, None] * region.A, u[-n:], quadratic_gradient]
+    )
+    terms = abs(pulls).sum() + abs(slopes[levels.argmax()]).sum()
+    optimality = abs(pulls.sum(axis=0)).sum() / terms if terms else 0.0
+    converged = status is Status.CONVERGED
+    return MinimaxResult(
+        MESSAGES[status], status, top + float(x @ quadratic_gradient) / 2, x, values,
+        active_functions(levels, top, u[:m], converged), u[:m], u[m:-n], u[-n:],
+        float(optimality) if converged else np.inf, pivots,
+    )  # fmt: skip

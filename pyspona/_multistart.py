@@ -1,0 +1,179 @@
+"""A search for several local minima, from many starts."""
+
+import sys
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._constraints import read_bounds, read_region
+from ._inputs import Array, count, positive, real_array, variables
+from ._minimax import minimax
+from ._results import MinimaxResult, Result
+from ._workers import Spread, Workers, read_workers
+
+
+@dataclass(repr=False, eq=False)
+class MultistartResult(Result):
+    """The distinct local minima, best first. It is also a sequence of them.
+
+    Attributes
+    ----------
+    x, fun, success, status : those of the best minimum, or of the best run if none converged.
+    minima : a `MinimaxResult` for each distinct minimum.
+    counts : how many starts ended at each.
+    starts : the starting points, one a row.
+    failures : for each start that did not converge, by its row, its result or its exception.
+    nfev, njev : the calls made by all the runs that returned.
+    """
+
+    minima: list[MinimaxResult] = field(repr=False)
+    counts: list[int]
+    starts: Array = field(repr=False)
+    failures: dict[int, MinimaxResult | Exception] = field(repr=False)
+    nfev: int
+    njev: int
+
+    def __len__(self) -> int:
+        return len(self.minima)
+
+    def __iter__(self) -> Iterator[MinimaxResult]:
+        return iter(self.minima)
+
+    def __getitem__(self, key: str | int | slice) -> Any:
+        return super().__getitem__(key) if isinstance(key, str) else self.minima[key]
+
+
+@dataclass
+class _Run:
+    fun: Callable[..., Any]
+    keywords: dict[str, Any]
+
+    def __call__(self, start: Array) -> MinimaxResult | Exception:
+        try:
+            return minimax(self.fun, start, **self.keywords)
+        except Exception as error:
+            return error
+
+
+def multistart(
+    fun: Callable[..., Any],
+    bounds: Any,
+    *,
+    n_starts: int = 32,
+    seed: int | np.random.Generator | None = 0,
+    x0: ArrayLike | None = None,
+    xtol: float = 1e-3,
+    progress: bool | Callable[[int, int], Any] = False,
+    workers: Workers = None,
+    **keywords: Any,
+) -> MultistartResult:
+    """Run `minimax` from a Latin hypercube of starts, and return the distinct local minima.
+
+    Parameters
+    ----------
+    fun : callable
+        As in `minimax`.
+    bounds : Bounds, or a (min, max) pair for each variable
+        Finite. They hold for the starts and for the solves.
+    n_starts : int
+    seed : int, Generator or None
+        The same seed gives the same result, with any `workers`.
+    x0 : array_like, optional
+        A start of your own, to be the first.
+    xtol : float
+        Minima are the same if they differ by less than this share of the bounds' width.
+    progress : bool or callable
+        True shows a counter on standard error. A callable gets (starts done, n_starts).
+    workers : int or map-like callable, optional
+        Spreads the starts.
+    **keywords
+        Passed to `minimax`: `jac`, `absolute`, `constraints` and so on.
+
+    Returns
+    -------
+    MultistartResult
+        A start that fails or raises is kept in `failures`. Only if all raise is the first
+        exception raised here.
+
+    Examples
+    --------
+    >>> found = multistart(lambda x: [(x[0] ** 2 - 1) ** 2 + x[0] / 10], [(-2, 2)])
+    >>> [round(float(minimum.x[0]), 2) for minimum in found]
+    [-1.01, 0.99]
+    """
+    if not hasattr(bounds, "lb"):
+        bounds = None if bounds is None else list(bounds)
+    lower, upper = _read_box(bounds, x0)
+    xtol = positive(xtol, "xtol")
+    starts = _latin_hypercube(lower, upper, count(n_starts, "n_starts", least=1), seed)
+    if x0 is not None:
+        starts[0] = variables(x0, "x0")
+    if isinstance(keywords.get("constraints"), Iterator):
+        keywords["constraints"] = list(keywords["constraints"])
+    read_region(bounds, keywords.get("constraints"), len(lower))
+    spread = Spread(_Run(fun, {**keywords, "bounds": bounds}), read_workers(workers))
+    outcomes = []
+    try:
+        for outcome in spread(list(starts)):
+            outcomes.append(outcome)
+            if progress:
+                (progress if callable(progress) else _show_progress)(len(outcomes), len(starts))
+    finally:
+        spread.close()
+    return _summarise(outcomes, starts, xtol * (upper - lower))
+
+
+def _read_box(bounds: Any, x0: ArrayLike | None) -> tuple[Array, Array]:
+    if x0 is not None:
+        n = len(variables(x0, "x0"))
+    elif hasattr(bounds, "lb"):
+        n = max(real_array(bounds.lb, "bounds").size, real_array(bounds.ub, "bounds").size)
+    else:
+        n = len(bounds or [None])
+    lower, upper = read_bounds(bounds, n)
+    if not np.isfinite(upper - lower).all():
+        raise ValueError("bounds must be finite, since the starts are drawn within them")
+    return lower, upper
+
+
+def _latin_hypercube(lower: Array, upper: Array, size: int, seed: Any) -> Array:
+    rng = np.random.default_rng(seed)
+    strata = rng.permuted(np.tile(np.arange(size), (len(lower), 1)), axis=1).T
+    shares: Array = (strata + rng.random(strata.shape)) / size
+    return lower + (upper - lower) * shares
+
+
+def _show_progress(done: int, total: int) -> None:
+    end = "\n" if done == total else ""
+    print(f"\rmultistart: {done}/{total} starts", end=end, file=sys.stderr, flush=True)
+
+
+def _summarise(outcomes: list[Any], starts: Array, resolution: Array) -> MultistartResult:
+    runs = [outcome for outcome in outcomes if isinstance(outcome, MinimaxResult)]
+    if not runs:
+        raise outcomes[0]
+    runs.sort(key=lambda run: (not run.success, np.nan_to_num(run.fun, nan=np.inf)))
+    minima: list[MinimaxResult] = []
+    counts: list[int] = []
+    for run in runs:
+        if not run.success:
+            break
+        for i, known in enumerate(minima):
+            if (abs(run.x - known.x) <= resolution).all():
+                counts[i] += 1
+                break
+        else:
+            minima.append(run)
+            counts.append(1)
+    failures = {i: o for i, o in enumerate(outcomes) if not getattr(o, "success", False)}
+    best = runs[0]
+    message = f"{sum(counts)} of {len(starts)} starts converged, to {len(minima)} distinct minima."
+    if not minima:
+        message = f"None of the {len(starts)} starts converged. {best.message}"
+    return MultistartResult(
+        message, best.status, best.fun, best.x, minima, counts, starts, failures,
+        sum(run.nfev for run in runs), sum(run.njev for run in runs),
+    )  # fmt: skip

@@ -1,0 +1,82 @@
+"""The methods of `minimax` and their options."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+from ._inputs import count, positive
+
+#: The number by which the Fortran knows each method.
+DRIVERS = {"auto": 0, "lp": 61, "vm": 62, "compact": 65, "qp": 66}
+_NAMES = {name: name for name in DRIVERS} | {f"pomx{k}": name for name, k in DRIVERS.items() if k}
+
+
+def _one_of(choices: Mapping[Any, int], value: Any, name: str) -> int:
+    key = value.upper() if isinstance(value, str) else value
+    for choice, number in choices.items():
+        if key == choice:
+            return number
+    raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+
+
+#: The check for each control, in the order of unpack_controls in fortran/bindings/handles.f90.
+CONTROLS: dict[str, Callable[[Any, str], float]] = {
+    "eps0": positive,
+    "eps1": positive,
+    "eps2": partial(positive, below=0.5),
+    "eps3": partial(positive, below=1),
+    "eps4": partial(positive, below=1),
+    "eps5": partial(positive, below=1),
+    "eps6": partial(positive, below=1),
+    "met": partial(_one_of, {1: 1, 2: 2, 3: 3}),
+    "mod": partial(_one_of, {0: 0, 1: 1}),
+    "line_search": partial(_one_of, {"A": ord("A"), "B": ord("B")}),
+    "restart": count,
+    "radius": positive,
+    "tol": partial(positive, below=1),
+    "maxiter": count,
+}
+_PLACES = {name: place for place, name in enumerate(CONTROLS)}
+_DESCENT = ("eps2", "eps3", "eps4", "eps5", "met", "mod", "line_search", "restart")
+_OPTIONS = {
+    "auto": (),
+    "lp": ("eps2", "radius"),
+    "vm": ("eps0", *_DESCENT),
+    "compact": ("eps0", "eps1", "eps6", *_DESCENT),
+    "qp": _DESCENT,
+}
+_COMMON = ("disp", "tol", "maxiter", "maxfev")
+
+
+def read_method(method: Any) -> str:
+    name = _NAMES.get(method.lower()) if isinstance(method, str) else None
+    if name is None:
+        raise ValueError(f"method must be one of {', '.join(map(repr, _NAMES))}, not {method!r}")
+    return name
+
+
+class Settings:
+    """The checked options of one solve. `controls` has -1 where the Fortran default holds."""
+
+    def __init__(self, method: Any, options: Any, **arguments: Any) -> None:
+        self.method = read_method(method)
+        if not (options is None or isinstance(options, Mapping)):
+            raise TypeError(f"options must be a dict, not a {type(options).__name__}")
+        self.controls = [-1.0] * len(CONTROLS)
+        self.disp = False
+        self.maxfev = float("inf")
+        for name, value in (*(options or {}).items(), *arguments.items()):
+            if name not in _PLACES and name not in _COMMON:
+                known = ", ".join(sorted(_OPTIONS[self.method] + _COMMON))
+                raise ValueError(f"unknown option {name!r}: method {self.method!r} takes {known}")
+            if value is None:
+                continue
+            if name == "disp":
+                self.disp = bool(value)
+            elif name == "maxfev":
+                self.maxfev = count(value, name, least=1)
+            elif name in _COMMON or self.method != "auto":
+                self.controls[_PLACES[name]] = CONTROLS[name](value, name)
+            else:
+                users = " or ".join(repr(m) for m, names in _OPTIONS.items() if name in names)
+                raise ValueError(f"option {name!r} belongs to method {users}, not to 'auto'")

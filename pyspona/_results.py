@@ -1,0 +1,127 @@
+"""What the solvers return."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ._inputs import Array, Indices
+from ._status import Status
+
+
+@dataclass(repr=False, eq=False)
+class Record:
+    """Prints one field a line, and can be read by key as SciPy's results can."""
+
+    def keys(self) -> list[str]:
+        return [f.name for f in fields(self) if not f.name.startswith("_")]
+
+    def __getitem__(self, key: str) -> Any:
+        if key not in self:
+            raise KeyError(key)
+        return getattr(self, key)
+
+    def __contains__(self, key: str) -> bool:
+        return key in self.keys()
+
+    def __repr__(self) -> str:
+        shown = [f.name for f in fields(self) if f.repr and getattr(self, f.name) is not None]
+        width = max(map(len, shown))
+        with np.printoptions(precision=6, threshold=12, linewidth=78 - width):
+            texts = [str(getattr(self, name)) for name in shown]
+        indent = "\n" + " " * (width + 2)
+        return "\n".join(
+            name.rjust(width) + ": " + text.replace("\n", indent)
+            for name, text in zip(shown, texts, strict=True)
+        )
+
+
+@dataclass(repr=False, eq=False)
+class Result(Record):
+    message: str
+    success: bool = field(init=False)
+    status: Status
+    fun: float
+    x: Array
+
+    def __post_init__(self) -> None:
+        self.success = self.status is Status.CONVERGED
+
+
+@dataclass(repr=False, eq=False)
+class Iterate(Record):
+    """The state after an iteration, as a callback sees it."""
+
+    fun: float
+    x: Array
+    values: Array
+    nit: int
+    nfev: int
+    njev: int
+
+
+@dataclass(repr=False, eq=False)
+class MinimaxResult(Result):
+    """The result of a minimax solver.
+
+    Attributes
+    ----------
+    x, fun : the best point, and the maximum there.
+    success, status, message : how the solve ended.
+    values : the f_i at x, with their signs.
+    active : the indices of the functions that reach the maximum.
+    multipliers, constraint_multipliers, bound_multipliers
+        One for each function, constraint row (in the order given) and variable. Each is positive
+        at an upper limit and negative at a lower one, so that at a solution
+        ``J.T @ multipliers + A.T @ constraint_multipliers + bound_multipliers`` is zero.
+    optimality : the error in the optimality conditions, relative to the size of their terms.
+    nit, nfev, njev : iterations, and the calls made of `fun` and `jac`.
+    """
+
+    values: Array
+    active: Indices
+    multipliers: Array
+    constraint_multipliers: Array
+    bound_multipliers: Array
+    optimality: float
+    nit: int
+    nfev: int = 0
+    njev: int = 0
+
+
+class Certificate(NamedTuple):
+    """Proof of infeasibility: G'z + A'y + z_box = 0 and z >= 0, yet the same combination of the
+    limits (ub where z_box > 0, lb where z_box < 0) is negative."""
+
+    z: Array
+    y: Array
+    z_box: Array
+
+
+@dataclass(repr=False, eq=False)
+class QPResult(Result):
+    """The result of a quadratic program.
+
+    Attributes
+    ----------
+    x, fun : the solution and its objective value.
+    success, status, message : how the solve ended.
+    z, y, z_box
+        Multipliers of inequalities, equalities and bounds: P x + q + G'z + A'y + z_box = 0.
+    active : the indices of the inequalities in the final active set, which is independent.
+    nit : how many constraints entered the active set after the start.
+    certificate : if the problem is infeasible, the proof.
+    """
+
+    z: Array
+    y: Array
+    z_box: Array
+    active: Indices
+    nit: int
+    certificate: Certificate | None = None
+
+
+def active_functions(levels: Array, top: float, multipliers: Array, converged: bool) -> Indices:
+    """Those level with the maximum; at a solution, also those that its multipliers rest on."""
+    reached = levels >= top - 1e-9 * abs(top)
+    return (reached | (multipliers != 0) if converged else reached).nonzero()[0]

@@ -1,0 +1,44 @@
+"""How a solve ends. The numbers are those of fortran/linalg/status.f90."""
+
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    """Why a solver stopped. Only `CONVERGED` is a success."""
+
+    CONVERGED = 0
+    ITERATION_LIMIT = 1
+    EVALUATION_LIMIT = 2
+    INFEASIBLE = 3
+    UNBOUNDED = 4
+    STALLED = 5
+    STOPPED = 6
+
+    def __str__(self) -> str:
+        return self.name
+
+
+MESSAGES = {
+    Status.CONVERGED: "Converged: the optimality test passed at a feasible point.",
+    Status.ITERATION_LIMIT: "The iteration limit (maxiter) was hit.",
+    Status.EVALUATION_LIMIT: "The evaluation limit (maxfev) was hit.",
+    Status.INFEASIBLE: "The problem is infeasible: no point was found within the constraints.",
+    Status.UNBOUNDED: "The problem appears to be unbounded: the objective falls without end.",
+    Status.STALLED: "Stalled: rounding errors stopped the method short of the optimality test.",
+    Status.STOPPED: "Stopped: the callback raised StopIteration.",
+}
+
+
+def read_status(code: int, hessian_name: str = "the Hessian") -> Status:
+    """The status for a Fortran code; the codes that mean bad input raise instead."""
+    if 0 <= code <= Status.STOPPED:
+        return Status(code)
+    if code == 7:
+        raise MemoryError("the problem is too large: the solver's work arrays do not fit in memory")
+    causes = {
+        8: f"{hessian_name} is not positive definite",
+        9: f"{hessian_name} is not symmetric",
+        10: "fun or a constraint is not finite (NaN or inf) at the starting point x0",
+        11: "the Jacobian (jac) is not finite (NaN or inf) at the starting point x0",
+    }
+    raise ValueError(causes.get(code, "the solver refused its input"))

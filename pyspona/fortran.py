@@ -1,0 +1,76 @@
+"""The four SPONA drivers under their own names, controls and counters.
+
+Each takes the problem as `pyspona.minimax` does (`jac`, `args`, `absolute`, `bounds`,
+`constraints`, and the limits), and the controls as keywords in either case: ``MET=3`` or ``met=3``.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from ._minimax import Jacobian, minimax
+from ._options import CONTROLS
+from ._results import MinimaxResult
+
+__all__ = ["SponaResult", "pomx61", "pomx62", "pomx65", "pomx66"]
+
+
+@dataclass(repr=False, eq=False)
+class SponaResult(MinimaxResult):
+    """A `MinimaxResult` that also has the paper's names for its counters.
+
+    They are the calls really made. The published tables count one more in NF and in NG.
+    """
+
+    @property
+    def NI(self) -> int:
+        return self.nit
+
+    @property
+    def NF(self) -> int:
+        return self.nfev
+
+    @property
+    def NG(self) -> int:
+        return self.njev
+
+    ni, nf, ng = NI, NF, NG
+
+
+def _run(method: str, fun: Any, x0: ArrayLike, jac: Jacobian, given: dict[str, Any]) -> SponaResult:
+    options = dict(given.pop("options", None) or {})
+    for name in list(given):
+        if name.lower() in CONTROLS or name == "disp":
+            options[name.lower()] = given.pop(name)
+    result = minimax(fun, x0, jac=jac, method=method, options=options, **given)
+    return SponaResult(**{f.name: getattr(result, f.name) for f in fields(result) if f.init})
+
+
+def pomx61(
+    fun: Callable[..., Any], x0: ArrayLike, jac: Jacobian = None, **keywords: Any
+) -> SponaResult:
+    """Recursive linear programming. Controls: RADIUS, EPS2, TOL."""
+    return _run("lp", fun, x0, jac, keywords)
+
+
+def pomx62(
+    fun: Callable[..., Any], x0: ArrayLike, jac: Jacobian = None, **keywords: Any
+) -> SponaResult:
+    """The variable metric method with horizontal steps. Controls: EPS0 and those of `pomx66`."""
+    return _run("vm", fun, x0, jac, keywords)
+
+
+def pomx65(
+    fun: Callable[..., Any], x0: ArrayLike, jac: Jacobian = None, **keywords: Any
+) -> SponaResult:
+    """The compact method, Algorithm 3.1. Controls: EPS0 to EPS6 and those of `pomx66`."""
+    return _run("compact", fun, x0, jac, keywords)
+
+
+def pomx66(
+    fun: Callable[..., Any], x0: ArrayLike, jac: Jacobian = None, **keywords: Any
+) -> SponaResult:
+    """Recursive QP. Controls: MET, MOD, LINE_SEARCH, RESTART, EPS2 to EPS5, TOL."""
+    return _run("qp", fun, x0, jac, keywords)

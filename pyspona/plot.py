@@ -1,0 +1,106 @@
+"""Pictures of a solve. They need matplotlib, which the `plot` extra installs.
+
+Each function draws on the axes given, or on new ones, and returns them.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._inputs import vector
+from ._results import Iterate, MinimaxResult
+from .tables import Cell
+
+__all__ = ["History", "convergence", "counts", "error_curve"]
+
+
+class History(list[Iterate]):
+    """A callback that keeps every iterate, for `convergence`."""
+
+    def __call__(self, intermediate_result: Iterate) -> None:
+        self.append(intermediate_result)
+
+
+def _axes(ax: Any, size: tuple[float, float] = (7, 4)) -> Any:
+    if ax is not None:
+        return ax
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError("pictures need matplotlib: run `pip install matplotlib`") from error
+    return pyplot.subplots(figsize=size, layout="constrained")[1]
+
+
+def convergence(
+    history: Iterable[Iterate],
+    *,
+    best: float | None = None,
+    label: str | None = None,
+    ax: Any = None,
+) -> Any:
+    """Plot the distance of the maximum from `best`, or from its last value, by iteration."""
+    states = list(history)
+    if not states:
+        raise ValueError("history is empty: pass a History as the callback of a solve")
+    errors = np.array(
+        [abs(state.fun - (states[-1].fun if best is None else best)) for state in states]
+    )
+    ax = _axes(ax)
+    ax.plot(
+        [state.nit for state in states], np.where(errors > 0, errors, np.nan), "o-", label=label
+    )
+    if errors.any():
+        ax.set_yscale("log")
+    ax.set(xlabel="iteration", ylabel="|F - final F|" if best is None else "|F - best F|")
+    ax.xaxis.get_major_locator().set_params(integer=True)
+    ax.grid(True, alpha=0.3)
+    if label:
+        ax.legend()
+    return ax
+
+
+def error_curve(result: MinimaxResult, xdata: ArrayLike | None = None, *, ax: Any = None) -> Any:
+    """Plot the values of a result against `xdata` or their index, and mark the active points."""
+    errors = result.values
+    if len(errors) == 0:
+        raise ValueError(f"result has no values to plot. {result.message}")
+    t = (
+        np.arange(len(errors), dtype=float)
+        if xdata is None
+        else vector(xdata, "xdata", len(errors))
+    )
+    order = np.argsort(t, kind="stable")
+    spacing = np.diff(t[order])
+    # A line across the gap between two bands would show errors that were never measured.
+    gaps = (spacing > 8 * np.median(spacing)).nonzero()[0] + 1 if len(t) > 50 else order[:0]
+    ax = _axes(ax)
+    ax.plot(
+        np.insert(t[order], gaps, np.nan), np.insert(errors[order], gaps, np.nan), label="error"
+    )
+    peaks = errors[result.active]
+    ax.plot(t[result.active], peaks, "o", color="C3", label=f"{len(peaks)} active points")
+    for level in {*peaks[peaks >= 0][:1], *peaks[peaks < 0][:1]}:
+        ax.axhline(level, color="grey", linestyle=":", linewidth=1)
+    ax.set(xlabel="index" if xdata is None else "x", ylabel="error")
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    return ax
+
+
+def counts(cells: Iterable[Cell], *, ax: Any = None) -> Any:
+    """Plot computed against published iterations, for the cells of `tables.compute`."""
+    runs = {c.run: (c.published.NI, c.computed.NI) for c in cells if c.published and c.computed}
+    ax = _axes(ax, (6, 6))
+    line = np.geomspace(2, 500)
+    margin = np.maximum(2, line / 4)
+    ax.fill_between(line, line - margin, line + margin, color="0.9", label="within 2 or 25%")
+    ax.plot(line, line, color="0.6", linewidth=1)
+    for method, marker in (("compact", "o"), ("qp", "s"), ("lp", "^"), ("vm", "D")):
+        pairs = [pair for run, pair in runs.items() if run.method == method]
+        if pairs:
+            ax.plot(*zip(*pairs, strict=True), marker, fillstyle="none", label=method)
+    ax.set(xscale="log", yscale="log", xlim=(2, 500), ylim=(2, 500), aspect="equal")
+    ax.set(xlabel="NI published in Lukšan 1985", ylabel="NI computed by pyspona")
+    ax.legend(loc="upper left")
+    return ax

@@ -1,0 +1,28 @@
+"""The tables of Lukšan 1985 and Buša 2012 as data, published and computed.
+
+>>> from pyspona import tables
+>>> cell = tables.compute("1b")[0]
+>>> cell.run.problem, cell.published.NI, cell.computed.NI, cell.mark
+('L1', 9, 9, 'exact')
+"""
+
+from ._busa import BusaRow, busa
+from ._cells import NAMES, Cell, Figures, Run, compute, published, tally
+from ._conclusions import Conclusion, conclusions
+from ._report import FORMATS, render
+
+__all__ = [
+    "FORMATS",
+    "NAMES",
+    "BusaRow",
+    "Cell",
+    "Conclusion",
+    "Figures",
+    "Run",
+    "busa",
+    "compute",
+    "conclusions",
+    "published",
+    "render",
+    "tally",
+]

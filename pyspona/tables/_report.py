@@ -1,0 +1,125 @@
+"""The tables as a report, in each format."""
+
+import csv
+import io
+import json
+from collections.abc import Sequence
+from itertools import groupby
+from typing import Any
+
+from ._busa import BusaRow
+from ._cells import MARKS, Cell, Figures, tally
+from ._conclusions import conclusions
+from ._layout import Section, as_latex, as_markdown, as_text
+
+FORMATS = ("text", "markdown", "csv", "json", "latex")
+
+_LAYOUTS = {"text": as_text, "markdown": as_markdown, "latex": as_latex}
+_SIGNS = {"exact": "=", "close": "~", "different": "x", "failed": "", "lost": ""}
+_SUBJECTS = {"1": "the effect of eps0", "2": "the effect of MET", "3": "four methods compared"}
+_BUSA_SUBJECTS = {
+    "1": "the example of Remark 5.6",
+    "2": "regularised solutions",
+    "3": "their distance from the exact solution",
+}
+_KEY = [
+    "Entries are NI/NF/NG: computed by pyspona (ours), and published in Lukšan 1985 (paper). "
+    "A and B are the line searches. P is the relative error of F.",
+    "Our NF and NG are the calls made plus one, as the paper counts them.",
+    "Marks: = exact; ~ close (NI and NF within 2 or 25%); x different. "
+    "lost: not readable in the scan. failed: the paper's run failed.",
+]
+
+
+def _counts(figures: Figures | None, otherwise: str) -> str:
+    return "{}/{}/{}".format(*figures) if figures else otherwise
+
+
+def _precision(figures: Figures | None) -> str:
+    return f"{figures.P:.0e}".replace("e+00", "") if figures and figures.P is not None else ""
+
+
+def _table(name: str, cells: list[Cell]) -> Section:
+    grid = [["", "", *dict.fromkeys(cell.column for cell in cells)]]
+    for label, group in groupby(cells, lambda cell: cell.run.problem):
+        row = list(group)
+        ours = [f"{_counts(c.computed, '')} {_SIGNS[c.mark] if c.computed else ''}" for c in row]
+        grid.append([label, "ours", *map(str.strip, ours)])
+        grid.append(["", "paper", *(_counts(c.published, c.mark) for c in row)])
+        if name[0] == "3":
+            grid.append(["", "P ours", *(_precision(c.computed) for c in row)])
+            grid.append(["", "P paper", *(_precision(c.published) for c in row)])
+    notes = [f"{c.run.problem}, {c.column}: {c.note}." for c in cells if c.note and c.published]
+    return Section(f"Table {name}: {_SUBJECTS[name[0]]}", grid, notes)
+
+
+def _sections(cells: list[Cell]) -> list[Section]:
+    verdicts = [
+        f"{'Holds' if c.holds else 'Does not hold'}: {c.claim}. {c.evidence}."
+        for c in conclusions(cells)
+    ]
+    counts = [[method, *map(str, row.values())] for method, row in tally(cells).items()]
+    return [
+        Section("Key", notes=_KEY),
+        *(_table(name, list(group)) for name, group in groupby(cells, lambda cell: cell.table)),
+        Section("The paper's conclusions on our figures (geometric mean of NF + NG)", [], verdicts),
+        Section("Tally of cells", [["method", *MARKS], *counts]),
+    ]
+
+
+def _busa_sections(rows: list[BusaRow]) -> list[Section]:
+    sections = []
+    for name, group in groupby(rows, lambda row: row.table):
+        table = list(group)
+        grid = [["alpha", "", *table[0].columns, ""]]
+        for row in table:
+            if row.computed:
+                verdict = "agrees" if row.agrees else "differs"
+                grid.append([row.row, "ours", *(f"{v:.7f}" for v in row.computed), verdict])
+                grid.append(["", "paper", *row.published, ""])
+            else:
+                grid.append([row.row, "paper", *row.published, "published only"])
+        sections.append(Section(f"Buša 2012, Table {name}: {_BUSA_SUBJECTS[name]}", grid))
+    return sections
+
+
+def _record(cell: Cell) -> dict[str, Any]:
+    record = {"table": cell.table, "column": cell.column, **cell.run._asdict()}
+    for source, figures in (("computed", cell.computed), ("published", cell.published)):
+        record |= {f"{source}_{k}": getattr(figures, k, None) for k in Figures._fields}
+    return record | {"mark": cell.mark, "note": cell.note}
+
+
+def _busa_records(row: BusaRow) -> list[dict[str, Any]]:
+    computed: Sequence[float | None] = row.computed or [None] * len(row.columns)
+    return [
+        {"table": "busa" + row.table, "alpha": row.row, "column": column}
+        | {"computed": value, "published": float(text)}
+        for column, value, text in zip(row.columns, computed, row.published, strict=True)
+    ]
+
+
+def render(entries: Sequence[Cell | BusaRow], format: str = "text") -> str:
+    """The results of `compute` or `busa`, or both, as text, markdown, csv, json or latex."""
+    cells = [entry for entry in entries if isinstance(entry, Cell)]
+    rows = [entry for entry in entries if isinstance(entry, BusaRow)]
+    if format in _LAYOUTS:
+        sections = (_sections(cells) if cells else []) + _busa_sections(rows)
+        return "\n\n".join(map(_LAYOUTS[format], sections)) + "\n"
+    records = [_record(cell) for cell in cells]
+    busa_records = [record for row in rows for record in _busa_records(row)]
+    if format == "json":
+        document: dict[str, Any] = {"busa": busa_records} if rows else {}
+        if cells:
+            verdicts = [verdict._asdict() for verdict in conclusions(cells)]
+            document |= {"cells": records, "conclusions": verdicts, "tally": tally(cells)}
+        return json.dumps(document, indent=1) + "\n"
+    if format != "csv":
+        raise ValueError(f"format must be one of {', '.join(FORMATS)}, not {format!r}")
+    records += busa_records
+    text = io.StringIO()
+    names = list(dict.fromkeys(name for record in records for name in record))
+    writer = csv.DictWriter(text, names, lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(records)
+    return text.getvalue()
