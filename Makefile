@@ -1,0 +1,79 @@
+# make tables    the 1985 tables, computed and published (ARGS="3a --format csv")
+# make test      the test suite (VARIANT=checked: run-time checks, no warnings, no BLAS)
+# make lint      ruff, mypy and fortitude
+# make record    record the regression outputs and the tables in the docs again
+# make stress    100,000 awkward quadratic programs
+# make bench     the benchmarks, beside the peers
+# make wheel     a self-contained wheel in dist/
+
+PYTHON ?= python3
+VARIANT ?= release
+VENV := .venv
+export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
+
+PIP := $(VENV)/bin/python -m pip install --quiet --disable-pip-version-check
+OPTIONS_checked := -Csetup-args=-Dchecked=true -Csetup-args=-Dblas=disabled
+BUILD_OPTIONS := -Cbuild-dir=build/$(VARIANT) $(OPTIONS_$(VARIANT))
+# Folders are listed too, so that deleting a file also rebuilds.
+SOURCES := meson.build meson.options pyproject.toml \
+	$(shell find fortran pyspona -name __pycache__ -prune -o -print)
+BUILT := $(VENV)/built-$(VARIANT)
+
+.PHONY: build tables test lint record stress bench wheel clean
+
+build: $(BUILT)
+
+tables: $(BUILT)
+	@$(VENV)/bin/pyspona tables $(ARGS)
+
+test: $(BUILT) $(VENV)/has-test
+	$(VENV)/bin/pytest -q $(ARGS)
+
+lint: $(VENV)/has-lint
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/mypy
+	$(VENV)/bin/fortitude check fortran
+
+record: $(BUILT)
+	$(VENV)/bin/python tests/record.py
+
+stress: $(BUILT)
+	$(VENV)/bin/python tests/stress_qp.py
+
+bench: $(BUILT) $(VENV)/has-bench
+	$(VENV)/bin/python benchmarks/collection.py
+	$(VENV)/bin/python benchmarks/speed.py
+	$(VENV)/bin/python benchmarks/scale.py
+
+wheel: $(VENV)/has-wheel
+	rm -rf build/wheel dist
+	$(VENV)/bin/python -m build --wheel --no-isolation --outdir build/wheel
+	$(VENV)/bin/auditwheel repair --wheel-dir dist build/wheel/*.whl
+
+clean:
+	rm -rf $(VENV) build dist
+
+$(VENV)/ready:
+	@sh tools/install-system-packages.sh $(PYTHON)
+	@echo "Making $(VENV)" >&2
+	@$(PYTHON) -m venv $(VENV)
+	@$(PIP) "pip>=25.1" >&2
+	@$(PIP) --group build >&2
+	@touch $@
+
+$(VENV)/has-lint $(VENV)/has-wheel: $(VENV)/has-%: pyproject.toml | $(VENV)/ready
+	@echo "Installing the $* tools" >&2
+	@$(PIP) --group $* >&2
+	@touch $@
+
+$(VENV)/has-test $(VENV)/has-bench: $(VENV)/has-%: pyproject.toml | $(BUILT)
+	@echo "Installing the $* extra" >&2
+	@$(PIP) --no-build-isolation $(BUILD_OPTIONS) ".[$*]" >&2
+	@touch $@
+
+$(BUILT): $(SOURCES) | $(VENV)/ready
+	@echo "Building pyspona ($(VARIANT))" >&2
+	@rm -f $(VENV)/built-*
+	@$(PIP) --no-build-isolation --no-deps --force-reinstall $(BUILD_OPTIONS) . >&2
+	@touch $@

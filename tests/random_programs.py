@@ -1,0 +1,102 @@
+"""Quadratic programs built around a known solution, and a check of the optimality conditions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+import pyspona
+
+
+@dataclass
+class Program:
+    P: np.ndarray
+    q: np.ndarray
+    G: np.ndarray
+    h: np.ndarray
+    A: np.ndarray
+    b: np.ndarray
+    lb: np.ndarray
+    ub: np.ndarray
+    x: np.ndarray | None  # None if the program is infeasible
+
+    def solve(self, **keywords):
+        data = self.P, self.q, self.G, self.h, self.A, self.b, self.lb, self.ub
+        return pyspona.solve_qp(*data, **keywords)
+
+
+def positive_definite(rng, n, condition):
+    rotation = np.linalg.qr(rng.standard_normal((n, n)))[0]
+    P = rotation * np.geomspace(1, condition, n) @ rotation.T
+    return (P + P.T) / 2
+
+
+def awkward_rows(rng, count, n):
+    """Rows that repeat, oppose, combine or nearly match earlier ones."""
+    integer = rng.random() < 0.3
+    rows = rng.integers(-2, 3, (count, n)) * 1.0 if integer else rng.standard_normal((count, n))
+    share = rng.choice([0, 0.3, 0.7])
+    for i in range(1, count):
+        if rng.random() < share:
+            first, second = rows[rng.integers(i, size=2)]
+            nearby = first + 10.0 ** rng.integers(-12, -3) * rng.standard_normal(n)
+            rows[i] = [first, -first, first + 2 * second, nearby][rng.integers(4)]
+    return rows
+
+
+def random_program(seed, largest=12):
+    rng = np.random.default_rng(seed)
+    n = rng.integers(1, largest + 1)
+    m, k = rng.integers(4 * n + 1), rng.integers(n + 2) * (rng.random() < 0.4)
+    P = positive_definite(rng, n, 10.0 ** rng.integers(11)) * 10.0 ** rng.integers(-6, 3)
+    x = rng.standard_normal(n) * (rng.random(n) < rng.choice([0, 0.7, 1, 1]))
+    G, A = np.split(awkward_rows(rng, m + k, n), [m])
+    tight = rng.random(m) < rng.choice([0.2, 0.6, 1])
+    h = G @ x + ~tight * rng.uniform(0.01, 2, m)
+    pull = 10.0 ** rng.uniform(-2, 2) * abs(P).max() ** rng.choice([0, 1])
+    z = pull * tight * rng.random(m) * (rng.random(m) < 0.6)
+    side = rng.integers(-1, 2, n) * (rng.random() < 0.5)
+    lb = np.where(side < 0, x, np.where(rng.random(n) < 0.2, x - rng.integers(2, size=n), -np.inf))
+    ub = np.where(side > 0, x, np.inf)
+    q = -(P @ x + G.T @ z + pull * (A.T @ rng.standard_normal(k) + side * rng.random(n)))
+    b = A @ x
+    if rng.random() < 0.2:
+        weights = rng.random(m) * (rng.random(m) < 0.5)
+        margin = 10.0 ** rng.integers(-4, 1) * (1 + weights @ (abs(h) + abs(G).sum(axis=1)))
+        G, h, x = np.vstack([G, -weights @ G]), np.append(h, -weights @ h - margin), None
+    if rng.random() < 0.4:
+        G_scale, A_scale = (10.0 ** rng.integers(-8, 9, len(rows)) for rows in (G, A))
+        G, h, A, b = G * G_scale[:, None], h * G_scale, A * A_scale[:, None], b * A_scale
+    return Program(P, q, G, h, A, b, lb, ub, x)
+
+
+def kkt_error(p, result):
+    """The largest error in the optimality conditions, each relative to the size of its terms."""
+    x, z, y, w = result.x, result.z, result.y, result.z_box
+    size = max(abs(x).max(), 1e-3)
+    pulls = abs(p.P).sum(axis=1) * size + abs(p.q) + abs(p.G.T) @ z + abs(p.A.T) @ abs(y) + abs(w)
+    stationarity = abs(p.P @ x + p.q + p.G.T @ z + p.A.T @ y + w).max() / pulls.max()
+    slack = (p.h - p.G @ x) / (abs(p.h) + abs(p.G).sum(axis=1) * size + 1e-300)
+    missed = (p.b - p.A @ x) / (abs(p.b) + abs(p.A).sum(axis=1) * size + 1e-300)
+    gaps = np.concatenate([(x - p.lb)[w < 0], (p.ub - x)[w > 0], p.lb - x, x - p.ub]) / size
+    errors = np.concatenate([[stationarity], -slack, slack[z > 0], abs(missed), gaps])
+    return np.inf if (z < 0).any() else errors.max()
+
+
+def proves_infeasible(p, certificate):
+    z, y, w = certificate
+    terms = abs(p.G.T) @ z + abs(p.A.T) @ abs(y) + abs(w)
+    limits = z[z > 0] @ p.h[z > 0] + y @ p.b + w[w > 0] @ p.ub[w > 0] + w[w < 0] @ p.lb[w < 0]
+    cancels = abs(p.G.T @ z + p.A.T @ y + w).max() <= 1e-8 * terms.max()
+    return (z >= 0).all() and cancels and limits < 0
+
+
+def fault(p, result):
+    """What is wrong with a result, or None."""
+    if p.x is None:
+        if result.status is not pyspona.Status.INFEASIBLE:
+            return f"{result.status} on an infeasible problem"
+        return None if proves_infeasible(p, result.certificate) else "a false certificate"
+    if not result.success:
+        return f"{result.status} on a feasible problem"
+    error = kkt_error(p, result)
+    return None if error <= 1e-9 else f"optimality error {error:.1e}"

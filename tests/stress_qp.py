@@ -1,0 +1,20 @@
+"""Solve many awkward programs, more than the test suite has time for: stress_qp.py [count]."""
+
+import sys
+import time
+
+from random_programs import fault, random_program
+
+if __name__ == "__main__":
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 100_000
+    faults, slowest = 0, 0.0
+    for seed in range(count):
+        program = random_program(seed, largest=60 if seed % 10 == 0 else 12)
+        start = time.perf_counter()
+        result = program.solve()
+        slowest = max(slowest, time.perf_counter() - start)
+        if wrong := fault(program, result):
+            faults += 1
+            print(f"seed {seed}: {wrong}")
+    print(f"{count} programs, {faults} faults, slowest solve {slowest * 1e3:.0f} ms")
+    sys.exit(faults > 0)

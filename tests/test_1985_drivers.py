@@ -1,0 +1,79 @@
+import itertools
+
+import numpy as np
+import pytest
+from optimality import accuracy, assert_optimal
+
+from pyspona import NonlinearConstraint, fortran, minimax, problems
+
+
+@pytest.mark.parametrize(("met", "mod", "search"), list(itertools.product((1, 2, 3), (0, 1), "AB")))
+@pytest.mark.parametrize("method", ["compact", "qp"])
+@pytest.mark.parametrize("label", ["U2", "L1", "L5"])
+def test_every_variant_finds_the_optimum(label, method, met, mod, search):
+    problem = problems.get(label)
+    result = problem.solve(
+        method=method,
+        options={"met": met, "mod": mod, "line_search": search, "restart": 5 * problem.n},
+    )
+    assert result.fun == pytest.approx(problem.best, rel=1e-7)
+    rows = problem.constraints[0].A if problem.constraints else None
+    assert_optimal(result, problem.jac(result.x), rows, tol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("driver", "method"),
+    [
+        (fortran.pomx61, "lp"),
+        (fortran.pomx62, "vm"),
+        (fortran.pomx65, "compact"),
+        (fortran.pomx66, "qp"),
+    ],
+)
+def test_drivers_under_their_own_names(driver, method):
+    problem = problems.get("U2")
+    result = driver(problem.fun, problem.x0, problem.jac)
+    same = problem.solve(method=driver.__name__.upper())
+    assert (same.nit, same.nfev, same.njev) == (result.NI, result.NF, result.NG)
+    assert (same.x == problem.solve(method=method).x).all()
+    assert result.fun == pytest.approx(-44, rel=accuracy(method))
+
+
+@pytest.mark.parametrize(
+    "control",
+    [{"MET": 1}, {"MOD": 1}, {"EPS0": 0.01}, {"EPS2": 0.4}, {"EPS3": 0.9}, {"EPS5": 1e-2},
+     {"LINE_SEARCH": "A"}, {"RESTART": 3}, {"TOL": 1e-4}],
+)  # fmt: skip
+def test_each_control_changes_the_run(control):
+    problem = problems.get("U6")
+    standard, changed = (
+        fortran.pomx65(problem.fun, problem.x0, problem.jac, **c) for c in ({}, control)
+    )
+    assert (changed.x != standard.x).any()
+    assert changed.fun == pytest.approx(problem.best, rel=1e-2)
+
+
+@pytest.mark.parametrize("method", ["compact", "qp", "lp", "vm"])
+def test_the_maximum_falls_at_every_iteration(method):
+    problem, values = problems.get("U4"), []
+    problem.solve(method=method, callback=lambda x: values.append(problem.value(x)))
+    assert (np.diff(values) < 0).all()
+
+
+@pytest.mark.parametrize("method", ["compact", "qp", "lp", "vm"])
+def test_nonlinear_constraints_are_refused(method):
+    with pytest.raises(ValueError, match="use method='auto' for nonlinear constraints"):
+        minimax(np.square, [1.0], method=method, constraints=NonlinearConstraint(np.sin, 0, 1))
+
+
+@pytest.mark.parametrize("method", ["compact", "qp", "lp", "vm"])
+@pytest.mark.parametrize("unit", [1e-14, 1e14])
+def test_odd_units_give_no_false_success(method, unit):
+    problem = problems.get("U1")
+    result = minimax(
+        lambda x: unit * problem.fun(x),
+        problem.x0,
+        jac=lambda x: unit * problem.jac(x),
+        method=method,
+    )
+    assert not result.success or result.fun / unit == pytest.approx(problem.best, rel=1e-3)

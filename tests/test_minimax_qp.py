@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+from random_programs import awkward_rows, positive_definite
+
+from pyspona import Bounds, LinearConstraint, Status, minimax_qp
+
+
+def random_problem(seed):
+    rng = np.random.default_rng(seed)
+    n, m = rng.integers(1, 9), rng.integers(1, 40)
+    G = positive_definite(rng, n, 10.0 ** rng.integers(9)) * 10.0 ** rng.integers(-9, 3)
+    return rng, G, rng.standard_normal(m) * rng.integers(2), awkward_rows(rng, m, n)
+
+
+def test_random_problems_satisfy_the_optimality_conditions():
+    for seed in range(600):
+        rng, G, f, jac = random_problem(seed)
+        n = len(G)
+        A, point = awkward_rows(rng, rng.integers(4), n), rng.standard_normal(n)
+        lower, upper = A @ point - rng.integers(2, size=len(A)), A @ point
+        box = Bounds(point - 1, point + rng.integers(2, size=n)) if seed % 2 else Bounds()
+        r = minimax_qp(G, f, jac, bounds=box, constraints=LinearConstraint(A, lower, upper))
+        u, v, w = r.multipliers, r.constraint_multipliers, r.bound_multipliers
+        size = 1 + abs(r.x).max()
+        tol = 1e-9 * size * (1 + abs(jac).max() + abs(A).max(initial=0))
+        assert r.success, seed
+        assert (u >= 0).all() and u.sum() == pytest.approx(1), seed
+        assert (r.values.max() - r.values[u > 0]).max() <= tol, seed
+        assert (np.r_[lower - A @ r.x, A @ r.x - upper, (upper - A @ r.x)[v > 0]] <= tol).all(), (
+            seed
+        )
+        terms = 1 + abs(G).max() * size + abs(jac).max() + abs(v).sum()
+        assert abs(G @ r.x + jac.T @ u + A.T @ v + w).max() <= 1e-9 * terms, seed
+        assert r.fun == pytest.approx(r.x @ G @ r.x / 2 + (f + jac @ r.x).max())
+
+
+def test_the_singular_case():
+    """Three active gradients in the plane are dependent: Section 3 of the paper."""
+    result = minimax_qp(np.eye(2), [0.1, 0, 0], [[1, 0], [-1, 1], [-1, -1]])
+    assert result.x == pytest.approx([-0.05, 0])
+    assert result.multipliers == pytest.approx([0.525, 0.2375, 0.2375])
+    assert result.active.tolist() == [0, 1, 2]
+
+
+def test_zero_gradients():
+    assert minimax_qp([[1]], [1, 0], [[0], [1]]).x == pytest.approx([0])
+    assert minimax_qp([[1]], [0, 0.5], [[0], [1]]).x == pytest.approx([-0.5])
+    assert minimax_qp(np.eye(2), [1, 2], np.zeros((2, 2))).fun == 2
+    assert minimax_qp([[1]], [1, 0], [[0], [1e20]], bounds=[(1e-20, None)]).fun == pytest.approx(1)
+
+
+@pytest.mark.parametrize("weight", [1, 1e-3], ids=["Theorem 2.1", "Theorem 3.1"])
+def test_the_objective_rises_with_every_step(weight):
+    """A weak G fills the active set to n + 1, where every step is a singular one."""
+    rng = np.random.default_rng(3)
+    G, f, jac = weight * np.eye(6), rng.standard_normal(300), rng.standard_normal((300, 6))
+    final = minimax_qp(G, f, jac)
+    steps = [minimax_qp(G, f, jac, maxiter=k) for k in range(final.nit + 1)]
+    phi = [r.x @ G @ r.x / 2 + r.multipliers @ r.values for r in steps]
+    assert len(phi) > 3
+    assert (np.diff(phi) > 0).all()
+    assert phi[-1] == pytest.approx(final.fun)
+    assert (len(final.active) == 7) == (weight < 1)
+
+
+def test_absolute_rows_equal_doubled_rows():
+    _, G, f, jac = random_problem(5)
+    doubled = minimax_qp(G, np.r_[f, -f], np.r_[jac, -jac])
+    assert minimax_qp(G, f, jac, absolute=True).fun == pytest.approx(doubled.fun)
+
+
+def test_infeasible_and_malformed():
+    clash = LinearConstraint([[1], [1]], [1, -np.inf], [np.inf, 0])
+    assert minimax_qp([[1]], [0], [[1]], constraints=clash).status is Status.INFEASIBLE
+    with pytest.raises(ValueError, match="G is not positive definite"):
+        minimax_qp([[0]], [0], [[1]])
+    with pytest.raises(ValueError, match="jac must have shape"):
+        minimax_qp(np.eye(2), [0, 0, 0], np.ones((2, 3)))

@@ -1,0 +1,140 @@
+import numpy as np
+import pytest
+import scipy.optimize
+from optimality import assert_optimal
+
+from pyspona import LinearConstraint, NonlinearConstraint, Status, goal_attain, minimax, problems
+
+
+def from_penalty_form(name):
+    """The program that a test problem is the exact penalty of."""
+    problem = problems.get(name)
+    limit = scipy.optimize.NonlinearConstraint(
+        lambda x: problem.fun(x)[1:] - problem.fun(x)[0], -np.inf, 0,
+        jac=lambda x: problem.jac(x)[1:] - problem.jac(x)[0],
+    )  # fmt: skip
+    return (
+        lambda x: problem.fun(x)[0],
+        lambda x: problem.jac(x)[0],
+        problem.x0,
+        None,
+        limit,
+        problem.best,
+    )
+
+
+HOCK_SCHITTKOWSKI = {
+    43: from_penalty_form("RosenSuzuki"),
+    71: (
+        lambda x: x[0] * x[3] * x[:3].sum() + x[2],
+        lambda x: np.array(
+            [x[3] * (x[0] + x[:3].sum()), x[0] * x[3], x[0] * x[3] + 1, x[0] * x[:3].sum()]
+        ),
+        np.array([1.0, 5, 5, 1]),
+        [(1, 5)] * 4,
+        scipy.optimize.NonlinearConstraint(
+            lambda x: np.array([x.prod(), x @ x]),
+            [25, 40],
+            [np.inf, 40],
+            jac=lambda x: np.array([x.prod() / x, 2 * x]),
+        ),
+        17.0140172892,
+    ),
+    100: from_penalty_form("Wong1"),
+    113: from_penalty_form("Wong2"),
+}
+
+
+@pytest.mark.parametrize("seed", [None, *range(6)])
+@pytest.mark.parametrize("number", HOCK_SCHITTKOWSKI)
+def test_known_optima_from_feasible_and_infeasible_starts(number, seed):
+    fun, jac, x0, bounds, limit, best = HOCK_SCHITTKOWSKI[number]
+    if seed is not None:
+        x0 = x0 + np.random.default_rng(seed).normal(0, 0.3 if number == 71 else 5, len(x0))
+    result = minimax(fun, x0, jac=jac, bounds=bounds, constraints=limit)
+    assert result.fun == pytest.approx(best, rel=1e-9)
+    c = limit.fun(result.x)
+    assert np.maximum(limit.lb - c, c - limit.ub).max() <= 1e-8
+    assert_optimal(result, [jac(result.x)], limit.jac(result.x), tol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::scipy.optimize.OptimizeWarning")
+@pytest.mark.parametrize("unit", [1e-8, 1, 1e8])
+@pytest.mark.parametrize("number", HOCK_SCHITTKOWSKI)
+def test_differences_in_any_unit_agree_with_slsqp(number, unit):
+    fun, jac, x0, bounds, limit, _ = HOCK_SCHITTKOWSKI[number]
+    peer = scipy.optimize.minimize(
+        fun, x0, jac=jac, bounds=bounds, constraints=limit, method="SLSQP", tol=1e-9
+    )
+    scaled = NonlinearConstraint(
+        lambda x: unit * limit.fun(x), unit * np.array(limit.lb), unit * np.array(limit.ub)
+    )
+    result = minimax(fun, x0, bounds=bounds, constraints=scaled)
+    assert result.success
+    assert result.x == pytest.approx(peer.x, abs=1e-3)
+
+
+def test_multipliers_come_in_the_order_given():
+    constraints = [
+        NonlinearConstraint(lambda x: x[0] ** 2, lb=4),
+        LinearConstraint([0, 1, 0], lb=3),
+        NonlinearConstraint(lambda x: x[2] ** 3, 1, 1),
+    ]
+    result = minimax(np.sum, [5, 5, 5], bounds=[(0, None)] * 3, constraints=constraints)
+    assert result.x == pytest.approx([2, 3, 1])
+    assert result.constraint_multipliers == pytest.approx([-1 / 4, -1, -1 / 3], rel=1e-5)
+
+
+@pytest.mark.parametrize("x0", [[0, 0], [1e-3, 0], [30, -70], [-0.6, -0.8]])
+@pytest.mark.parametrize("copies", [1, 2])
+def test_a_circle_from_anywhere(x0, copies):
+    circle = NonlinearConstraint(lambda x: x @ x, 1, 1, jac=lambda x: 2 * x)
+    result = minimax(lambda x: [2 - x[0] - x[1], -x[0]], x0, constraints=[circle] * copies)
+    assert result.success
+    assert result.x == pytest.approx([0.5**0.5] * 2, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    "constraints",
+    [
+        NonlinearConstraint(lambda x: x @ x, ub=-1),
+        [NonlinearConstraint(lambda x: x @ x, ub=1), LinearConstraint([1, 1], lb=3)],
+        NonlinearConstraint(lambda x: [x @ x, (x - 3) @ (x - 3)], ub=1),
+    ],
+)
+def test_infeasible(constraints):
+    assert minimax(np.square, [1, 2], constraints=constraints).status is Status.INFEASIBLE
+
+
+def two_distances(x):
+    return np.array([x @ x, (x - [4, 0]) @ (x - [4, 0])])
+
+
+def test_goals_are_missed_in_proportion_to_their_weights():
+    result = goal_attain(two_distances, [0, 1], goal=[0, 0], weight=[1, 9])
+    assert result.x == pytest.approx([1, 0], abs=1e-5)
+    assert [result.fun, *result.values] == pytest.approx([1, 1, 9])
+    assert result.multipliers @ [1, 9] == pytest.approx(1)
+
+
+@pytest.mark.parametrize("jac", [None, lambda x: 2 * (x - [[0, 0], [4, 0]])])
+def test_a_zero_weight_makes_a_goal_hard(jac):
+    seen = []
+    result = goal_attain(
+        two_distances, [5, 5], goal=[1, 10], weight=[0, 2], jac=jac,
+        callback=lambda intermediate_result: seen.append(intermediate_result),
+    )  # fmt: skip
+    assert [result.fun, *result.values] == pytest.approx([-0.5, 1, 9])
+    assert result.active.tolist() == [0, 1]
+    assert result.multipliers == pytest.approx([1.5, 0.5], rel=1e-4)
+    assert seen[0].values == pytest.approx(two_distances(seen[0].x))
+
+
+def test_goals_that_cannot_be_read_or_met():
+    assert (
+        goal_attain(two_distances, [1, 1], goal=[-1, 0], weight=[0, 1]).status is Status.INFEASIBLE
+    )
+    with pytest.raises(ValueError, match="weight"):
+        goal_attain(two_distances, [1, 1], goal=[0, 0], weight=[0, 0])
+    with pytest.raises(ValueError, match="goal has 3"):
+        goal_attain(two_distances, [1, 1], goal=[0, 0, 0], weight=1)

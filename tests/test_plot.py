@@ -1,0 +1,45 @@
+import sys
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+
+from pyspona import chebyshev, plot, problems, tables
+from pyspona._cli import main
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
+
+
+def test_convergence_shows_the_error_of_each_iterate():
+    problem, history = problems.get("U1"), plot.History()
+    result = problem.solve(callback=history, method="vm")
+    (line,) = plot.convergence(history, best=problem.best).lines
+    assert line.get_xdata().tolist() == list(range(1, result.nit + 1))
+    assert line.get_ydata()[-1] == pytest.approx(result.fun - problem.best)
+
+
+def test_error_curve_marks_the_alternation():
+    t = np.linspace(-1, 1, 101)
+    curve, points, *_ = plot.error_curve(chebyshev(np.vander(t, 2), t**2), t).lines
+    assert curve.get_ydata() == pytest.approx(0.5 - t**2)
+    assert points.get_xdata() == pytest.approx([-1, 0, 1])
+
+
+def test_counts_put_the_paper_on_the_x_axis():
+    lines = {line.get_label(): line for line in plot.counts(tables.compute("3b")).lines}
+    assert lines["lp"].get_xdata().tolist() == [7, 56, 9, 7, 7]
+
+
+def test_the_command_writes_a_picture(tmp_path):
+    assert main(["tables", "1b", "--plot", str(tmp_path / "counts.png")]) == 0
+    assert (tmp_path / "counts.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_without_matplotlib(monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    with pytest.raises(ImportError, match="pip install matplotlib"):
+        plot.counts([])

@@ -1,0 +1,131 @@
+import csv
+import io
+import json
+
+import numpy as np
+import pytest
+from record import RECORDED, counts, key
+
+from pyspona import tables
+from pyspona._cli import main
+
+RECORDS = json.loads(RECORDED.read_text())
+
+
+@pytest.fixture(scope="module")
+def cells():
+    return tables.compute()
+
+
+@pytest.fixture(scope="module")
+def results(cells):
+    return {key(cell.run): cell.result for cell in cells}
+
+
+def test_every_run_is_recorded(results):
+    assert results.keys() == RECORDS.keys()
+
+
+@pytest.mark.parametrize("run", RECORDS)
+def test_run_matches_its_record(run, results):
+    result, record = results[run], RECORDS[run]
+    least, most = np.array(record["least"]), np.array(record["most"])
+    # A sample understates a range, so it is extended by its width. A steady count stays exact.
+    assert (2 * least - most <= counts(result)).all()
+    assert (counts(result) <= 2 * most - least).all()
+    assert result.success
+    assert result.fun == pytest.approx(record["F"], rel=1e-10, abs=10 * record["F_spread"])
+    assert result.x == pytest.approx(record["x"], abs=1e-7 + 10 * record["x_spread"])
+
+
+@pytest.mark.parametrize(
+    ("method", "share"), [("compact", 0.8), ("qp", 0.85), ("lp", 0.6), ("vm", 0.45)]
+)
+def test_most_cells_are_close_to_the_paper(cells, method, share):
+    marks = tables.tally(cells)[method]
+    near = marks["exact"] + marks["close"]
+    assert near >= share * (near + marks["different"])
+
+
+def test_published_figures():
+    cells = tables.published()
+    assert len(cells) == 216
+    assert all(cell.computed is None for cell in cells)
+    assert tables.tally(cells)["all"]["lost"] == 9
+    odd = [c for c in cells if c.published and c.run.method != "lp"]
+    assert [c.note for c in odd if c.published.NG != c.published.NI + 2] == [
+        "as scanned; elsewhere NG is NI + 2"
+    ]
+
+
+def test_tables_count_one_more_than_the_calls(cells):
+    for cell in cells:
+        assert cell.computed[:3] == (cell.result.nit, cell.result.nfev + 1, cell.result.njev + 1)
+
+
+def test_conclusions_follow_the_figures(cells):
+    verdicts = tables.conclusions(cells)
+    assert len(verdicts) == 6
+    assert verdicts[0].holds
+    swapped = {0.1: 0.01, 0.01: 0.1, 0.05: 0.05}
+    mislabelled = [
+        tables.Cell(c.table, "", c.run._replace(eps0=swapped[c.run.eps0]), None, "", c.computed)
+        for c in cells
+        if c.table == "1a"
+    ]
+    assert not tables.conclusions(mislabelled)[0].holds
+
+
+def test_busa_rows_agree_with_the_paper():
+    rows = tables.busa()
+    assert [row.row for row in rows if row.computed is None] == ["MATLAB", "Octave"]
+    assert all(row.agrees for row in rows if row.computed)
+
+
+def output(capsys, *arguments):
+    assert main(arguments) == 0
+    return capsys.readouterr().out
+
+
+def test_text_fits_a_terminal_and_ends_with_the_tally(capsys):
+    lines = output(capsys, "tables", "3b").splitlines()
+    assert max(map(len, lines)) <= 100
+    assert any("lost" in line and "paper" in line for line in lines)
+    assert lines[-1].split()[0] == "all"
+
+
+def test_machine_formats_hold_the_same_cells(capsys):
+    document = json.loads(output(capsys, "tables", "1b", "busa", "--format", "json"))
+    rows = list(csv.DictReader(io.StringIO(output(capsys, "tables", "1b", "--format", "csv"))))
+    assert [int(row["computed_NI"]) for row in rows] == [
+        c["computed_NI"] for c in document["cells"]
+    ]
+    assert sum(document["tally"]["all"].values()) == len(rows) == 30
+    assert len(document["busa"]) == 85
+
+
+def test_typeset_formats(capsys):
+    assert "| L4 | ours | 75/77/77 = |" in output(capsys, "tables", "2b", "--format", "markdown")
+    latex = output(capsys, "tables", "2b", "busa", "--format", "latex")
+    assert latex.count(r"\begin{tabular}") == latex.count(r"\end{tabular}") == 5
+    assert "%" not in latex.replace(r"\%", "")
+
+
+def test_solve_prints_each_iteration(capsys):
+    lines = output(capsys, "solve", "U5", "--method", "compact", "--trace").splitlines()
+    numbered = [line.split() for line in lines if line.split()[0].isdigit()]
+    assert [int(row[0]) for row in numbered] == list(range(len(numbered)))
+    assert float(numbered[-1][3]) == pytest.approx(680.6300574)
+
+
+def test_problem_list(capsys):
+    assert len(output(capsys, "problems").splitlines()) == 41
+
+
+@pytest.mark.parametrize(
+    "arguments", [["tables", "4a"], ["solve", "U9"], ["solve", "U1", "--met", "2"]]
+)
+def test_bad_commands_explain_themselves(capsys, arguments):
+    with pytest.raises(SystemExit, match="2"):
+        main(arguments)
+    assert "pyspona: error:" in capsys.readouterr().err
