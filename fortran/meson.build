@@ -40,6 +40,7 @@ spona_library = static_library(
     'minimax/trust_step.f90',
     'qp/abs_qp.f90',
     'qp/basis.f90',
+    'qp/dependence.f90',
     'qp/dual_method.f90',
     'qp/goldfarb_idnani.f90',
     'qp/min_norm.f90',
@@ -61,6 +62,8 @@ spona_dep = declare_dependency(
   include_directories: spona_library.private_dir_include(),
 )
 
-if not get_option('python')
+meson.override_dependency('spona', spona_dep)
+
+if not get_option('python') and not meson.is_subproject()
   executable('example', 'examples/example.f90', fortran_args: fortran_args, dependencies: spona_dep)
 endif

@@ -57,6 +57,8 @@ def read_limits(lb: Any, ub: Any, name: str, size: int) -> tuple[Array, Array]:
     """Lower and upper limits that do not cross. None is no limit."""
     lower = broadcast(-np.inf if lb is None else lb, f"lb of {name}", size, infinite=True)
     upper = broadcast(np.inf if ub is None else ub, f"ub of {name}", size, infinite=True)
+    if np.count_nonzero(lower < upper) == size:
+        return lower, upper
     crossed = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
     if np.count_nonzero(crossed):
         i = crossed.argmax()

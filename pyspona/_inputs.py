@@ -36,11 +36,11 @@ def real_array(value: Any, name: str) -> Array:
 
 
 def _check_entries(array: Array, name: str, allow_infinite: bool) -> None:
-    flat = array.reshape(-1)
-    if not np.count_nonzero(np.isnan(flat) if allow_infinite else ~np.isfinite(flat)):
-        return
-    cause = "NaN" if np.isnan(flat).any() else "an infinite value"
-    raise ValueError(f"{name} contains {cause}" + ("" if allow_infinite else "; it must be finite"))
+    squares = np.vdot(array, array)  # one quick pass: NaN only from NaN, and finite only if all are
+    if math.isnan(squares):
+        raise ValueError(f"{name} contains NaN")
+    if not (allow_infinite or math.isfinite(squares) or np.isfinite(array).all()):
+        raise ValueError(f"{name} contains an infinite value; it must be finite")
 
 
 def vector(value: Any, name: str, size: int | None = None, *, infinite: bool = False) -> Array:
@@ -106,7 +106,7 @@ def flags(value: Any, name: str, size: int) -> NDArray[np.bool_]:
     if array.dtype.kind != "b" and not (array.dtype.kind in "iu" and np.isin(array, (0, 1)).all()):
         raise TypeError(f"{name} must be a bool, or one bool for each function")
     if array.ndim == 0:
-        return np.ones(size, bool) if array else np.zeros(size, bool)
+        return array.astype(bool).repeat(size)
     if array.shape != (size,):
         raise ValueError(f"{name} must have one entry for each of {size} functions: {array.shape}")
     return array.astype(bool)

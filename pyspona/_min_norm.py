@@ -45,8 +45,7 @@ def min_norm(A: Any, b: ArrayLike, *, sweeps: int = 2, maxiter: int | None = Non
         rows.T, limits, count(sweeps, "sweeps"), pivot_limit(maxiter)
     )
     result = qp_result(answer, m, 0, "the identity")
-    with np.errstate(over="ignore"):
-        result.fun = float(result.x @ result.x) / 2
+    result.fun = float(np.vdot(result.x, result.x)) / 2
     return result
 
 

@@ -76,13 +76,12 @@ def solve_qp(
 
 
 def quadratic_value(hessian: Array, linear: Array, x: Array) -> float:
-    with np.errstate(all="ignore"):
-        return float(x @ (0.5 * (hessian @ x) + linear))
+    return float(np.vdot(x, hessian.dot(x))) / 2 + float(np.vdot(x, linear))
 
 
 def impossible_row(limits: Array, k: int, n: int) -> tuple[Any, ...] | None:
     """What the Fortran would answer if a limit is minus infinity, which it does not take."""
-    if limits.min(initial=0) > -np.inf:
+    if len(limits) == 0 or limits[limits.argmin()] > -np.inf:
         return None
     proof = np.zeros(len(limits) + k + n)
     proof[limits.argmin()] = 1

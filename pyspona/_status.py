@@ -18,6 +18,8 @@ class Status(IntEnum):
         return self.name
 
 
+_STATUSES = tuple(Status)
+
 MESSAGES = {
     Status.CONVERGED: "Converged: the optimality test passed at a feasible point.",
     Status.ITERATION_LIMIT: "The iteration limit (maxiter) was hit.",
@@ -31,8 +33,8 @@ MESSAGES = {
 
 def read_status(code: int, hessian_name: str = "the Hessian") -> Status:
     """The status for a Fortran code; the codes that mean bad input raise instead."""
-    if 0 <= code <= Status.STOPPED:
-        return Status(code)
+    if 0 <= code < len(_STATUSES):
+        return _STATUSES[code]
     if code == 7:
         raise MemoryError("the problem is too large: the solver's work arrays do not fit in memory")
     causes = {

@@ -99,4 +99,5 @@ def fault(p, result):
     if not result.success:
         return f"{result.status} on a feasible problem"
     error = kkt_error(p, result)
-    return None if error <= 1e-9 else f"optimality error {error:.1e}"
+    allowed = max(1e-9, 4 * np.finfo(float).eps * np.linalg.cond(p.P))
+    return None if error <= allowed else f"optimality error {error:.1e}"

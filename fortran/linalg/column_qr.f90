@@ -4,7 +4,7 @@
 !> equations, so columns can be told apart down to rounding rather than to its square root.
 module spona_column_qr
   use spona_kinds, only: wp
-  use spona_products, only: add_columns, dot, dot_columns, norm, rotate
+  use spona_products, only: add_columns, dot_columns, norm, rotate, solve_lower
   implicit none (type, external)
   private
   public :: column_qr
@@ -103,25 +103,16 @@ contains
   subroutine solve(self, b)
     class(column_qr), intent(in) :: self
     real(wp), intent(inout) :: b(self%size)
-    integer :: i, k
 
-    k = self%size
-    do i = k, 1, -1
-      b(i) = (b(i) - dot(k - i, self%rt(i + 1:k, i), b(i + 1:k)))/self%rt(i, i)
-    end do
+    call solve_lower(.true., self%size, self%rt, size(self%rt, 1), b)
   end subroutine solve
 
   !> Overwrite b with the solution of R'x = b.
   subroutine solve_transposed(self, b)
     class(column_qr), intent(in) :: self
     real(wp), intent(inout) :: b(self%size)
-    integer :: i, k
 
-    k = self%size
-    do i = 1, k
-      b(i) = b(i)/self%rt(i, i)
-      b(i + 1:k) = b(i + 1:k) - b(i)*self%rt(i + 1:k, i)
-    end do
+    call solve_lower(.false., self%size, self%rt, size(self%rt, 1), b)
   end subroutine solve_transposed
 
 end module spona_column_qr

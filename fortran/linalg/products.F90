@@ -8,10 +8,11 @@ module spona_products
   implicit none (type, external)
   private
   public :: has_blas, all_finite, dot, norm, dot_columns, add_columns, add_product, rotate
+  public :: solve_lower, copy
 
 #ifdef SPONA_BLAS
   logical, parameter :: has_blas = .true.
-  integer, parameter :: long_column = 24, large_matrix = 4096
+  integer, parameter :: long_column = 24, long_vector = 48, large_matrix = 4096
   integer, parameter :: vector_tile = 9215, matrix_tile = 64
 
   interface
@@ -33,6 +34,22 @@ module spona_products
       real(wp), intent(inout) :: c(ldc, *)
     end subroutine dgemm
 
+    pure real(wp) function ddot(n, x, incx, y, incy)
+      import :: wp
+      implicit none (type, external)
+      integer, intent(in) :: n, incx, incy
+      real(wp), intent(in) :: x(*), y(*)
+    end function ddot
+
+    subroutine dtrsv(uplo, trans, diag, n, a, lda, x, incx)
+      import :: wp
+      implicit none (type, external)
+      character, intent(in) :: uplo, trans, diag
+      integer, intent(in) :: n, lda, incx
+      real(wp), intent(in) :: a(lda, *)
+      real(wp), intent(inout) :: x(*)
+    end subroutine dtrsv
+
     subroutine drot(n, x, incx, y, incy, c, s)
       import :: wp
       implicit none (type, external)
@@ -53,6 +70,15 @@ contains
     real(wp) :: low(2), high(2)
     integer :: i
 
+#ifdef SPONA_BLAS
+    if (n >= long_vector) then
+      dot = 0
+      do i = 1, n, vector_tile
+        dot = dot + ddot(min(vector_tile, n - i + 1), x(i), 1, y(i), 1)
+      end do
+      return
+    end if
+#endif
     low = 0
     high = 0
     do i = 1, n - 3, 4
@@ -171,6 +197,41 @@ contains
     end do
   end subroutine add_product
 
+  !> Overwrite b with the solution of L x = b, or of L'x = b, for L lower triangular.
+  subroutine solve_lower(transposed, n, l, ldl, b)
+    logical, intent(in) :: transposed
+    integer, intent(in) :: n, ldl
+    real(wp), intent(in) :: l(ldl, *)
+    real(wp), intent(inout) :: b(n)
+    integer :: i
+
+#ifdef SPONA_BLAS
+    if (n >= 2*long_vector) then
+      call dtrsv("L", merge("T", "N", transposed), "N", n, l, ldl, b, 1)
+      return
+    end if
+#endif
+    if (transposed) then
+      do i = n, 1, -1
+        b(i) = (b(i) - dot(n - i, l(i + 1:n, i), b(i + 1:)))/l(i, i)
+      end do
+    else
+      do i = 1, n
+        b(i) = b(i)/l(i, i)
+        b(i + 1:) = b(i + 1:) - b(i)*l(i + 1:n, i)
+      end do
+    end if
+  end subroutine solve_lower
+
+  !> Seen as one vector, a matrix of short columns is copied at full speed.
+  pure subroutine copy(n, from, to)
+    integer, intent(in) :: n
+    real(wp), intent(in) :: from(n)
+    real(wp), intent(out) :: to(n)
+
+    to = from
+  end subroutine copy
+
   !> The plane rotation (x, y) = (c x + s y, c y - s x).
   subroutine rotate(n, x, y, c, s)
     integer, intent(in) :: n
@@ -180,7 +241,7 @@ contains
     integer :: i
 
 #ifdef SPONA_BLAS
-    if (n >= 2*long_column) then
+    if (n >= long_vector) then
       call drot(n, x, 1, y, 1, c, s)
       return
     end if

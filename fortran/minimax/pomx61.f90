@@ -36,7 +36,7 @@ contains
 
     call linearise(self%lp, self, self%now%f)
     call limit_to_box(self%lp, spread(self%radius, 1, self%n))
-    call run_minimax_lp(self%lp, 1.0e3_wp*self%radius/max(maxval(abs(self%g)), 1.0e-100_wp))
+    call run_minimax_lp(self%lp, 1.0e3_wp*self%radius/max(maxval(self%steepness()), 1.0e-100_wp))
     if (self%lp%status /= converged) then
       call self%give_up(self%lp%status)
       return

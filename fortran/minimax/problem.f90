@@ -192,6 +192,7 @@ contains
       self%gap = self%gap + u*abs(self%now%value)
       pulls = pulls + u*abs(self%g(:, self%top_function()))
     end if
+    if (u < 0) pulls = pulls/(1 - u)  ! negative multipliers must not inflate the scale
     self%terms = sum(pulls*self%sizes)
     self%steepest = max(self%steepest, pulls)
     self%residual = self%gradient
@@ -229,6 +230,10 @@ contains
 
     is_exact_fit = self%now%value <= 8*eps*self%terms .and. self%now%value >= 0
     if (is_exact_fit) is_exact_fit = any(self%absolute)
+    ! The terms of nonlinear constraints are no measure of F's own rounding.
+    if (is_exact_fit .and. self%p > 0) then
+      is_exact_fit = self%now%value <= 8*eps*sum(self%steepness()*self%sizes)
+    end if
   end function is_exact_fit
 
   !> Enlarge the size of each variable whose derivative has neither shrunk nor been balanced,

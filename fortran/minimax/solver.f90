@@ -7,7 +7,7 @@ module spona_solver
   use spona_controls, only: minimax_controls
   use spona_kinds, only: infinity, is_finite, wp
   use spona_problem, only: feasible_violation, minimax_problem, point
-  use spona_products, only: all_finite
+  use spona_products, only: all_finite, copy
   use spona_ray, only: ray_probe
   use spona_solution, only: qp_controls
   use spona_status, only: converged, evaluation_limit, gradients_not_finite, interrupt_watch, &
@@ -26,7 +26,7 @@ module spona_solver
                         between_iterations = 6, at_probe_values = 7, at_last_values = 8
   !> No driver reports convergence with `optimality` above the first; one that can go no further
   !> reports it below the second.
-  real(wp), parameter :: plausibly_optimal = 1.0e-2_wp, optimal_to_rounding = 1.0e-6_wp
+  real(wp), parameter :: plausibly_optimal = 3.0e-3_wp, optimal_to_rounding = 1.0e-6_wp
 
   type, abstract, extends(minimax_problem) :: minimax_solver
     type(minimax_controls) :: controls
@@ -211,7 +211,7 @@ contains
 
     self%gradient_evaluations = self%gradient_evaluations + 1
     took_gradients = all_finite(size(gradients), gradients)
-    if (took_gradients) self%g(:, :) = gradients
+    if (took_gradients) call copy(size(gradients), gradients, self%g)
   end function took_gradients
 
   subroutine start_iteration(self)

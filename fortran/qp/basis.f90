@@ -214,7 +214,7 @@ contains
       do j = 1, self%factor%size
         call measure(self, self%place(j), self%rows%side_product(side_of(self, j), self%x))
         self%residual(j) = self%pool%entry(self%place(j))%slack
-        tight = tight .and. abs(self%residual(j)) <= 2*eps*self%pool%entry(self%place(j))%terms
+        tight = tight .and. abs(self%residual(j)) <= 4*eps*self%pool%entry(self%place(j))%terms
       end do
       if (pass == 5 .or. (tight .and. stationary)) exit
       self%defect = 0
@@ -231,10 +231,15 @@ contains
 
   logical function is_stationary(self)
     class(dual_basis), intent(inout) :: self
+    real(wp) :: noise
+    integer :: j
 
     call find_defect(self)
-    is_stationary = norm(self%pool%height, self%defect) <= &
-                    100*eps*(sum(abs(self%u(:self%factor%size))) + norm(self%rows%n, self%t))
+    noise = 100*eps*(sum(abs(self%u(:self%factor%size))) + norm(self%rows%n, self%t))
+    is_stationary = norm(self%pool%height, self%defect) <= noise
+    do j = 1, self%factor%size
+      if (self%u(j) < -noise .and. may_leave(self, j, .false.)) is_stationary = .false.
+    end do
   end function is_stationary
 
   !> The gradient of the Lagrangian in the metric's coordinates.

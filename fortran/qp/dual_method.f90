@@ -4,8 +4,9 @@
 !> violated ones. It ends at a scan that finds none, so the answer is checked on the true data.
 module spona_dual_method
   use spona_basis, only: dual_basis
+  use spona_dependence, only: contradicted, entered, widened
   use spona_kinds, only: eps, infinity, is_finite, wp
-  use spona_pivot, only: broke_down, contradicted, enter_side, entered, widened
+  use spona_pivot, only: broke_down, enter_side
   use spona_products, only: norm
   use spona_status, only: converged, infeasible, interrupt_watch, interrupted, iteration_limit, &
                           running, stalled
@@ -16,8 +17,6 @@ module spona_dual_method
   !> Violations count above a tolerance relative to their terms. It grows in every round that only
   !> chases rounding errors, which ends any cycle at a degenerate vertex.
   real(wp), parameter :: first_tolerance = 8*eps, last_tolerance = 1.0e-9_wp
-  !> A round ends when the violations in the pool have fallen by this factor.
-  real(wp), parameter :: round_progress = 0.1_wp
 
   type, extends(dual_basis) :: dual_solver
     type(interrupt_watch) :: watch
@@ -25,6 +24,7 @@ module spona_dual_method
     integer :: pivots = 0       !< sides that have entered since `start`
     integer :: most_pivots = 0
     integer :: batch = 0        !< sides that join the pool in one scan
+    real(wp) :: progress = 0    !< a round ends when the pool's violations have fallen by this
     real(wp) :: tolerance = first_tolerance
     real(wp), allocatable :: products(:)  !< a'x of every row at the last scan
     integer :: conflict = 0     !< the place of the side that proved infeasibility
@@ -43,7 +43,9 @@ contains
     logical, intent(in) :: dense_metric
     integer, intent(out) :: stat
 
-    self%batch = n/2 + 16
+    ! The more a scan costs beside a pivot, the more is made of each.
+    self%batch = n/2 + 16 + min(first_rows/100, 2000)
+    self%progress = min(0.3_wp, 0.05_wp + n/1000.0_wp, 15*real(n + 10, wp)/max(first_rows, 1))
     self%most_pivots = 200*(n + 10)
     call self%rows%reserve(n, first_rows, second_rows, levelled, stat)
     if (stat == 0) call self%metric%reserve(n, dense_metric, stat)
@@ -301,7 +303,7 @@ contains
     steps = 0
     do while (steps <= 4*self%batch)
       call self%pool%most_violated(self%y, self%tolerance, 8*eps*longest, place, violation)
-      if (place == 0 .or. violation < round_progress*first_violation) exit
+      if (place == 0 .or. violation < self%progress*first_violation) exit
       any_violated = .true.
       if (self%pivots >= self%most_pivots) self%status = iteration_limit
       if (self%watch%fired) self%status = interrupted

@@ -5,21 +5,16 @@
 !> Without one, gamma = 0 and it is Lemmas 2 and 3 of the Goldfarb-Idnani method.
 module spona_pivot
   use spona_basis, only: dual_basis
-  use spona_kinds, only: eps, infinity, wp
+  use spona_dependence, only: dependence, entered, judge_dependent_side, leads_astray, &
+                              near_dependence
+  use spona_kinds, only: infinity, wp
   use spona_products, only: add_columns, dot, norm
   implicit none (type, external)
   private
   public :: enter_side
 
-  !> What `enter_side` did.
-  integer, parameter, public :: entered = 1      !< the side is active
-  integer, parameter, public :: set_aside = 2    !< its violation may be rounding error
-  integer, parameter, public :: widened = 3      !< an active row gave way by a rounding error
-  integer, parameter, public :: contradicted = 4 !< infeasible; `work` holds the coefficients
-  integer, parameter, public :: broke_down = 5
-
-  real(wp), parameter :: dependence = 200*eps, near_dependence = 500
-  real(wp), parameter :: data_error = 1.0e-12_wp, arithmetic_error = 32*eps
+  !> What `enter_side` did: one of the outcomes of `judge_dependent_side`, or this.
+  integer, parameter, public :: broke_down = 0
 
 contains
 
@@ -48,10 +43,11 @@ contains
       call find_blocking_side(basis, basis%is_function(place), merge(blur, 0.0_wp, dependent), &
                               leaving, step)
       if (dependent) then
-        call judge_dependent_side(basis, place, violation, length, leaving > 0, at_base, outcome)
-        if (outcome == contradicted) call purify_proof(basis, place)
+        call judge_dependent_side(basis, place, violation, leaving > 0, at_base, outcome)
         if (outcome /= entered) return
-      else
+      end if
+      ! An exchange moves x too, unless what lies outside the span is surely rounding error.
+      if (.not. dependent .or. length > blur/50) then
         rate = length**2 + gamma*basis%outside(h)  ! beta gamma + delta in (2.10)
         full_step = violation/rate
         outcome = broke_down
@@ -122,35 +118,6 @@ contains
     combined_blur = sqrt(combined_blur)
   end function combined_blur
 
-  !> Whether a side that is all but dependent could be met only some 1e9 away, where rounding
-  !> would hide any contradiction among the rows.
-  logical function leads_astray(basis, place, violation, length)
-    class(dual_basis), intent(inout) :: basis
-    integer, intent(in) :: place
-    real(wp), intent(in) :: violation, length
-    real(wp) :: terms
-    integer :: j
-
-    associate (new => basis%pool%entry(place), rows => basis%rows, ones => basis%defect, &
-               sum_of_normals => basis%residual)
-      ones = 1
-      terms = rows%magnitude(new%side, ones)/new%length
-      leads_astray = rows%levelled == 0 .and. &
-                     violation > 1.0e9_wp*length*(abs(rows%limit(new%side))/new%length + terms)
-      if (.not. leads_astray) return
-      ! A stiff metric can make distinct rows look alike, so confirm it on the rows themselves.
-      sum_of_normals = 0
-      call rows%add_normal(new%side, 1/new%length, sum_of_normals)
-      do j = 1, basis%factor%size
-        associate (old => basis%pool%entry(basis%place(j)))
-          call rows%add_normal(old%side, -basis%work(j)/old%length, sum_of_normals)
-          terms = terms + abs(basis%work(j))*rows%magnitude(old%side, ones)/old%length
-        end associate
-      end do
-      leads_astray = sum(abs(sum_of_normals)) <= near_dependence*dependence*terms
-    end associate
-  end function leads_astray
-
   !> The ratio test, alpha_2 of (2.10). A side whose leaving would not lift the new column
   !> more than `blur` out of the span has a coefficient of pure rounding error, and is passed over.
   subroutine find_blocking_side(basis, function_enters, blur, leaving, step)
@@ -185,113 +152,5 @@ contains
       end do
     end associate
   end subroutine find_blocking_side
-
-  !> A side that depends on the active ones is violated by a combination of their limits. It is
-  !> exchanged for one of them; if none can leave, the rows are inconsistent (Lemma 3). But where
-  !> the violation is rounding error, the row that needs the least relative change gives way.
-  subroutine judge_dependent_side(basis, place, violation, length, can_exchange, at_base, outcome)
-    class(dual_basis), intent(inout) :: basis
-    integer, intent(in) :: place
-    real(wp), intent(in) :: violation, length
-    logical, intent(in) :: can_exchange, at_base
-    integer, intent(out) :: outcome
-    real(wp) :: terms, largest_share, share, shift
-    integer :: j, loosest
-
-    associate (new => basis%pool%entry(place))
-      terms = new%terms
-      largest_share = 10*new%terms
-      loosest = 0
-      do j = 1, basis%factor%size
-        share = abs(basis%work(j))*basis%pool%entry(basis%place(j))%terms
-        terms = terms + share
-        if (share > largest_share .and. .not. can_exchange) loosest = j
-        largest_share = max(largest_share, share)
-      end do
-
-      outcome = entered
-      if (can_exchange .and. violation > min(2*eps*terms, 1.0e-11_wp*new%terms)) return
-      outcome = set_aside
-      if (.not. at_base) then
-        new%slack = infinity
-        return
-      end if
-      if (.not. (can_exchange .or. basis%is_function(place))) then
-        if (limits_contradict(basis, place, length)) outcome = contradicted
-      end if
-      if (outcome == contradicted) return
-      if (loosest == 0) then
-        shift = 2*violation + 8*eps*new%terms
-        call basis%rows%widen(new%side, shift*new%length)
-        new%slack = new%slack + shift
-        if (basis%pool%holds(-new%side)) outcome = widened
-      else
-        associate (old => basis%pool%entry(basis%place(loosest)))
-          shift = violation/abs(basis%work(loosest)) + 8*eps*old%terms
-          call basis%rows%widen(old%side, shift*old%length)
-        end associate
-        outcome = widened
-      end if
-    end associate
-  end subroutine judge_dependent_side
-
-  !> Whether the combination that cancels the normals leaves limits below zero, by more than their
-  !> errors. It is judged on the data, since x may have strayed far by now.
-  logical function limits_contradict(basis, place, length)
-    class(dual_basis), intent(inout) :: basis
-    integer, intent(in) :: place
-    real(wp), intent(in) :: length  !< what the combination leaves of the normals
-    real(wp) :: total, error
-    integer :: j
-
-    basis%defect = 1
-    total = 0
-    error = 0
-    call add_limit(place, 1.0_wp)
-    do j = 1, basis%factor%size
-      call add_limit(basis%place(j), -basis%work(j))
-    end do
-    limits_contradict = total < -error
-
-  contains
-
-    !> A limit near zero shows nothing of the numbers that it was computed from. It is allowed the
-    !> rounding of a'x, and of numbers of size one as far as the path of x has seen such.
-    subroutine add_limit(p, weight)
-      integer, intent(in) :: p
-      real(wp), intent(in) :: weight
-      real(wp) :: limit, unit_terms, seen
-
-      associate (it => basis%pool%entry(p))
-        limit = basis%rows%limit(it%side)/it%length
-        unit_terms = basis%rows%magnitude(it%side, basis%defect)/it%length
-        seen = merge(1.0_wp, min(unit_terms, basis%longest_move), it%steepness < tiny(eps))
-        total = total + weight*limit
-        if (p == place) error = error + 1.0e3_wp*length*(abs(limit) + seen)
-        error = error + abs(weight)*(data_error*abs(limit) + arithmetic_error* &
-                                     (seen + min(it%terms, 1.0e6_wp*(abs(limit) + unit_terms))))
-      end associate
-    end subroutine add_limit
-
-  end function limits_contradict
-
-  !> A proof may give no inequality a weight of the wrong sign. Those that the ratio test passed
-  !> over are not needed for it, so find the combination again without them.
-  subroutine purify_proof(basis, place)
-    class(dual_basis), intent(inout) :: basis
-    integer, intent(in) :: place
-    real(wp) :: length
-    integer :: j
-
-    do
-      do j = basis%factor%size, 1, -1
-        if (basis%work(j) > 0 .and. .not. basis%rows%is_equality(basis%side_of(j))) exit
-      end do
-      if (j == 0) return
-      call basis%deactivate(j)
-      call basis%factor%project(basis%pool%column(:, place), basis%work, basis%outside, length)
-      call basis%factor%solve(basis%work)
-    end do
-  end subroutine purify_proof
 
 end module spona_pivot

@@ -21,7 +21,7 @@ module spona_rows
     real(wp), allocatable :: lower(:), upper(:)
     real(wp), allocatable :: given_lower(:), given_upper(:)  !< kept once a row has been widened
   contains
-    procedure :: reserve, set_levels, all_products, side_product, magnitude, add_normal
+    procedure :: reserve, set_levels, all_products, side_product, magnitude, one_norm, add_normal
     procedure :: limit, is_equality, widen, undo_large_widening
   end type row_set
 
@@ -99,18 +99,27 @@ contains
     end if
   end function magnitude
 
+  pure real(wp) function one_norm(self, side)
+    class(row_set), intent(in) :: self
+    integer, intent(in) :: side
+
+    one_norm = magnitude(self, side, spread(1.0_wp, 1, self%n))
+  end function one_norm
+
   pure real(wp) function absolute_dot(n, a, sizes)
     integer, intent(in) :: n
     real(wp), intent(in) :: a(n), sizes(n)
-    real(wp) :: sums(4)
+    real(wp) :: low(2), high(2)
     integer :: j
 
-    sums = 0
+    low = 0
+    high = 0
     do j = 1, n - 3, 4
-      sums = sums + abs(a(j:j + 3))*sizes(j:j + 3)
+      low = low + abs(a(j:j + 1))*sizes(j:j + 1)
+      high = high + abs(a(j + 2:j + 3))*sizes(j + 2:j + 3)
     end do
     j = n - iand(n, 3) + 1
-    absolute_dot = sum(sums) + sum(abs(a(j:))*sizes(j:))
+    absolute_dot = sum(low + high) + sum(abs(a(j:))*sizes(j:))
   end function absolute_dot
 
   !> v = v + weight times the outward normal of a side.
@@ -170,7 +179,7 @@ contains
       distance = abs(merge(self%upper(i), self%lower(i), self%given_upper(i) < infinity) - limit)
       if (.not. distance > 0) cycle
       allowed = tolerance*(abs(limit) + self%magnitude(i, sizes))
-      if (distance <= allowed + least*(1 + self%magnitude(i, spread(1.0_wp, 1, self%n)))) cycle
+      if (distance <= allowed + least*(1 + self%one_norm(i))) cycle
       self%upper(i) = self%given_upper(i) + 1.0e-4_wp*allowed
       self%lower(i) = self%given_lower(i) - 1.0e-4_wp*allowed
       undo_large_widening = .true.

@@ -1,0 +1,45 @@
+import runpy
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+from scipy.signal import freqz, remez
+
+from pyspona import problems
+
+
+def run(name):
+    return SimpleNamespace(**runpy.run_path(str(Path(__file__).parents[1] / "examples" / name)))
+
+
+def test_fir_filter():
+    e = run("fir_filter.py")
+    peer = remez(2 * e.K + 1, [0, e.PASS_EDGE, e.STOP_EDGE, 0.5], [1, 0], grid_density=256)
+    assert e.taps(e.plain.x) == pytest.approx(peer, abs=1e-6)
+    assert abs(freqz(e.taps(e.notched.x), worN=[0, e.HUM], fs=1)[1]) == pytest.approx([1, 0], abs=1e-12)
+    assert e.plain.fun < e.notched.fun < 2 * e.plain.fun
+
+
+def test_rational_approximation_equioscillates():
+    e = run("rational_approximation.py")
+    error = e.rational(e.t, *e.best.x) - np.exp(e.t)
+    peaks = error[abs(error) >= abs(error).max() * (1 - 1e-7)]
+    assert np.count_nonzero(np.diff(np.sign(peaks))) == 5
+
+
+def test_antenna_array_is_l5():
+    assert run("antenna_array.py").design.fun == pytest.approx(problems.get("L5").best, rel=1e-9)
+
+
+def test_traded_pairs_agree_with_slsqp():
+    e = run("traded_pairs.py")
+
+    def shares(v):
+        return e.deposit + e.M @ v
+
+    limits = {"type": "ineq", "fun": lambda v: [1 - e.margins @ abs(v), e.returns @ shares(v) - 0.14]}
+    peer = minimize(lambda v: shares(v) @ e.covariance @ shares(v), [1, -1, 1], constraints=limits, tol=1e-14)
+    assert e.portfolio.x == pytest.approx(peer.x, abs=1e-5)
+    assert e.portfolio.active.tolist() == [0, 1]
