@@ -7,6 +7,8 @@ import numpy as np
 from ._inputs import Array, Indices
 
 _EPS = float(np.finfo(float).eps)
+#: For values that are rounded to a few digits, where the usual step would show no change.
+COARSE_STEP = 5e-4
 
 
 class _Scales:
@@ -65,6 +67,9 @@ class Differences:
         free = (self._lower < self._upper).nonzero()[0]
         if self._scales is None:
             self._scales = self._first_jacobian(jacobian, x, f, free)
+            if f.any() and not jacobian.any() and self.relative_step < COARSE_STEP:
+                self.relative_step = COARSE_STEP
+                self._scales = self._first_jacobian(jacobian, x, f, free)
         else:
             self._fill(jacobian, x, f, free, self._scales.sizes(x, f))
             self._scales.observe(jacobian, x, f)

@@ -123,3 +123,9 @@ def test_a_looser_tolerance_stops_sooner():
     loose = problem.solve(tol=1e-4)
     assert loose.nit < problem.solve().nit
     assert reached(problem, loose, tol=1e-3)
+
+
+def test_differences_see_through_single_precision():
+    problem = problems.get("U5")
+    result = minimax(lambda x: problem.fun(x).astype(np.float32), problem.x0)
+    assert result.fun == pytest.approx(problem.best, rel=1e-5)

@@ -18,7 +18,9 @@ def test_fir_filter():
     e = run("fir_filter.py")
     peer = remez(2 * e.K + 1, [0, e.PASS_EDGE, e.STOP_EDGE, 0.5], [1, 0], grid_density=256)
     assert e.taps(e.plain.x) == pytest.approx(peer, abs=1e-6)
-    assert abs(freqz(e.taps(e.notched.x), worN=[0, e.HUM], fs=1)[1]) == pytest.approx([1, 0], abs=1e-12)
+    assert abs(freqz(e.taps(e.notched.x), worN=[0, e.HUM], fs=1)[1]) == pytest.approx(
+        [1, 0], abs=1e-12
+    )
     assert e.plain.fun < e.notched.fun < 2 * e.plain.fun
 
 
@@ -39,7 +41,12 @@ def test_traded_pairs_agree_with_slsqp():
     def shares(v):
         return e.deposit + e.M @ v
 
-    limits = {"type": "ineq", "fun": lambda v: [1 - e.margins @ abs(v), e.returns @ shares(v) - 0.14]}
-    peer = minimize(lambda v: shares(v) @ e.covariance @ shares(v), [1, -1, 1], constraints=limits, tol=1e-14)
+    limits = {
+        "type": "ineq",
+        "fun": lambda v: [1 - e.margins @ abs(v), e.returns @ shares(v) - 0.14],
+    }
+    peer = minimize(
+        lambda v: shares(v) @ e.covariance @ shares(v), [1, -1, 1], constraints=limits, tol=1e-14
+    )
     assert e.portfolio.x == pytest.approx(peer.x, abs=1e-5)
     assert e.portfolio.active.tolist() == [0, 1]

@@ -138,3 +138,35 @@ def test_goals_that_cannot_be_read_or_met():
         goal_attain(two_distances, [1, 1], goal=[0, 0], weight=[0, 0])
     with pytest.raises(ValueError, match="goal has 3"):
         goal_attain(two_distances, [1, 1], goal=[0, 0, 0], weight=1)
+
+
+def test_passing_huge_multipliers_do_not_excuse_a_gradient():
+    """Hock-Schittkowski 64, from a start on the wall of 1 / x."""
+    limit = NonlinearConstraint(lambda x: (1 / x) @ [4, 32, 120], ub=1)
+    for x0 in ([1, 1, 1], [1e-5, 1e-5, 1e-5], [1e-5, 1e-5, 0.1], [2, 1e-5, 1]):
+        result = minimax(
+            lambda x: x @ [5, 20, 10] + (1 / x) @ [5e4, 72e3, 144e3],
+            x0,
+            bounds=[(1e-5, None)],
+            constraints=limit,
+        )
+        assert result.success
+        assert result.fun == pytest.approx(6299.842428, rel=1e-8)
+
+
+def test_an_objective_that_is_unbounded_off_the_constraints():
+    """Hock-Schittkowski 56."""
+
+    def equations(x):
+        return [*(x[:3] - 4.2 * np.sin(x[3:6]) ** 2), x[:3] @ [1, 2, 2] - 7.2 * np.sin(x[6]) ** 2]
+
+    x0 = [1, 1, 1, 0.5097, 0.5097, 0.5097, 0.9851]
+    result = minimax(lambda x: -x[:3].prod(), x0, constraints=NonlinearConstraint(equations, 0, 0))
+    assert result.success
+    assert result.fun == pytest.approx(-3.456)
+
+
+def test_a_pure_feasibility_problem():
+    result = minimax(lambda x: 0, [3, 4], constraints=NonlinearConstraint(lambda x: x @ x, 1, 1))
+    assert result.success
+    assert result.x @ result.x == pytest.approx(1, rel=1e-10)

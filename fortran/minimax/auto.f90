@@ -15,6 +15,7 @@ module spona_auto
 
   real(wp), parameter :: default_tolerance = 1.0e-11_wp
   real(wp), parameter :: sufficient = 1.0e-3_wp  !< share of the predicted fall that is accepted
+  real(wp), parameter :: widest_violation = 0.1_wp
   integer, parameter :: most_corrections = 4, most_doubts = 2
 
   type, extends(minimax_solver) :: auto_solver
@@ -51,7 +52,7 @@ contains
     call start_metric(self%trust%qp%metric, self, max(sizes, abs(self%now%x)), self%trust%extent)
     call self%merit%forget()
     self%metric_is_fresh = .true.
-    self%trust%radius = 1
+    self%trust%radius = 0.99_wp  ! 1 would step to exactly zero, which is often a singular point
   end subroutine restart
 
   recursive subroutine propose(self)
@@ -69,7 +70,7 @@ contains
     self%noise = 2*eps*(abs(self%now%value) + self%terms)
     if (is_optimal(self)) then
       if (.not. doubted(self)) call self%finish(converged)
-    else if (self%predicted <= self%noise) then
+    else if (self%predicted <= self%noise .or. is_stuck_outside(self)) then
       call recover(self, stalled)
     else
       self%alpha = 1
@@ -94,6 +95,15 @@ contains
     is_optimal = is_optimal .and. self%now%violation <= 1.0e-2_wp*feasible_violation
   end function is_optimal
 
+  !> Whether the box has closed on a point that violates the constraints.
+  pure logical function is_stuck_outside(self)
+    class(auto_solver), intent(in) :: self
+
+    is_stuck_outside = self%now%violation > feasible_violation .and. &
+                       self%trust%tolerated >= self%now%violation .and. &
+                       self%trust%radius < 1.0e-4_wp
+  end function is_stuck_outside
+
   !> A variable that started far below its true size passes every test without having moved.
   !> If there may be one, go on with a larger size for it.
   recursive logical function doubted(self)
@@ -114,9 +124,9 @@ contains
     integer, intent(in) :: cause
     logical :: progressed
 
-    progressed = self%now%value < self%value_at_restart - 100*self%noise - &
-                 1.0e-10_wp*abs(self%now%value) .or. &
-                 self%now%violation < 0.99_wp*self%violation_at_restart
+    progressed = self%now%violation <= feasible_violation .and. self%now%value < &
+                 self%value_at_restart - 100*self%noise - 1.0e-10_wp*abs(self%now%value)
+    progressed = progressed .or. self%now%violation < 0.99_wp*self%violation_at_restart
     if (cause == interrupted) then
       call self%finish(cause)
     else if (progressed) then
@@ -140,6 +150,8 @@ contains
     allowance = 0
     if (self%alpha >= 1) allowance = min(self%merit%recent_excess(self%now), 10*self%predicted)
     accepted = rise <= allowance - sufficient*self%alpha*self%predicted
+    ! Far from the constraints F may fall faster than any penalty rises.
+    if (self%trial%violation > max(widest_violation, self%now%violation)) accepted = .false.
     self%ratio = -rise/(self%alpha*self%predicted)
     if (accepted) then
       call self%merit%remember(self%now)
@@ -162,6 +174,8 @@ contains
 
     if (.not. is_finite(rise)) then
       next_fraction = 0.1_wp
+    else if (rise <= allowance - sufficient*self%alpha*self%predicted) then
+      next_fraction = 0.5_wp
     else if (corrected(self, rise + self%predicted)) then
       expected = self%trust%qp%z - self%trust%level - self%predicted
       next_fraction = 1
