@@ -2,19 +2,22 @@
 
 import os
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 
 LARGEST_INDEX = 2**31 - 1
 
 
-@cache
 def _memory_in_bytes() -> float:
     sizes = [float("inf")]
     with suppress(AttributeError, OSError, ValueError):
         sizes.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     with suppress(OSError, ValueError):
         sizes.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    with suppress(ImportError):
+        import resource
+
+        if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0:
+            sizes.append(address_space)
     return min(sizes)
 
 

@@ -55,7 +55,7 @@ def minimax(
     method : {"auto", "compact", "qp", "lp", "vm"}
         The default, or the 1985 methods, also named "pomx65", "pomx66", "pomx61" and "pomx62".
     tol : float, optional
-        The relative tolerance of the stopping test; for "auto", of the maximum (1e-10).
+        The relative tolerance of the stopping test; for "auto", of the maximum (1e-11).
     maxiter, maxfev : int, optional
         Limits on iterations (1000 + 100 n) and on calls of `fun`, differences included.
     callback : callable, optional

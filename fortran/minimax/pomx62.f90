@@ -23,7 +23,7 @@ contains
 
   recursive subroutine propose(self)
     class(horizontal_solver), intent(inout), target :: self
-    real(wp) :: width
+    real(wp) :: width, last_eps
 
     if (self%epsilon < 0) then
       self%epsilon = merge(self%controls%eps0, default_eps0, self%controls%eps0 > 0)
@@ -36,14 +36,15 @@ contains
         lower = merge(0.0_wp, -infinity, -lower <= width)
       end associate
       if (.not. self%found_direction()) exit
-      ! A step may be short only because a constraint is near; that shows in the gap.
-      if (self%descent > width .or. (self%gap > 2*width .and. self%descent > 0)) then
+      if (self%descent > width) then
         self%alpha = min(1.0_wp, self%first_step(width))
         call self%try_step(self%alpha*self%direction)
         return
       end if
-      if (self%epsilon < 2*self%controls%tolerance(default_last_eps) .and. &
-          self%is_plausibly_optimal()) then
+      ! A step may be short only because a constraint is near; that shows in the gap.
+      last_eps = self%controls%tolerance(default_last_eps)
+      if (self%epsilon < 2*last_eps .and. self%is_plausibly_optimal() .and. &
+          self%gap <= 5*last_eps*max(last_eps, abs(self%now%value))) then
         call self%finish(converged)
         return
       end if

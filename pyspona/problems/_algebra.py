@@ -5,6 +5,7 @@ along the first axis of x and lays its functions along the last axis of the resu
 """
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -16,15 +17,20 @@ Formula = Callable[[Any], Any]
 _STEP = 2.0**-300
 
 
+@cache
+def _steps(n: int) -> Any:
+    return 1j * _STEP * np.eye(n)
+
+
 def complex_step_jacobian(formula: Formula, x: Array) -> Array:
     """f(x + ih e_j) has imaginary part h df/dx_j, with no difference to round."""
-    points = x[:, None] + 1j * _STEP * np.eye(len(x))
+    points = x[:, None] + _steps(len(x))
     return np.ascontiguousarray(formula(points[:, :, None]).imag.T / _STEP)
 
 
 def join(*functions: Any) -> Any:
     """Lay functions, and runs of functions, side by side."""
-    if all(isinstance(f, float) for f in functions):
+    if set(map(type, functions)) == {np.float64}:
         return np.array(functions)
     return np.concatenate([[f] if isinstance(f, float) else f for f in functions], axis=-1)
 

@@ -110,7 +110,12 @@ _ANTENNA_PHASES = 2 * pi * sin(pi / 180 * (9 + np.arange(163) / 2))
 
 def antenna_array(x: Any) -> Any:
     """The side lobes of a symmetric array of 15 elements at 0 and +-x."""
-    return (1 + 2 * sum(cos(_ANTENNA_PHASES * position) for position in x)) / 15
+    return (1 + 2 * cos(_ANTENNA_PHASES[:, None] * x).sum(axis=1)) / 15
+
+
+def antenna_array_jacobian(x: Any) -> Any:
+    phases = _ANTENNA_PHASES[:, None]
+    return -2 / 15 * phases * sin(phases * x)
 
 
 def band_pass_filter(x: Any) -> Any:

@@ -98,6 +98,7 @@ CATALOGUE = (
              rows=[(-inf, {j: a, j + 1: b}, 1) for j in (1, 3, 5) for a, b in _PENTAGON_SIDES]),
     _problem("MAD6", approximation.antenna_array, 0.1018308887586, (7, 9, 8),
              x0=[0.5, 1, 1.5, 2, 2.5, 3, 3.5], label="L5", absolute=True,
+             _jacobian=approximation.antenna_array_jacobian,
              lower=[0.4, -inf, -inf, -inf, -inf, -inf, 3.5],
              upper=[inf, inf, inf, inf, inf, inf, 3.5],
              rows=[*((0.4, {j: -1.0, j + 1: 1.0}, inf) for j in range(1, 7)),

@@ -41,6 +41,7 @@ class Problem:
     absolute: bool = False
     bounds: Bounds = field(default_factory=Bounds)
     constraints: tuple[LinearConstraint, ...] = ()
+    _jacobian: Formula | None = field(default=None, repr=False)  # if not by the complex step
 
     @property
     def n(self) -> int:
@@ -58,6 +59,8 @@ class Problem:
     def jac(self, x: ArrayLike) -> Array:
         """The (m, n) Jacobian, exact to rounding."""
         with np.errstate(all="ignore"):
+            if self._jacobian:
+                return np.asarray(self._jacobian(np.asarray(x, float)))
             return complex_step_jacobian(self._formula, np.asarray(x, float))
 
     def value(self, x: ArrayLike) -> float:
