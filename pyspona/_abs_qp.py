@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._extension import programs
-from ._inputs import block, matrix, pivot_limit, positive, variables
+from ._inputs import block, hessian_matrix, matrix, pivot_limit, positive, variables
 from ._limits import check_problem
 from ._qp import impossible_row, qp_result, quadratic_value
 from ._results import QPResult
@@ -57,7 +57,7 @@ def solve_abs_qp(
     linear = variables(c, "c")
     n = len(linear)
     check_problem(2 * n, 0)
-    hessian = matrix(C, "C", n, n)
+    hessian = hessian_matrix(C, "C", n)
     weights, limits = block(Q, s, "Qs", n, infinite=True)
     if (weights < 0).any():
         raise ValueError("Q has a negative entry, which makes the problem non-convex")

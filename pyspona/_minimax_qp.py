@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._constraints import Region, read_linear_region
 from ._extension import programs
-from ._inputs import Array, flags, matrix, pivot_limit, vector
+from ._inputs import Array, flags, hessian_matrix, matrix, pivot_limit, vector
 from ._limits import check_problem
 from ._results import MinimaxResult, active_functions
 from ._status import MESSAGES, Status, read_status
@@ -48,10 +48,8 @@ def minimax_qp(
     >>> minimax_qp([[2]], [1, 0], [[1], [-1]]).x.round(6)
     array([-0.5])
     """
-    hessian = matrix(G, "G")
-    n = hessian.shape[1]
-    if len(hessian) != n:
-        raise ValueError(f"G must be square, but has shape {hessian.shape}")
+    hessian = hessian_matrix(G, "G")
+    n = len(hessian)
     offsets = vector(f, "f")
     if len(offsets) == 0:
         raise ValueError("f is empty: there must be at least one function")

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ._constraints import read_limits
 from ._extension import programs
-from ._inputs import Array, block, matrix, pivot_limit, variables
+from ._inputs import Array, block, hessian_matrix, pivot_limit, variables
 from ._limits import check_problem
 from ._results import Certificate, QPResult
 from ._status import MESSAGES, Status, read_status
@@ -56,7 +56,7 @@ def solve_qp(
     linear = variables(q, "q")
     n = len(linear)
     check_problem(n, 0)
-    hessian = matrix(P, "P", n, n)
+    hessian = hessian_matrix(P, "P", n)
     rows, limits = block(G, h, "Gh", n, infinite=True)
     equalities, targets = block(A, b, "Ab", n)
     if lb is None and ub is None:

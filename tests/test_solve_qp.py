@@ -134,3 +134,8 @@ def test_empty_blocks_and_infinite_limits():
 def test_iteration_limit():
     result = solve_qp(np.eye(5), np.ones(5), lb=0, maxiter=2)
     assert (result.status, result.nit) == (Status.ITERATION_LIMIT, 2)
+
+
+def test_a_hessian_that_is_symmetric_only_to_single_precision():
+    P = np.float32([[2, 1 + 2e-7], [1, 2]])
+    assert solve_qp(P, [-3, -3]).x == pytest.approx([1, 1])

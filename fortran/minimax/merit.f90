@@ -2,7 +2,8 @@
 !> Without nonlinear constraints it is F.
 module spona_merit
   use spona_kinds, only: wp
-  use spona_problem, only: minimax_problem, point
+  use spona_optimality, only: assessed_problem
+  use spona_problem, only: point
   implicit none (type, external)
   private
   public :: merit_function
@@ -57,7 +58,7 @@ contains
   !> Powell's rule: keep the penalty above the multipliers, and let it sink slowly towards them.
   pure subroutine adapt_penalty(self, problem)
     class(merit_function), intent(inout) :: self
-    class(minimax_problem), intent(in) :: problem
+    class(assessed_problem), intent(in) :: problem
     real(wp) :: needed
 
     if (problem%p == 0) return

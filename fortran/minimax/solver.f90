@@ -6,7 +6,8 @@
 module spona_solver
   use spona_controls, only: minimax_controls
   use spona_kinds, only: infinity, is_finite, wp
-  use spona_problem, only: feasible_violation, minimax_problem, point
+  use spona_optimality, only: assessed_problem
+  use spona_problem, only: feasible_violation, point
   use spona_products, only: all_finite, copy
   use spona_ray, only: ray_probe
   use spona_solution, only: qp_controls
@@ -28,7 +29,7 @@ module spona_solver
   !> reports it below the second.
   real(wp), parameter :: plausibly_optimal = 3.0e-3_wp, optimal_to_rounding = 1.0e-6_wp
 
-  type, abstract, extends(minimax_problem) :: minimax_solver
+  type, abstract, extends(assessed_problem) :: minimax_solver
     type(minimax_controls) :: controls
     type(interrupt_watch) :: watch
     integer :: status = running
@@ -94,7 +95,8 @@ contains
     allocate (self%now%x(n), self%trial%x(n), self%best%x(n), self%now%f(rows), &
               self%trial%f(rows), self%best%f(rows), self%multipliers(rows + size(lower)), &
               self%gradient(n), self%residual(n), self%typical(n), self%sizes(n), self%taken(n), &
-              self%change(n), self%steepest(n), self%weight(self%p), source=0.0_wp, stat=stat)
+              self%change(n), self%largest_pull(n), self%weight(self%p), source=0.0_wp, &
+              stat=stat)
     if (stat /= 0) return
     self%weight = 1
     self%trial%x = x

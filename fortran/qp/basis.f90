@@ -127,7 +127,9 @@ contains
     self%functions = 0
     do p = 1, size(multipliers)
       call self%factor%project(self%pool%column(:, p), self%inside, self%outside, length)
-      if (length <= safely_independent*max(1.0_wp, self%pool%entry(p)%blur)) cycle
+      ! The first function brings the level, and so is always independent.
+      if (length <= safely_independent*max(1.0_wp, self%pool%entry(p)%blur) .and. &
+          (self%functions > 0 .or. .not. is_function(self, p))) cycle
       if (length <= clearly_independent .and. self%rows%is_equality(self%pool%entry(p)%side)) cycle
       call activate(self, p, length, multipliers(p)*self%pool%entry(p)%length*self%weight)
     end do

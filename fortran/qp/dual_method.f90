@@ -3,10 +3,10 @@
 !> It works in rounds: settle the basic solution, scan all rows, and pivot on a small pool of the
 !> violated ones. It ends at a scan that finds none, so the answer is checked on the true data.
 module spona_dual_method
-  use spona_basis, only: dual_basis
   use spona_dependence, only: contradicted, entered, widened
   use spona_kinds, only: eps, infinity, is_finite, wp
   use spona_pivot, only: broke_down, enter_side
+  use spona_pricing, only: priced_basis
   use spona_products, only: norm
   use spona_status, only: converged, infeasible, interrupt_watch, interrupted, iteration_limit, &
                           running, stalled
@@ -18,17 +18,13 @@ module spona_dual_method
   !> chases rounding errors, which ends any cycle at a degenerate vertex.
   real(wp), parameter :: first_tolerance = 8*eps, last_tolerance = 1.0e-9_wp
 
-  type, extends(dual_basis) :: dual_solver
+  type, extends(priced_basis) :: dual_solver
     type(interrupt_watch) :: watch
     integer :: status = running
     integer :: pivots = 0       !< sides that have entered since `start`
     integer :: most_pivots = 0
-    integer :: batch = 0        !< sides that join the pool in one scan
     real(wp) :: progress = 0    !< a round ends when the pool's violations have fallen by this
-    real(wp) :: tolerance = first_tolerance
-    real(wp), allocatable :: products(:)  !< a'x of every row at the last scan
     integer :: conflict = 0     !< the place of the side that proved infeasibility
-    integer, allocatable :: sides(:)
     real(wp), allocatable :: start_u(:)
   contains
     procedure :: reserve, start, restart, run, get_multipliers, get_certificate
@@ -170,7 +166,8 @@ contains
       was_thorough = thorough
       call self%settle(thorough, min(self%tolerance, 1.0e-13_wp))
       if (.not. (all(is_finite(self%x)) .and. is_finite(self%z))) exit
-      call scan_rows(self)
+      call self%scan_rows()
+      call self%watch%spend(real(self%rows%n, wp)*self%rows%count)
       call pivot_on_pool(self, thorough)
       if (self%status == converged) then
         reviews = reviews + 1
@@ -201,91 +198,6 @@ contains
       if (.not. self%is_stationary()) self%status = running
     end if
   end subroutine review
-
-  !> Measure every row at the base point, and pool the worst of those violated.
-  subroutine scan_rows(self)
-    class(dual_solver), intent(inout) :: self
-    integer :: p, found, known
-
-    call self%rows%all_products(self%x, self%products)
-    call self%watch%spend(real(self%rows%n, wp)*self%rows%count)
-    do p = self%pool%active + 1, self%pool%size
-      call measure_scanned(p)
-    end do
-    found = 0
-    call list_violated(self, 1, self%rows%levelled, self%z, found)
-    call list_violated(self, self%rows%levelled + 1, self%rows%count, 0.0_wp, found)
-    call keep_worst(self, found)
-    if (found == 0) return
-    call self%pool%make_room(2*self%batch - found)
-    known = self%pool%size
-    call self%pool%admit(self%rows, self%metric, self%sides(:found))
-    do p = known + 1, self%pool%size
-      call measure_scanned(p)
-    end do
-
-  contains
-
-    subroutine measure_scanned(place)
-      integer, intent(in) :: place
-
-      associate (side => self%pool%entry(place)%side)
-        call self%measure(place, sign(1, side)*self%products(abs(side)))
-      end associate
-    end subroutine measure_scanned
-
-  end subroutine scan_rows
-
-  subroutine list_violated(self, first, last, level, found)
-    class(dual_solver), intent(inout) :: self
-    integer, intent(in) :: first, last
-    real(wp), intent(in) :: level
-    integer, intent(inout) :: found
-    real(wp) :: above, below
-    integer :: i, side
-
-    do i = first, last
-      above = self%products(i) - self%rows%upper(i)
-      below = self%rows%lower(i) - self%products(i)
-      if (.not. max(above, below) > level) cycle
-      side = merge(i, -i, above >= below)
-      if (self%pool%holds(side)) side = -side
-      if (self%pool%holds(side) .or. .not. merge(above, below, side > 0) > level) cycle
-      found = found + 1
-      self%sides(found) = side
-    end do
-  end subroutine list_violated
-
-  !> Cut the list into a batch of stretches and keep the worst of each. On a sampled curve that
-  !> takes a side from every peak, where the worst overall would crowd round one.
-  subroutine keep_worst(self, found)
-    class(dual_solver), intent(inout) :: self
-    integer, intent(inout) :: found
-    real(wp) :: worst, excess, level, limit
-    integer :: width, first, j, side, chosen, kept
-
-    width = (found - 1)/self%batch + 1
-    kept = 0
-    do first = 1, found, max(width, 1)
-      worst = 0
-      chosen = 0
-      do j = first, min(found, first + width - 1)
-        side = self%sides(j)
-        level = merge(self%z, 0.0_wp, abs(side) <= self%rows%levelled)
-        limit = self%rows%limit(side)
-        excess = (sign(1, side)*self%products(abs(side)) - limit) - level
-        if (excess <= worst) cycle
-        if (excess <= self%tolerance*(abs(limit) + abs(level) + &
-                                      self%rows%magnitude(side, self%sizes))) cycle
-        worst = excess
-        chosen = side
-      end do
-      if (chosen == 0) cycle
-      kept = kept + 1
-      self%sides(kept) = chosen
-    end do
-    found = kept
-  end subroutine keep_worst
 
   !> Step 3 of Luksan's Algorithm 4.1 and Case 1 of Popescu's, on the pool.
   !> `moved` tells whether the round did more than chase rounding errors.
