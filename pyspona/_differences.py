@@ -7,8 +7,7 @@ import numpy as np
 from ._inputs import Array, Indices
 
 _EPS = float(np.finfo(float).eps)
-#: For values that are rounded to a few digits, where the usual step would show no change.
-COARSE_STEP = 5e-4
+_COARSE_STEP = 5e-4
 
 
 class _Scales:
@@ -62,18 +61,34 @@ class Differences:
         self.error = _EPS / self.relative_step  #: relative, of the Jacobian
         self._scales: _Scales | None = None
 
+    def coarsen(self) -> None:
+        """For values rounded to a few digits, where the usual step would show no change."""
+        self.relative_step, self._three_point = _COARSE_STEP, True
+
     def __call__(self, x: Array, f: Array) -> Array:
         jacobian = np.zeros((len(f), len(x)))
         free = (self._lower < self._upper).nonzero()[0]
         if self._scales is None:
             self._scales = self._first_jacobian(jacobian, x, f, free)
-            if f.any() and not jacobian.any() and self.relative_step < COARSE_STEP:
-                self.relative_step = COARSE_STEP
-                self._scales = self._first_jacobian(jacobian, x, f, free)
+            self._coarsen_if_blind(jacobian, x, f, free)
         else:
             self._fill(jacobian, x, f, free, self._scales.sizes(x, f))
             self._scales.observe(jacobian, x, f)
         return jacobian
+
+    def _coarsen_if_blind(self, jacobian: Array, x: Array, f: Array, free: Indices) -> None:
+        """If most variables show no effect, see whether a long step finds one."""
+        flat = free[~jacobian.any(axis=0)[free]]
+        if 2 * len(flat) <= len(free) or self.relative_step >= _COARSE_STEP:
+            return
+        usual = self.relative_step, self._three_point
+        self.coarsen()
+        self._fill(jacobian, x, f, flat, np.where(x == 0, 1.0, abs(x)))
+        if np.isfinite(jacobian).all() and jacobian.any(axis=0)[flat].any():
+            self._scales = self._first_jacobian(jacobian, x, f, free)
+        else:
+            jacobian[:, flat] = 0
+            self.relative_step, self._three_point = usual
 
     def _first_jacobian(self, jacobian: Array, x: Array, f: Array, free: Indices) -> _Scales:
         """A start of zero, or next to it, says nothing of a variable's units. So such a column is
@@ -88,6 +103,7 @@ class Differences:
             lost = (shortfall > 1e3) & (sizes < np.maximum(1e4 * (x == 0) * f.any(), 0.01))
             coarse = (shortfall < 1e-3) & (x == 0) & f.any()
             sizes[lost] = np.maximum(1e3 * sizes, np.minimum(shortfall * sizes, 1.0))[lost]
+            sizes[lost] = np.minimum(sizes[lost], 1e4)
             sizes[coarse] *= np.maximum(shortfall[coarse], 1e-6)
             columns = free[(lost | coarse)[free]]
             if len(columns) == 0:
@@ -120,15 +136,18 @@ class Differences:
             for coordinate in moved[:, j]:
                 points.append(x.copy())
                 points[-1][j] = coordinate
-        slopes: list[Array] = []
-        for k, values in enumerate(self._evaluate(points)):
-            j = columns[k // len(offsets)]
-            h = moved[:, j] - x[j]
+        answers = self._evaluate(points)
+        for j, values in zip(columns, zip(*[answers] * len(offsets), strict=True), strict=True):
             with np.errstate(all="ignore"):
-                slopes.append((values - f) / h[len(slopes)])
-                if len(slopes) < len(offsets):
-                    continue
-                if len(slopes) == 2 and h[0] != h[1]:
-                    slopes[0] = (h[1] * slopes[0] - h[0] * slopes[1]) / (h[1] - h[0])
-            jacobian[:, j] = slopes[0] if h[0] else 0
-            slopes = []
+                jacobian[:, j] = _slope(f, values, moved[:, j] - x[j])
+
+
+def _slope(f: Array, values: tuple[Array, ...], h: Array) -> Array:
+    """Of the line or parabola through f at 0 and the values at h. Rounding may merge points."""
+    if h[0] == 0:
+        return np.zeros_like(f)
+    near: Array = (values[0] - f) / h[0]
+    if h[-1] in (0, h[0]):
+        return near
+    far = (values[1] - f) / h[1]
+    return np.asarray((h[1] * near - h[0] * far) / (h[1] - h[0]))

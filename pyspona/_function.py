@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ._differences import COARSE_STEP, Differences
+from ._differences import Differences
 from ._inputs import Array, real_array
 from ._workers import Spread, Workers
 
@@ -84,7 +84,7 @@ class Function:
         if self._differences:
             self._latest = f.copy()
             if getattr(answer, "dtype", None) == np.float32:
-                self._differences.relative_step = COARSE_STEP
+                self._differences.coarsen()
         return f
 
     def jacobian(self, x: Array) -> Array:

@@ -125,7 +125,8 @@ def test_a_looser_tolerance_stops_sooner():
     assert reached(problem, loose, tol=1e-3)
 
 
-def test_differences_see_through_single_precision():
+@pytest.mark.parametrize("rounded", [np.float32, lambda f: f.round(3)])
+def test_differences_see_through_rounded_values(rounded):
     problem = problems.get("U5")
-    result = minimax(lambda x: problem.fun(x).astype(np.float32), problem.x0)
+    result = minimax(lambda x: rounded(problem.fun(x)), problem.x0)
     assert result.fun == pytest.approx(problem.best, rel=1e-5)

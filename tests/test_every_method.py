@@ -231,7 +231,7 @@ def test_all_variables_fixed(method, jac):
 
 
 @pytest.mark.parametrize("exact", [False, True])
-@pytest.mark.parametrize("floor", [0, 1])
+@pytest.mark.parametrize("floor", [0, 1, 1000])
 @pytest.mark.parametrize(("centre", "off"), [(0, 0), (2, 0), (2, 1e-15), (2, 1e-10)])
 def test_a_start_at_a_smooth_solution(method, centre, off, floor, exact):
     jac = (lambda x: 2 * (x - centre)) if exact else None

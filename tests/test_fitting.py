@@ -100,3 +100,12 @@ def test_fit_malformed():
         fit(decay, T, T, relative=True)
     with pytest.raises(ValueError, match="model returned shape"):
         fit(decay, T, Y[1:])
+
+
+def test_fit_from_a_start_where_most_parameters_have_no_effect():
+    def bell(t, height, centre, width):
+        return height * np.exp(-(((t - centre) / width) ** 2))
+
+    result = fit(bell, T, bell(T, 2, 0.8, 0.4), [0, 1, 0.5])
+    assert result.success
+    assert abs(result.x) == pytest.approx([2, 0.8, 0.4])

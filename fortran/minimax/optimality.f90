@@ -19,6 +19,7 @@ module spona_optimality
     real(wp) :: curvature = 0  !< the second-order change, as seen along the last step
     real(wp) :: scale = 0      !< terms + curvature
     real(wp) :: optimality = infinity  !< slope + gap, over scale
+    logical :: is_assessed = .false.   !< whether these belong to `now`, or to the point before
   contains
     procedure :: assess, set_curvature, observe_curvature, is_exact_fit, enlarged_neglected
   end type assessed_problem
@@ -36,6 +37,7 @@ contains
     call assess_linear_constraints(self)
     self%slope = sum(abs(self%residual)*self%sizes)
     call self%set_curvature(self%curvature)
+    self%is_assessed = .true.
   end subroutine assess
 
   subroutine assess_functions(self)

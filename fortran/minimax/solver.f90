@@ -43,7 +43,7 @@ module spona_solver
     integer, private :: stage = unstarted
   contains
     procedure :: define, step, try_step, finish, give_up
-    procedure :: is_plausibly_optimal, is_optimal_to_rounding
+    procedure :: is_plausibly_optimal
     procedure(driver_action), deferred :: begin, propose, learn
     procedure(driver_verdict), deferred :: judge
   end type minimax_solver
@@ -242,6 +242,7 @@ contains
     self%change = self%change - self%gradient
     call self%now%copy_from(self%trial)
     call self%observe_curvature(self%taken, self%change, self%controls%gradient_error)
+    self%is_assessed = .false.
     self%iterations = self%iterations + 1
     self%stage = between_iterations
     call self%learn()
@@ -291,7 +292,8 @@ contains
     integer, intent(in) :: cause
 
     if (cause == interrupted .or. cause == out_of_memory) call self%finish(cause)
-    if (self%is_optimal_to_rounding()) call self%finish(converged)
+    if (.not. self%is_assessed) call self%finish(stalled)
+    if (is_optimal_to_rounding(self)) call self%finish(converged)
     if (.not. self%slope > 0) call self%finish(stalled)
     if (self%status /= running) return
     ! A smooth minimum has only its curvature for a scale, and no step may have measured that.
@@ -310,7 +312,7 @@ contains
                      sum(self%gradient*(self%trial%x - self%now%x))
       call self%set_curvature(max(self%curvature, 2.0e6_wp*second_order))
     end if
-    call self%finish(merge(converged, stalled, self%is_optimal_to_rounding()))
+    call self%finish(merge(converged, stalled, is_optimal_to_rounding(self)))
   end subroutine finish_by_curvature
 
   pure logical function is_optimal_to_rounding(self)
@@ -318,8 +320,8 @@ contains
     real(wp) :: tol
 
     tol = max(optimal_to_rounding, 300*self%controls%gradient_error)
-    is_optimal_to_rounding = self%optimality <= tol .or. (self%optimality < infinity .and. &
-                             self%slope + self%gap <= tol*abs(self%now%value)/10)
+    is_optimal_to_rounding = self%optimality <= tol .or. &
+                             self%slope + self%gap <= tol*abs(self%now%value)/10
   end function is_optimal_to_rounding
 
   !> The papers' stopping tests assume units near one. This check keeps them honest in any others.
