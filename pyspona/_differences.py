@@ -78,13 +78,13 @@ class Differences:
 
     def _coarsen_if_blind(self, jacobian: Array, x: Array, f: Array, free: Indices) -> None:
         """If most variables show no effect, see whether a long step finds one."""
-        flat = free[~jacobian.any(axis=0)[free]]
+        flat = free[~np.asarray(jacobian.any(axis=0))[free]]
         if 2 * len(flat) <= len(free) or self.relative_step >= _COARSE_STEP:
             return
         usual = self.relative_step, self._three_point
         self.coarsen()
         self._fill(jacobian, x, f, flat, np.where(x == 0, 1.0, abs(x)))
-        if np.isfinite(jacobian).all() and jacobian.any(axis=0)[flat].any():
+        if np.isfinite(jacobian).all() and jacobian[:, flat].any():
             self._scales = self._first_jacobian(jacobian, x, f, free)
         else:
             jacobian[:, flat] = 0
