@@ -64,8 +64,6 @@ spona_dep = declare_dependency(
   include_directories: spona_library.private_dir_include(),
 )
 
-meson.override_dependency('spona', spona_dep)
-
 if not get_option('python') and not meson.is_subproject()
   executable('example', 'examples/example.f90', fortran_args: fortran_args, dependencies: spona_dep)
 endif

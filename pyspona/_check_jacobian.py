@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._constraints import read_bounds
-from ._differences import Differences
+from ._differences import nominal_sizes
 from ._function import Function
 from ._inputs import Array, positive, variables
 from ._results import Record
@@ -61,13 +61,13 @@ def check_jacobian(
         raise ValueError("fun is not finite (NaN or inf) at x")
     given = exact.jacobian(point.copy()).copy()
     values = (lambda y, *a: fun(y, *a)[0]) if jac is True else fun
-    plain = Function(values, "3-point", args, (lower, upper))
-    differences = Differences(plain.many_values, (lower, upper), three_point=True)
+    differences = Function(values, "3-point", args, (lower, upper)).differences
+    assert differences
     estimated = np.where(lower < upper, differences(point, f), given)
     differences.relative_step *= 3
     second_opinion = np.where(lower < upper, differences(point, f), given)
 
-    sizes = np.where(point == 0, 1.0, abs(point))
+    sizes = nominal_sizes(point)
     with np.errstate(all="ignore"):
         noise = 1e-9 * (abs(f) + abs(estimated) @ sizes)[:, None] / sizes
         noise += 10 * abs(estimated - second_opinion)

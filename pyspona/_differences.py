@@ -10,6 +10,15 @@ _EPS = float(np.finfo(float).eps)
 _COARSE_STEP = 5e-4
 
 
+def nominal_sizes(x: Array) -> Array:
+    """The size of each variable, as far as x alone tells it."""
+    return np.where(x == 0, 1.0, abs(x))
+
+
+def _column_extremes(jacobian: Array) -> Array:
+    return np.array([jacobian.max(axis=0), jacobian.min(axis=0)])
+
+
 class _Scales:
     """What the Jacobians so far have shown of the size of each variable."""
 
@@ -17,7 +26,7 @@ class _Scales:
         self._largest = sizes
         self._curvature = np.zeros(len(x))
         self._x = x
-        self._extremes = np.array([jacobian.max(axis=0), jacobian.min(axis=0)])
+        self._extremes = _column_extremes(jacobian)
 
     def resolving(self, x: Array, f: Array) -> Array:
         """The change of each variable that moves f by as much as the size of its terms."""
@@ -33,7 +42,7 @@ class _Scales:
         return np.maximum(abs(x), resolving)
 
     def observe(self, jacobian: Array, x: Array, f: Array) -> None:
-        extremes = np.array([jacobian.max(axis=0), jacobian.min(axis=0)])
+        extremes = _column_extremes(jacobian)
         if not np.isfinite(extremes).all():
             return
         # Over a short move, the change of a column is the work of other variables, or of rounding.
@@ -83,7 +92,7 @@ class Differences:
             return
         usual = self.relative_step, self._three_point
         self.coarsen()
-        self._fill(jacobian, x, f, flat, np.where(x == 0, 1.0, abs(x)))
+        self._fill(jacobian, x, f, flat, nominal_sizes(x))
         if np.isfinite(jacobian).all() and jacobian[:, flat].any():
             self._scales = self._first_jacobian(jacobian, x, f, free)
         else:
@@ -93,7 +102,7 @@ class Differences:
     def _first_jacobian(self, jacobian: Array, x: Array, f: Array, free: Indices) -> _Scales:
         """A start of zero, or next to it, says nothing of a variable's units. So such a column is
         redone until f resolves it."""
-        sizes = np.where(x == 0, 1.0, abs(x))
+        sizes = nominal_sizes(x)
         columns = free
         for _ in range(4):
             self._fill(jacobian, x, f, columns, sizes)

@@ -54,10 +54,10 @@ class Function:
         self.nfev = self.njev = 0
         self._latest: Any = None
         self._spread: Spread | None = None
-        self._differences: Differences | None = None
+        self.differences: Differences | None = None
         if jac is None or jac is False or (isinstance(jac, str) and jac in ("2-point", "3-point")):
             self._spread = Spread(_DetachedCall(fun, self._args, self._name), workers)
-            self._differences = Differences(self.many_values, bounds, jac == "3-point")
+            self.differences = Differences(self._many_values, bounds, jac == "3-point")
         elif not (jac is True or callable(jac)):
             raise (ValueError if isinstance(jac, str) else TypeError)(
                 f"{self._jac_name} must be a callable, True, None, '2-point' or '3-point', "
@@ -67,7 +67,7 @@ class Function:
     @property
     def error(self) -> float:
         """The relative error of the Jacobian."""
-        return self._differences.error if self._differences else 0.0
+        return self.differences.error if self.differences else 0.0
 
     def values(self, x: Array) -> Array:
         """The values at x, which the function is free to keep or change."""
@@ -81,16 +81,16 @@ class Function:
             answer, self._latest = answer
             self.njev += 1
         f = self._checked_values(answer)
-        if self._differences:
+        if self.differences:
             self._latest = f.copy()
             if getattr(answer, "dtype", None) == np.float32:
-                self._differences.coarsen()
+                self.differences.coarsen()
         return f
 
     def jacobian(self, x: Array) -> Array:
-        if self._differences:
+        if self.differences:
             try:
-                return self._differences(x, self._latest)
+                return self.differences(x, self._latest)
             except _Stopped as stopped:
                 error = stopped.args[0]
             raise error
@@ -114,7 +114,7 @@ class Function:
     def close(self) -> None:
         if self._spread:
             self._spread.close()
-        self._differences = self._spread = None
+        self.differences = self._spread = None
 
     def _checked_values(self, answer: Any) -> Array:
         f = real_array(answer, "the result of " + self._name)
@@ -133,7 +133,7 @@ class Function:
         self.size = f.size
         return f.reshape(-1)
 
-    def many_values(self, points: list[Array]) -> Iterator[Array]:
+    def _many_values(self, points: list[Array]) -> Iterator[Array]:
         assert self._spread
         if self.nfev + len(points) > self._budget:
             raise BudgetSpent

@@ -41,12 +41,8 @@ class Solve:
                 f"method {settings.method!r} takes only bounds and linear constraints; "
                 "use method='auto' for nonlinear constraints"
             )
-        self._objective, self._region, self._settings, self._hard = (
-            objective,
-            region,
-            settings,
-            hard,
-        )
+        self._objective, self._region = objective, region
+        self._settings, self._hard = settings, hard
         self._observers: list[Callable[[Iterate], Any]] = []
         if callback is not None:
             self._observers.append(read_callback(callback))
@@ -67,7 +63,7 @@ class Solve:
         if code != Status.CONVERGED:
             return self._unstarted(x, read_status(code))
         try:
-            f = self._values(x.copy())
+            f = self._values(x)
             self._create(x, f, absolute)
             self._iterate(f)
             return self._result()

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._constraints import read_limits
+from ._constraints import read_bounds, read_limits
 from ._extension import programs
 from ._inputs import Array, block, hessian_matrix, pivot_limit, variables
 from ._limits import check_problem
@@ -60,8 +60,7 @@ def solve_qp(
     rows, limits = block(G, h, "Gh", n, infinite=True)
     equalities, targets = block(A, b, "Ab", n)
     if lb is None and ub is None:
-        upper = np.full(n, np.inf)
-        lower = -upper
+        lower, upper = read_bounds(None, n)
     else:
         lower, upper = read_limits(lb, ub, "the bounds", n)
     m, k = len(limits), len(targets)

@@ -14,7 +14,7 @@ class Record:
     """Prints one field a line, and can be read by key as SciPy's results can."""
 
     def keys(self) -> list[str]:
-        return [f.name for f in fields(self) if not f.name.startswith("_")]
+        return [f.name for f in fields(self)]
 
     def __getitem__(self, key: str) -> Any:
         if key not in self:

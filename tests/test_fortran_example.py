@@ -1,26 +1,15 @@
-import os
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
+from commands import run
 
 from pyspona import problems
 
 ROOT = Path(__file__).parents[1]
-ENVIRONMENT = os.environ | {
-    "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-}
-
-
-def run(*command):
-    done = subprocess.run(command, cwd=ROOT, env=ENVIRONMENT, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
 
 
 def test_the_example_builds_without_python_and_solves_l1(tmp_path):
-    run("meson", "setup", tmp_path, "-Dpython=false", "-Dchecked=true", "-Doptimization=0")
+    run("meson", "setup", tmp_path, ROOT, "-Dpython=false", "-Dchecked=true", "-Doptimization=0")
     run("meson", "compile", "-C", tmp_path)
     rows = [line.split() for line in run(tmp_path / "fortran" / "example").splitlines()[1:]]
     assert [row[0] for row in rows] == ["POMX61", "POMX62", "POMX65", "POMX66", "minimax"]

@@ -145,19 +145,21 @@ contains
     class(auto_solver), intent(inout), target :: self
     logical, intent(out) :: accepted
     real(wp) :: rise, allowance
+    logical :: fell_enough
 
     rise = self%merit%at(self%trial) - self%merit%at(self%now)
     allowance = 0
     if (self%alpha >= 1) allowance = min(self%merit%recent_excess(self%now), 10*self%predicted)
-    accepted = rise <= allowance - sufficient*self%alpha*self%predicted
+    fell_enough = rise <= allowance - sufficient*self%alpha*self%predicted
     ! Far from the constraints F may fall faster than any penalty rises.
-    if (self%trial%violation > max(widest_violation, self%now%violation)) accepted = .false.
+    accepted = fell_enough .and. &
+               .not. self%trial%violation > max(widest_violation, self%now%violation)
     self%ratio = -rise/(self%alpha*self%predicted)
     if (accepted) then
       call self%merit%remember(self%now)
       return
     end if
-    self%alpha = self%alpha*next_fraction(self, rise, allowance)
+    self%alpha = self%alpha*next_fraction(self, rise, allowance, fell_enough)
     if (self%alpha*self%predicted <= self%noise .or. &
         all(abs(self%alpha*self%trust%s) <= eps*self%sizes)) then
       call recover(self, stalled)
@@ -167,14 +169,15 @@ contains
   end subroutine judge
 
   !> After a rejected trial: bend the step if that promises to help, and otherwise shorten it.
-  real(wp) function next_fraction(self, rise, allowance)
+  real(wp) function next_fraction(self, rise, allowance, fell_enough)
     class(auto_solver), intent(inout) :: self
     real(wp), intent(in) :: rise, allowance
+    logical, intent(in) :: fell_enough  !< so the trial was refused only for its violation
     real(wp) :: expected
 
     if (.not. is_finite(rise)) then
       next_fraction = 0.1_wp
-    else if (rise <= allowance - sufficient*self%alpha*self%predicted) then
+    else if (fell_enough) then
       next_fraction = 0.5_wp
     else if (corrected(self, rise + self%predicted)) then
       expected = self%trust%qp%z - self%trust%level - self%predicted

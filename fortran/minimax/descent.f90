@@ -22,7 +22,8 @@ module spona_descent
     real(wp) :: level = 0                  !< z - F, the rate at which F changes
     integer :: restarted_at = 0            !< the iteration of the last restart
   contains
-    procedure :: reserve_descent, judge, first_step, is_negligible, restart_is_due, recover
+    procedure :: reserve_descent, judge, active_width, first_step, is_negligible
+    procedure :: restart_is_due, recover
     procedure(descent_action), deferred :: restart
   end type descent_solver
 
@@ -91,6 +92,14 @@ contains
                      self%iterations - self%restarted_at >= self%controls%restart
     if (restart_is_due) self%restarted_at = self%iterations
   end function restart_is_due
+
+  !> (3.14): how far below F a function still counts as active.
+  pure real(wp) function active_width(self, epsilon)
+    class(descent_solver), intent(in) :: self
+    real(wp), intent(in) :: epsilon
+
+    active_width = epsilon*max(epsilon, abs(self%now%value))
+  end function active_width
 
   !> (3.9): the step at which a function below F - width would, to first order, meet the
   !> falling maximum.

@@ -29,7 +29,7 @@ contains
       self%epsilon = merge(self%controls%eps0, default_eps0, self%controls%eps0 > 0)
     end if
     do
-      width = self%epsilon*max(self%epsilon, abs(self%now%value))  ! (3.14)
+      width = self%active_width(self%epsilon)
       call linearise(self%qp, self, self%now%f)
       associate (lower => self%qp%rows%lower(:self%m), upper => self%qp%rows%upper(:self%m))
         upper = merge(0.0_wp, infinity, upper <= width)

@@ -57,7 +57,7 @@ contains
 
     epsilon = self%controls%eps0
     do attempt = 1, 400 + 20*(self%n + self%region%k)
-      width = epsilon*max(epsilon, abs(self%now%value))  ! (3.14)
+      width = self%active_width(epsilon)
       call find_direction(self, width, epsilon <= self%controls%eps5, outcome)
       if (outcome == found_solution) then
         call self%finish(converged)

@@ -1,7 +1,7 @@
 !> A minimax problem at its current point, with the sizes of its variables and constraints.
 module spona_problem
   use spona_kinds, only: infinity, is_finite, wp
-  use spona_minimax_qp, only: largest
+  use spona_minimax_qp, only: largest, steepest_slopes
   use spona_region, only: linear_region
   implicit none (type, external)
   private
@@ -98,12 +98,8 @@ contains
   pure function steepness(self) result(slopes)
     class(minimax_problem), intent(in) :: self
     real(wp) :: slopes(self%n)
-    integer :: i
 
-    slopes = 0
-    do i = 1, self%m
-      slopes = max(slopes, abs(self%g(:, i)))
-    end do
+    slopes = steepest_slopes(self%g(:, :self%m))
   end function steepness
 
   !> A variable's size is |x0_j|. Where that is zero or next to it, it is the change that has as

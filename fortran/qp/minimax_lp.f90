@@ -7,7 +7,7 @@
 module spona_minimax_lp
   use spona_dual_method, only: dual_solver
   use spona_kinds, only: eps, wp
-  use spona_minimax_qp, only: largest
+  use spona_minimax_qp, only: set_minimax_rows, steepest_slopes
   use spona_products, only: norm
   use spona_solution, only: collect, prepare, qp_controls, qp_solution
   use spona_status, only: converged, unbounded
@@ -27,23 +27,15 @@ contains
     type(qp_solution), intent(out) :: solution
     type(dual_solver) :: solver
     real(wp) :: steepest(size(g, 1)), span
-    integer :: i
 
     call prepare(solver, size(g, 1), size(f), size(a, 2), size(f), .false., controls, solution)
     if (solution%status /= converged) return
-    steepest = 0
-    do i = 1, size(f)
-      steepest = max(steepest, abs(g(:, i)))
-    end do
+    steepest = steepest_slopes(g)
     where (steepest < tiny(eps)) steepest = merge(maxval(steepest), 1.0_wp, any(steepest > 0))
     span = maxval(abs(f))
     if (span < tiny(eps)) span = 1
     call solver%metric%set_diagonal(1/steepest)
-    solver%rows%first => g
-    solver%rows%second => a
-    call solver%rows%set_levels(f, absolute, largest(f, absolute))
-    solver%rows%lower(size(f) + 1:) = lower
-    solver%rows%upper(size(f) + 1:) = upper
+    call set_minimax_rows(solver, f, g, absolute, a, lower, upper)
     call run_minimax_lp(solver, 10*span)
     call collect(solver, lower(size(a, 2) + 1:), upper(size(a, 2) + 1:), solution)
   end subroutine solve_minimax_lp

@@ -7,7 +7,7 @@ module spona_minimax_qp
   use spona_status, only: converged
   implicit none (type, external)
   private
-  public :: solve_minimax_qp, largest
+  public :: solve_minimax_qp, set_minimax_rows, largest, steepest_slopes
 
 contains
 
@@ -25,14 +25,24 @@ contains
     call prepare(solver, size(g, 1), size(f), size(a, 2), size(f), .true., controls, solution)
     if (solution%status == converged) call set_hessian(solver, hessian, solution%status)
     if (solution%status /= converged) return
+    call set_minimax_rows(solver, f, g, absolute, a, lower, upper)
+    call solver%restart()
+    call collect(solver, lower(size(a, 2) + 1:), upper(size(a, 2) + 1:), solution)
+  end subroutine solve_minimax_qp
+
+  !> The solver points at g and a, which must outlive its use.
+  subroutine set_minimax_rows(solver, f, g, absolute, a, lower, upper)
+    type(dual_solver), intent(inout) :: solver
+    real(wp), intent(in) :: f(:), lower(:), upper(:)
+    real(wp), intent(in), pointer, contiguous :: g(:, :), a(:, :)
+    logical, intent(in) :: absolute(:)
+
     solver%rows%first => g
     solver%rows%second => a
     call solver%rows%set_levels(f, absolute, largest(f, absolute))
     solver%rows%lower(size(f) + 1:) = lower
     solver%rows%upper(size(f) + 1:) = upper
-    call solver%restart()
-    call collect(solver, lower(size(a, 2) + 1:), upper(size(a, 2) + 1:), solution)
-  end subroutine solve_minimax_qp
+  end subroutine set_minimax_rows
 
   !> The minimax objective F.
   pure real(wp) function largest(f, absolute)
@@ -45,5 +55,17 @@ contains
       largest = max(largest, merge(abs(f(i)), f(i), absolute(i)))
     end do
   end function largest
+
+  !> For each variable, its largest derivative in size.
+  pure function steepest_slopes(g) result(slopes)
+    real(wp), intent(in), contiguous :: g(:, :)
+    real(wp) :: slopes(size(g, 1))
+    integer :: i
+
+    slopes = 0
+    do i = 1, size(g, 2)
+      slopes = max(slopes, abs(g(:, i)))
+    end do
+  end function steepest_slopes
 
 end module spona_minimax_qp

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from statistics import geometric_mean
 from typing import NamedTuple
 
-from ._cells import Cell, paper_figures
+from ._cells import METHODS, Cell, paper_figures
 
 
 class Conclusion(NamedTuple):
@@ -45,9 +45,7 @@ def conclusions(cells: Iterable[Cell]) -> list[Conclusion]:
         claim = "MOD 0 is slightly better than MOD 1 (by up to 25%)"
         found.append(Conclusion(claim, holds, _evidence(costs)))
     if third:
-        cost = {
-            m: _cost(c for c in third if c.run.method == m) for m in ("compact", "qp", "lp", "vm")
-        }
+        cost = {m: _cost(c for c in third if c.run.method == m) for m in METHODS}
         for claim, rival, holds in (
             (
                 "is comparable with QP (within 50%)",
