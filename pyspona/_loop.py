@@ -77,7 +77,12 @@ class Solve:
         return np.concatenate([part.values(x.copy()).copy() for part in self._parts])
 
     def _jacobian(self, x: Array) -> Array:
-        return np.concatenate([part.jacobian(x.copy()) for part in self._parts])
+        # Each block is stored before the next call, which may reuse its array.
+        jacobian, first = np.empty((self._rows, self._n)), 0
+        for part in self._parts:
+            jacobian[first : first + part.size] = part.jacobian(x.copy())
+            first += part.size
+        return jacobian
 
     def _create(self, x: Array, f: Array, absolute: Any) -> None:
         region = self._region

@@ -170,3 +170,16 @@ def test_a_pure_feasibility_problem():
     result = minimax(lambda x: 0, [3, 4], constraints=NonlinearConstraint(lambda x: x @ x, 1, 1))
     assert result.success
     assert result.x @ result.x == pytest.approx(1, rel=1e-10)
+
+
+def test_objective_and_constraint_may_share_an_output_array():
+    shared = np.empty((1, 2))
+
+    def written(row):
+        shared[0] = row
+        return shared
+
+    disc = NonlinearConstraint(lambda x: x @ x, -np.inf, 2, jac=lambda x: written(2 * x))
+    result = minimax(np.sum, [0.5, 0.2], jac=lambda x: written(1), constraints=disc)
+    assert result.success
+    assert result.x == pytest.approx([-1, -1], abs=1e-5)
