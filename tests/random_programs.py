@@ -78,6 +78,8 @@ def kkt_error(p, result):
     slack = (p.h - p.G @ x) / (abs(p.h) + abs(p.G).sum(axis=1) * size + 1e-300)
     missed = (p.b - p.A @ x) / (abs(p.b) + abs(p.A).sum(axis=1) * size + 1e-300)
     gaps = np.concatenate([(x - p.lb)[w < 0], (p.ub - x)[w > 0], p.lb - x, x - p.ub]) / size
+    # No other condition is limited by the conditioning of P.
+    stationarity *= 1e-9 / max(1e-9, 4 * np.finfo(float).eps * np.linalg.cond(p.P))
     errors = np.concatenate([[stationarity], -slack, slack[z > 0], abs(missed), gaps])
     return np.inf if (z < 0).any() else errors.max()
 
@@ -99,5 +101,4 @@ def fault(p, result):
     if not result.success:
         return f"{result.status} on a feasible problem"
     error = kkt_error(p, result)
-    allowed = max(1e-9, 4 * np.finfo(float).eps * np.linalg.cond(p.P))
-    return None if error <= allowed else f"optimality error {error:.1e}"
+    return None if error <= 1e-9 else f"optimality error {error:.1e}"
