@@ -4,7 +4,7 @@ from common import Metered, best_time, ms, print_table  # isort: skip
 
 import multiprocessing
 import re
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -58,9 +58,7 @@ if __name__ == "__main__":
     shapes = (20, 10**4), (20, 10**5), (20, 10**6), (100, 5000), (300, 5000), (1000, 5000)
     header = "n", "m", "iterations", "time", "per iteration", "one Jacobian", "peak extra memory"
     # A fresh process for each, or freed memory would hide the peak.
-    with ProcessPoolExecutor(
-        1, multiprocessing.get_context("spawn"), max_tasks_per_child=1
-    ) as pool:
-        print_table("tanh_fit, outside callbacks", header, pool.map(measure, shapes))
+    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+        print_table("tanh_fit, outside callbacks", header, pool.imap(measure, shapes))
     header = "one after the other", "in two threads", "times faster"
     print_table("Two solves of low_pass, n = 300, m = 3,000", header, [two_threads()])

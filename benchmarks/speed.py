@@ -45,7 +45,9 @@ def small_minimax() -> Iterator[list[Any]]:
     for p in map(problems.get, problems.LABELS):
         fun, jac = Metered(p.fun), Metered(p.jac)
         given = {"absolute": p.absolute, "bounds": p.bounds, "constraints": p.constraints}
-        ours.append(best_time(partial(pyspona.minimax, fun, p.x0, jac=jac, **given), fun, jac)[0])
+        seconds, result = best_time(partial(pyspona.minimax, fun, p.x0, jac=jac, **given), fun, jac)
+        assert result.success and abs(result.fun / p.best - 1) <= 1e-7, p.name
+        ours.append(seconds)
         peers.append(best_time(partial(slsqp, fun, jac, p.x0, *given.values()), fun, jac)[0])
     name = "`minimax`, the paper's twelve outside callbacks (geometric mean)"
     yield row(name, geometric_mean(ours), {"SLSQP": geometric_mean(peers)})
