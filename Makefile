@@ -36,10 +36,10 @@ lint: $(VENV)/has-lint
 	$(VENV)/bin/fortitude check fortran
 
 record: $(BUILT)
-	$(VENV)/bin/python tests/record.py
+	$(VENV)/bin/python tests/support/record.py
 
 stress: $(BUILT)
-	$(VENV)/bin/python tests/stress_qp.py
+	$(VENV)/bin/python tests/support/stress_qp.py
 
 bench: $(BUILT) $(VENV)/has-bench
 	$(VENV)/bin/python benchmarks/collection.py

@@ -13,10 +13,14 @@ if get_option('python')
   add_languages('c', native: false)
   python = import('python').find_installation(pure: false)
   subdir('fortran/bindings')
+  caches = ['__pycache__']
+  foreach folder : ['_fitting', '_input', '_minimax', '_parallel', '_qp', 'problems', 'tables']
+    caches += folder / '__pycache__'
+  endforeach
   install_subdir(
     'pyspona',
     install_dir: python.get_install_dir(),
     install_tag: 'python-runtime',
-    exclude_directories: ['__pycache__', 'problems/__pycache__', 'tables/__pycache__'],
+    exclude_directories: caches,
   )
 endif

@@ -2,16 +2,16 @@
 
 from importlib.metadata import version as _version
 
-from ._abs_qp import solve_abs_qp
-from ._check_jacobian import JacobianCheck, check_jacobian
-from ._constraints import Bounds, LinearConstraint, NonlinearConstraint
-from ._fitting import chebyshev, fit
-from ._goal import goal_attain
-from ._min_norm import MinNormPath, min_norm, min_norm_path
-from ._minimax import minimax
-from ._minimax_qp import minimax_qp
-from ._multistart import MultistartResult, multistart
-from ._qp import solve_qp
+from ._fitting.fit import chebyshev, fit
+from ._input.constraints import Bounds, LinearConstraint, NonlinearConstraint
+from ._minimax.check_jacobian import JacobianCheck, check_jacobian
+from ._minimax.goal import goal_attain
+from ._minimax.multistart import MultistartResult, multistart
+from ._minimax.solve import minimax
+from ._qp.absolute import solve_abs_qp
+from ._qp.convex import solve_qp
+from ._qp.min_norm import MinNormPath, min_norm, min_norm_path
+from ._qp.minimax import minimax_qp
 from ._results import Certificate, Iterate, MinimaxResult, QPResult
 from ._status import Status
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._inputs import Array, Indices
+from ._input.arrays import Array, Indices
 from ._status import Status
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._inputs import vector
+from ._input.arrays import vector
 from ._results import Iterate, MinimaxResult
 from .tables import Cell
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs import Array
+from .._input.arrays import Array
 
 Formula = Callable[[Any], Any]
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy import inf
 
-from .._constraints import Bounds, LinearConstraint
+from .._input.constraints import Bounds, LinearConstraint
 from . import _approximation as approximation
 from . import _programs as programs
 from ._algebra import Formula

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._constraints import Bounds, LinearConstraint, read_region
-from .._inputs import Array
-from .._minimax import minimax
+from .._input.arrays import Array
+from .._input.constraints import Bounds, LinearConstraint, read_region
+from .._minimax.solve import minimax
 from .._results import MinimaxResult
 from ._algebra import Formula, complex_step_jacobian
 

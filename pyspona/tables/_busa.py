@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._abs_qp import solve_abs_qp
-from .._qp import solve_qp
+from .._qp.absolute import solve_abs_qp
+from .._qp.convex import solve_qp
 
 
 class BusaRow(NamedTuple):

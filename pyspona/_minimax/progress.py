@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ._inputs import Array
-from ._results import Iterate
+from .._input.arrays import Array
+from .._results import Iterate
 
 
 def read_callback(callback: Any) -> Callable[[Iterate], Any]:

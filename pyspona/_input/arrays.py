@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._limits import LARGEST_INDEX, check_size
+from .limits import LARGEST_INDEX, check_size
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]

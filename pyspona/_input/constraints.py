@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._inputs import Array, broadcast, matrix, real_array
+from .arrays import Array, broadcast, matrix, real_array
 
 
 @dataclass

@@ -5,13 +5,13 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ._constraints import read_region
-from ._function import Function
-from ._inputs import variables
-from ._loop import Solve
-from ._options import Settings
-from ._results import MinimaxResult
-from ._workers import Workers, read_workers
+from .._input.arrays import variables
+from .._input.constraints import read_region
+from .._parallel.workers import Workers, read_workers
+from .._results import MinimaxResult
+from .function import Function
+from .loop import Solve
+from .options import Settings
 
 Jacobian = Callable[..., Any] | bool | str | None
 

@@ -13,7 +13,7 @@ import numpy as np
 from pyspona import problems, tables
 
 RECORDED = Path(__file__).with_name("recorded_tables.json")
-DOCS_PAGE = Path(__file__).parents[1] / "docs" / "reproduction.md"
+DOCS_PAGE = Path(__file__).parents[2] / "docs" / "reproduction.md"
 START, END = "<!-- make record: start -->\n", "<!-- make record: end -->\n"
 REPEATS = 200
 

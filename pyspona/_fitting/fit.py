@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._constraints import Bounds, read_linear_region
-from ._extension import programs
-from ._inputs import Array, broadcast, matrix, pivot_limit, real_array, vector
-from ._limits import check_problem
-from ._minimax import minimax
-from ._minimax_qp import linear_minimax_result
-from ._results import MinimaxResult
+from .._extension import programs
+from .._input.arrays import Array, broadcast, matrix, pivot_limit, real_array, vector
+from .._input.constraints import Bounds, read_linear_region
+from .._input.limits import check_problem
+from .._minimax.solve import minimax
+from .._qp.minimax import linear_minimax_result
+from .._results import MinimaxResult
 
 
 def _read_weights(weights: Any, size: int) -> Array:

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._constraints import Region, read_linear_region
-from ._extension import programs
-from ._inputs import Array, flags, hessian_matrix, matrix, pivot_limit, vector
-from ._limits import check_problem
-from ._results import MinimaxResult, active_functions
-from ._status import MESSAGES, Status, read_status
+from .._extension import programs
+from .._input.arrays import Array, flags, hessian_matrix, matrix, pivot_limit, vector
+from .._input.constraints import Region, read_linear_region
+from .._input.limits import check_problem
+from .._results import MinimaxResult, active_functions
+from .._status import MESSAGES, Status, read_status
 
 
 def minimax_qp(

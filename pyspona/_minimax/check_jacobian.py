@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._constraints import read_bounds
-from ._differences import nominal_sizes
-from ._function import Function
-from ._inputs import Array, positive, variables
-from ._results import Record
+from .._input.arrays import Array, positive, variables
+from .._input.constraints import read_bounds
+from .._results import Record
+from .differences import nominal_sizes
+from .function import Function
 
 
 @dataclass(repr=False, eq=False)

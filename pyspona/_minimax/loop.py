@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from ._constraints import Region, read_limits
-from ._extension import drivers
-from ._function import BudgetSpent, Function
-from ._inputs import Array, flags
-from ._limits import check_problem
-from ._options import DRIVERS, Settings
-from ._progress import IterationTable, read_callback
-from ._results import Iterate, MinimaxResult, active_functions
-from ._status import MESSAGES, Status, read_status
-from ._workers import Workers
+from .._extension import drivers
+from .._input.arrays import Array, flags
+from .._input.constraints import Region, read_limits
+from .._input.limits import check_problem
+from .._parallel.workers import Workers
+from .._results import Iterate, MinimaxResult, active_functions
+from .._status import MESSAGES, Status, read_status
+from .function import BudgetSpent, Function
+from .options import DRIVERS, Settings
+from .progress import IterationTable, read_callback
 
 _VALUES_WANTED, _GRADIENTS_WANTED, _ITERATION_DONE = 1, 2, 3
 _NOTHING = np.empty(0)

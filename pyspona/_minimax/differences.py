@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ._inputs import Array, Indices
+from .._input.arrays import Array, Indices
 
 _EPS = float(np.finfo(float).eps)
 _COARSE_STEP = 5e-4

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ._differences import Differences
-from ._inputs import Array, real_array
-from ._workers import Spread, Workers
+from .._input.arrays import Array, real_array
+from .._parallel.workers import Spread, Workers
+from .differences import Differences
 
 
 class BudgetSpent(Exception):

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._constraints import read_bounds, read_region
-from ._inputs import Array, count, positive, real_array, variables
-from ._minimax import minimax
-from ._results import MinimaxResult, Result
-from ._workers import Spread, Workers, read_workers
+from .._input.arrays import Array, count, positive, real_array, variables
+from .._input.constraints import read_bounds, read_region
+from .._parallel.workers import Spread, Workers, read_workers
+from .._results import MinimaxResult, Result
+from .solve import minimax
 
 
 @dataclass(repr=False, eq=False)

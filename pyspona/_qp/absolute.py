@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._extension import programs
-from ._inputs import block, hessian_matrix, matrix, pivot_limit, positive, variables
-from ._limits import check_problem
-from ._qp import impossible_row, qp_result, quadratic_value
-from ._results import QPResult
+from .._extension import programs
+from .._input.arrays import block, hessian_matrix, matrix, pivot_limit, positive, variables
+from .._input.limits import check_problem
+from .._results import QPResult
+from .convex import impossible_row, qp_result, quadratic_value
 
 
 def solve_abs_qp(

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._constraints import read_region
-from ._function import Function
-from ._inputs import Array, broadcast, variables, vector
-from ._loop import Solve
-from ._minimax import Jacobian
-from ._options import Settings
-from ._progress import read_callback
-from ._results import Iterate, MinimaxResult
-from ._workers import Workers, read_workers
+from .._input.arrays import Array, broadcast, variables, vector
+from .._input.constraints import read_region
+from .._parallel.workers import Workers, read_workers
+from .._results import Iterate, MinimaxResult
+from .function import Function
+from .loop import Solve
+from .options import Settings
+from .progress import read_callback
+from .solve import Jacobian
 
 
 class _Shortfalls(Function):

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-from ._inputs import count, positive
+from .._input.arrays import count, positive
 
 #: The number by which the Fortran knows each method.
 DRIVERS = {"auto": 0, "lp": 61, "vm": 62, "compact": 65, "qp": 66}

@@ -5,7 +5,7 @@ from commands import run
 
 from pyspona import problems
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 
 
 def test_the_example_builds_without_python_and_solves_l1(tmp_path):

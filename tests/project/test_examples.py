@@ -11,7 +11,7 @@ from pyspona import problems
 
 
 def run(name):
-    return SimpleNamespace(**runpy.run_path(str(Path(__file__).parents[1] / "examples" / name)))
+    return SimpleNamespace(**runpy.run_path(str(Path(__file__).parents[2] / "examples" / name)))
 
 
 def test_fir_filter():

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
-from ._inputs import count
+from .._input.arrays import count
 
 Workers = int | Callable[..., Iterable[Any]] | None
 

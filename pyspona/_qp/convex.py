@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._constraints import read_bounds, read_limits
-from ._extension import programs
-from ._inputs import Array, block, hessian_matrix, pivot_limit, variables
-from ._limits import check_problem
-from ._results import Certificate, QPResult
-from ._status import MESSAGES, Status, read_status
+from .._extension import programs
+from .._input.arrays import Array, block, hessian_matrix, pivot_limit, variables
+from .._input.constraints import read_bounds, read_limits
+from .._input.limits import check_problem
+from .._results import Certificate, QPResult
+from .._status import MESSAGES, Status, read_status
 
 _NO_GUESS = np.empty(0, np.int32)
 

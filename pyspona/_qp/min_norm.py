@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._extension import programs
-from ._inputs import Array, count, matrix, pivot_limit, real_array, vector
-from ._limits import check_problem
-from ._qp import impossible_row, qp_result
-from ._results import QPResult, Result
-from ._status import MESSAGES, Status, read_status
+from .._extension import programs
+from .._input.arrays import Array, count, matrix, pivot_limit, real_array, vector
+from .._input.limits import check_problem
+from .._results import QPResult, Result
+from .._status import MESSAGES, Status, read_status
+from .convex import impossible_row, qp_result
 
 
 def min_norm(A: Any, b: ArrayLike, *, sweeps: int = 2, maxiter: int | None = None) -> QPResult:

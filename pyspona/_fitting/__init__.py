@@ -1,0 +1,1 @@
+"""Worst-case fitting and approximation."""
