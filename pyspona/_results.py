@@ -74,8 +74,9 @@ class MinimaxResult(Result):
         One for each function, constraint row (in the order given) and variable. Each is positive
         at an upper limit and negative at a lower one, so that at a solution
         ``J.T @ multipliers + A.T @ constraint_multipliers + bound_multipliers`` is zero.
-    optimality : the error in the optimality conditions, relative to the size of their terms.
+    optimality : how far the maximum is predicted to be able to fall, relative to its size.
     nit, nfev, njev : iterations, and the calls made of `fun` and `jac`.
+    noise : the noise in the maximum, if that is what limited the precision; otherwise None.
     """
 
     values: Array
@@ -87,6 +88,7 @@ class MinimaxResult(Result):
     nit: int
     nfev: int = 0
     njev: int = 0
+    noise: float | None = None
 
 
 class Certificate(NamedTuple):

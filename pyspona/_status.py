@@ -1,4 +1,4 @@
-"""How a solve ends. The numbers are those of fortran/linalg/status.f90."""
+"""How a solve ends. The numbers are those of fortran/core/status.f90."""
 
 from enum import IntEnum
 
@@ -31,12 +31,16 @@ MESSAGES = {
 }
 
 
+def out_of_memory() -> MemoryError:
+    return MemoryError("the problem is too large: the solver's work arrays do not fit in memory")
+
+
 def read_status(code: int, hessian_name: str = "the Hessian") -> Status:
     """The status for a Fortran code; the codes that mean bad input raise instead."""
     if 0 <= code < len(_STATUSES):
         return _STATUSES[code]
     if code == 7:
-        raise MemoryError("the problem is too large: the solver's work arrays do not fit in memory")
+        raise out_of_memory()
     causes = {
         8: f"{hessian_name} is not positive definite",
         9: f"{hessian_name} is not symmetric",

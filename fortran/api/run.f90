@@ -1,11 +1,13 @@
 !> The evaluation loop for Fortran callers: the counterpart of the one in Python.
 module spona_run
   use spona_controls, only: minimax_controls
+  use spona_driver, only: driver
   use spona_kinds, only: infinity, is_finite, wp
   use spona_region, only: linear_region
+  use spona_sampling, only: sampling_options
   use spona_solution, only: qp_controls
-  use spona_solver, only: finished, gradients_wanted, minimax_solver, values_wanted
-  use spona_status, only: converged, invalid_input, out_of_memory, running
+  use spona_solver, only: finished, gradients_wanted, iteration_done, minimax_solver, minimax_state
+  use spona_status, only: converged, invalid_input, out_of_memory
   implicit none (type, external)
   private
   public :: run_solver, minimax_report, values_procedure, gradients_procedure
@@ -39,9 +41,9 @@ module spona_run
 contains
 
   !> The arguments are described in module `spona`.
-  recursive subroutine run_solver(solver, values, gradients, m, x, report, controls, absolute, &
+  recursive subroutine run_solver(method, values, gradients, m, x, report, controls, absolute, &
                                   lower, upper, a, a_lower, a_upper)
-    class(minimax_solver), intent(inout), target :: solver
+    class(driver), intent(inout) :: method
     procedure(values_procedure) :: values
     procedure(gradients_procedure) :: gradients
     integer, intent(in) :: m
@@ -51,50 +53,54 @@ contains
     logical, intent(in), optional :: absolute(:)
     real(wp), intent(in), optional :: lower(:), upper(:), a(:, :), a_lower(:), a_upper(:)
     type(linear_region) :: region
-    type(minimax_controls) :: chosen
+    type(minimax_solver), target :: solver
+    type(minimax_state) :: state
     logical, allocatable :: signs(:)
 
     if (m < 1 .or. size(x) < 1 .or. .not. all(is_finite(x))) return
     if (real(m, wp)*size(x) > huge(m)) return
     signs = spread(.false., 1, m)
     if (present(absolute)) signs = absolute
-    if (present(controls)) chosen = controls
+    if (present(controls)) method%controls = controls
     if (size(signs) /= m) return
     call gather_region(size(x), lower, upper, a, a_lower, a_upper, region, report%status)
     if (report%status == converged) call region%project(x, qp_controls(), report%status)
     if (report%status /= converged) return
-    call solver%define(x, signs, region%a, region%lower, region%upper, [real(wp) ::], &
-                       [real(wp) ::], chosen)
-    if (solver%status == running) call iterate(solver, values, gradients, x)
+    call solver%define(method, x, signs, region, [real(wp) ::], [real(wp) ::], sampling_options())
+    call iterate(solver, values, gradients, size(x), m)
     report%status = solver%status
     if (solver%evaluations == 0) return
-    report = minimax_report(solver%status, solver%now%value, solver%optimality, solver%iterations, &
-                            solver%evaluations, solver%gradient_evaluations, solver%now%f, &
-                            solver%multipliers)
+    state = solver%state()
+    x = state%at%x
+    report = minimax_report(solver%status, state%at%value, state%optimality, state%iterations, &
+                            solver%evaluations, solver%gradient_evaluations, state%at%f, &
+                            state%multipliers)
   end subroutine run_solver
 
-  recursive subroutine iterate(solver, values, gradients, x)
-    class(minimax_solver), intent(inout), target :: solver
+  recursive subroutine iterate(solver, values, gradients, n, m)
+    type(minimax_solver), intent(inout), target :: solver
     procedure(values_procedure) :: values
     procedure(gradients_procedure) :: gradients
-    real(wp), intent(inout) :: x(:)
+    integer, intent(in) :: n, m
     real(wp), allocatable, target :: buffer(:)
+    real(wp), allocatable :: points(:, :)
     real(wp), pointer :: g(:, :)
-    integer :: request, supplied, stat
+    integer :: k
 
-    allocate (buffer(solver%n*solver%m), stat=stat)
-    if (stat /= 0) then
-      call solver%finish(out_of_memory)
-      return
-    end if
-    g(1:solver%n, 1:solver%m) => buffer
-    supplied = 0
-    do
-      call solver%step(buffer(:supplied), request, x)
-      if (request == finished) return
-      supplied = merge(solver%m, size(buffer), request == values_wanted)
-      if (request == values_wanted) call values(x, buffer(:supplied))
-      if (request == gradients_wanted) call gradients(x, g)
+    do while (solver%request /= finished)
+      allocate (points(n, solver%point_count()))
+      allocate (buffer(m*merge(n, size(points, 2), solver%request == gradients_wanted)))
+      call solver%get_points(points)
+      if (solver%request == gradients_wanted) then
+        g(1:n, 1:m) => buffer
+        call gradients(points(:, 1), g)
+      else if (solver%request /= iteration_done) then
+        do k = 1, size(points, 2)
+          call values(points(:, k), buffer((k - 1)*m + 1:k*m))
+        end do
+      end if
+      call solver%step(buffer)
+      deallocate (points, buffer)
     end do
   end subroutine iterate
 

@@ -9,13 +9,13 @@
 !>   lower, upper          optional bounds on x
 !>   a, a_lower, a_upper   optional rows a_lower <= A'x <= a_upper, one normal a column
 module spona
-  use spona_auto, only: auto_solver
+  use spona_auto, only: auto_driver
   use spona_controls, only: minimax_controls
   use spona_kinds, only: infinity, wp
-  use spona_pomx61, only: lp_solver
-  use spona_pomx62, only: horizontal_solver
-  use spona_pomx65, only: compact_solver
-  use spona_pomx66, only: qp_solver
+  use spona_pomx61, only: lp_driver
+  use spona_pomx62, only: horizontal_driver
+  use spona_pomx65, only: compact_driver
+  use spona_pomx66, only: qp_driver
   use spona_run, only: gradients_procedure, minimax_report, run_solver, values_procedure
   use spona_status, only: converged, evaluation_limit, gradients_not_finite, infeasible, &
                           invalid_input, iteration_limit, out_of_memory, stalled, unbounded, &
@@ -40,9 +40,9 @@ contains
     type(minimax_controls), intent(in), optional :: controls
     logical, intent(in), optional :: absolute(:)
     real(wp), intent(in), optional :: lower(:), upper(:), a(:, :), a_lower(:), a_upper(:)
-    type(auto_solver), target :: solver
+    type(auto_driver) :: method
 
-    call run_solver(solver, values, gradients, m, x, report, controls, absolute, lower, upper, &
+    call run_solver(method, values, gradients, m, x, report, controls, absolute, lower, upper, &
                     a, a_lower, a_upper)
   end subroutine minimax
 
@@ -57,9 +57,9 @@ contains
     type(minimax_controls), intent(in), optional :: controls
     logical, intent(in), optional :: absolute(:)
     real(wp), intent(in), optional :: lower(:), upper(:), a(:, :), a_lower(:), a_upper(:)
-    type(lp_solver), target :: solver
+    type(lp_driver) :: method
 
-    call run_solver(solver, values, gradients, m, x, report, controls, absolute, lower, upper, &
+    call run_solver(method, values, gradients, m, x, report, controls, absolute, lower, upper, &
                     a, a_lower, a_upper)
   end subroutine pomx61
 
@@ -74,9 +74,9 @@ contains
     type(minimax_controls), intent(in), optional :: controls
     logical, intent(in), optional :: absolute(:)
     real(wp), intent(in), optional :: lower(:), upper(:), a(:, :), a_lower(:), a_upper(:)
-    type(horizontal_solver), target :: solver
+    type(horizontal_driver) :: method
 
-    call run_solver(solver, values, gradients, m, x, report, controls, absolute, lower, upper, &
+    call run_solver(method, values, gradients, m, x, report, controls, absolute, lower, upper, &
                     a, a_lower, a_upper)
   end subroutine pomx62
 
@@ -91,9 +91,9 @@ contains
     type(minimax_controls), intent(in), optional :: controls
     logical, intent(in), optional :: absolute(:)
     real(wp), intent(in), optional :: lower(:), upper(:), a(:, :), a_lower(:), a_upper(:)
-    type(compact_solver), target :: solver
+    type(compact_driver) :: method
 
-    call run_solver(solver, values, gradients, m, x, report, controls, absolute, lower, upper, &
+    call run_solver(method, values, gradients, m, x, report, controls, absolute, lower, upper, &
                     a, a_lower, a_upper)
   end subroutine pomx65
 
@@ -108,9 +108,9 @@ contains
     type(minimax_controls), intent(in), optional :: controls
     logical, intent(in), optional :: absolute(:)
     real(wp), intent(in), optional :: lower(:), upper(:), a(:, :), a_lower(:), a_upper(:)
-    type(qp_solver), target :: solver
+    type(qp_driver) :: method
 
-    call run_solver(solver, values, gradients, m, x, report, controls, absolute, lower, upper, &
+    call run_solver(method, values, gradients, m, x, report, controls, absolute, lower, upper, &
                     a, a_lower, a_upper)
   end subroutine pomx66
 

@@ -2,18 +2,21 @@
 !> Without nonlinear constraints it is F.
 module spona_merit
   use spona_kinds, only: wp
-  use spona_optimality, only: assessed_problem
-  use spona_problem, only: point
+  use spona_problem, only: minimax_problem, point
   implicit none (type, external)
   private
   public :: merit_function
 
   integer, parameter :: memory = 3
+  !> The least penalty: shares of the functions' variation, and of F where they do not vary.
+  real(wp), parameter :: share_of_variation = 1.0e-2_wp, share_of_value = 1.0e-6_wp
 
   type :: merit_function
     real(wp) :: penalty = 0
-    integer :: known = 0
-    real(wp) :: values(memory) = 0, violations(memory) = 0
+    integer, private :: known = 0
+    !> Entry 0 is of the current point.
+    real(wp), private :: values(0:memory) = 0, violations(0:memory) = 0
+    real(wp), allocatable, private :: weight(:)  !< by which those violations were measured
   contains
     procedure :: at, remember, forget, recent_excess, adapt_penalty
   end type merit_function
@@ -27,12 +30,12 @@ contains
     at = here%value + self%penalty*here%violation
   end function at
 
-  pure subroutine remember(self, here)
+  !> The current point has been left.
+  pure subroutine remember(self)
     class(merit_function), intent(inout) :: self
-    type(point), intent(in) :: here
 
-    self%values = eoshift(self%values, -1, here%value)
-    self%violations = eoshift(self%violations, -1, here%violation)
+    self%values = eoshift(self%values, -1)
+    self%violations = eoshift(self%violations, -1)
     self%known = min(self%known + 1, memory)
   end subroutine remember
 
@@ -55,15 +58,23 @@ contains
     end do
   end function recent_excess
 
-  !> Powell's rule: keep the penalty above the multipliers, and let it sink slowly towards them.
-  pure subroutine adapt_penalty(self, problem)
+  !> Take note of the current point and its multipliers. By Powell's rule, the penalty stays above
+  !> them, and sinks slowly towards them.
+  pure subroutine adapt_penalty(self, problem, variation)
     class(merit_function), intent(inout) :: self
-    class(assessed_problem), intent(in) :: problem
+    type(minimax_problem), intent(in) :: problem
+    real(wp), intent(in) :: variation  !< of the active functions over the sizes of the variables
     real(wp) :: needed
 
+    self%values(0) = problem%now%value
+    self%violations(0) = problem%now%violation
     if (problem%p == 0) return
+    if (allocated(self%weight)) then
+      if (any(abs(self%weight - problem%weight) > 0)) call self%forget()
+    end if
+    self%weight = problem%weight
     needed = 2*sum(abs(problem%multipliers(problem%m + 1:problem%m + problem%p))/problem%weight)
-    needed = max(needed, 1.0e-2_wp*problem%scale)
+    needed = max(needed, share_of_variation*variation + share_of_value*abs(problem%now%value))
     if (.not. needed > 0) needed = 1
     self%penalty = max(needed, sqrt(self%penalty)*sqrt(needed))
   end subroutine adapt_penalty

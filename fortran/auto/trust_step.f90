@@ -1,103 +1,131 @@
 !> The step of the default method: the quadratic subproblem within a trust box, and its
 !> second-order correction.
 module spona_trust_step
-  use spona_dual_method, only: dual_solver
+  use spona_frame, only: frame
   use spona_kinds, only: wp
+  use spona_problem, only: minimax_problem, point
   use spona_products, only: dot_columns
-  use spona_solver, only: minimax_solver
-  use spona_status, only: converged, infeasible
-  use spona_subproblem, only: limit_to_box, linearise, reserve_subproblem, take_multipliers
+  use spona_scaled_metric, only: start_metric, start_metric_in_frame
+  use spona_status, only: converged, infeasible, interrupt_watch
+  use spona_subproblem, only: subproblem
   implicit none (type, external)
   private
   public :: trust_step
 
-  !> The trial points lie on the arc x + alpha s + alpha**2 bend.
+  !> A radius of 1 would step to exactly zero, which is often a singular point.
+  real(wp), parameter :: first_radius = 0.99_wp
+  !> A step that can remove less than this share of the violation is asked to remove none.
+  real(wp), parameter :: least_share = 1.0e-4_wp
+
+  !> Steps are in the subproblem's coordinates, and the trial points lie on the arc
+  !> alpha s + alpha**2 bend. A "scaled" vector is in the coordinates of the metric.
   type :: trust_step
-    type(dual_solver) :: qp
-    real(wp) :: radius = 1              !< of the box, in units of `reach`
-    real(wp), allocatable :: extent(:)  !< of each variable, when the metric was started
-    real(wp), allocatable :: reach(:)   !< the larger of that and |x_j|
-    real(wp), allocatable :: s(:), bend(:)
-    real(wp), allocatable :: scaled_s(:), scaled_bend(:)  !< in the metric's coordinates
+    type(subproblem) :: model
+    real(wp) :: radius = 1              !< of the box, in units of `width`
+    real(wp), allocatable :: s(:), scaled_s(:), scaled_bend(:)
     real(wp), allocatable :: slopes(:)  !< g_i's
-    real(wp), allocatable :: shifted(:)
     real(wp) :: level = 0               !< the change of F that the linearisation predicts
     real(wp) :: tolerated = 0           !< the violation that it leaves
+    logical :: in_frame = .false.
+    real(wp), allocatable, private :: bend(:)
+    real(wp), allocatable, private :: extent(:)  !< of each coordinate, when the metric was started
+    real(wp), allocatable, private :: width(:)   !< the larger of that and |x_j|, outside a frame
   contains
-    procedure :: reserve, solve, solve_corrected, take_correction, on_arc, relative_length
+    procedure :: start, start_in_frame, solve, solve_corrected, take_correction, on_arc
+    procedure :: relative_length
   end type trust_step
 
 contains
 
-  subroutine reserve(self, solver, stat)
-    class(trust_step), intent(inout) :: self
-    class(minimax_solver), intent(in), target :: solver
+  subroutine start(self, problem, watch, stat)
+    class(trust_step), intent(inout), target :: self
+    type(minimax_problem), intent(in), target :: problem
+    type(interrupt_watch), intent(in) :: watch
     integer, intent(out) :: stat
 
-    call reserve_subproblem(self%qp, solver, .true., stat)
+    call self%model%reserve(problem, .true., watch, stat)
     if (stat /= 0) return
-    associate (n => solver%n, rows => solver%m + solver%p)
-      allocate (self%extent(n), self%reach(n), self%s(n), self%bend(n), self%scaled_s(n), &
-                self%scaled_bend(n), self%slopes(rows), self%shifted(rows), stat=stat)
+    associate (n => problem%n)
+      allocate (self%extent(n), self%width(n), self%s(n), self%bend(n), self%scaled_s(n), &
+                self%scaled_bend(n), self%slopes(problem%m + problem%p), stat=stat)
     end associate
-  end subroutine reserve
+    if (stat /= 0) return
+    call start_metric(self%model%qp%metric, problem, self%extent)
+    self%radius = first_radius
+  end subroutine start
 
-  !> Find the step, and assess the point by its multipliers. If the linearised constraints cannot
-  !> all be met in the box, the step is asked to remove a smaller share of their violation.
-  subroutine solve(self, solver)
+  !> An axis along which the functions hardly change is long, and seldom straight for so far. So the
+  !> box starts no wider than the variables' sizes.
+  subroutine start_in_frame(self, problem, axes, watch, stat)
+    class(trust_step), intent(inout), target :: self
+    type(minimax_problem), intent(in) :: problem
+    type(frame), intent(in) :: axes
+    type(interrupt_watch), intent(in) :: watch
+    integer, intent(out) :: stat
+
+    call self%model%change_basis(problem, axes%axes, .true., watch, stat)
+    if (stat /= 0) return
+    self%extent = axes%shares_within(max(problem%sizes, problem%typical))
+    call start_metric_in_frame(self%model%qp%metric, axes, self%extent)
+    self%radius = first_radius
+    self%in_frame = .true.
+  end subroutine start_in_frame
+
+  !> Find the step, and set the problem's multipliers. If the linearised constraints cannot all be
+  !> met in the box, the step is asked to remove a smaller share of their violation.
+  subroutine solve(self, problem)
     class(trust_step), intent(inout) :: self
-    class(minimax_solver), intent(inout) :: solver
+    type(minimax_problem), intent(inout) :: problem
     real(wp) :: share
 
-    self%reach = max(self%extent, abs(solver%now%x))
+    self%width = self%extent
+    if (.not. self%in_frame) self%width = max(self%extent, abs(problem%now%x))
+    call self%model%take_gradients(problem, problem%n)
     share = 1
     do
-      self%tolerated = (1 - share)*solver%now%violation
-      call solve_for(self, solver, solver%now%f)
-      if (self%qp%status /= infeasible .or. share <= 0 .or. solver%now%violation <= 0) exit
-      share = merge(share/3, 0.0_wp, share > 1.0e-4_wp)
+      self%tolerated = (1 - share)*problem%now%violation
+      call solve_for(self, problem, problem%now%f)
+      if (self%model%qp%status /= infeasible .or. share <= 0 .or. problem%now%violation <= 0) exit
+      share = merge(share/3, 0.0_wp, share > least_share)
     end do
-    if (self%qp%status /= converged) return
-    call take_multipliers(self%qp, solver)
-    self%s = self%qp%x
-    self%scaled_s = self%qp%t
+    if (self%model%qp%status /= converged) return
+    call self%model%get_multipliers(problem)
+    call self%model%slopes(self%slopes)
+    self%s = self%model%qp%x
+    self%scaled_s = self%model%qp%t
     self%bend = 0
     self%scaled_bend = 0
-    self%slopes = self%qp%products(:size(self%slopes))
-    self%level = self%qp%z
+    self%level = self%model%qp%z
   end subroutine solve
 
   !> Solve again with the second-order terms that the trial point has shown. That follows a curved
   !> valley, where the straight step climbs its side.
-  subroutine solve_corrected(self, solver)
+  subroutine solve_corrected(self, problem, trial)
     class(trust_step), intent(inout) :: self
-    class(minimax_solver), intent(in) :: solver
+    type(minimax_problem), intent(in) :: problem
+    type(point), intent(in) :: trial
+    real(wp), allocatable :: linear(:)
 
-    call dot_columns(solver%n, size(self%shifted), solver%g, solver%n, &
-                     solver%trial%x - solver%now%x, self%shifted)
-    self%shifted = solver%trial%f - self%shifted
-    call solve_for(self, solver, self%shifted)
+    allocate (linear, mold=trial%f)
+    call dot_columns(problem%n, size(linear), problem%g, problem%n, trial%x - problem%now%x, linear)
+    call solve_for(self, problem, trial%f - linear)
   end subroutine solve_corrected
 
   subroutine take_correction(self)
     class(trust_step), intent(inout) :: self
 
-    self%bend = self%qp%x - self%s
-    self%scaled_bend = self%qp%t - self%scaled_s
+    self%bend = self%model%qp%x - self%s
+    self%scaled_bend = self%model%qp%t - self%scaled_s
   end subroutine take_correction
 
-  subroutine solve_for(self, solver, f)
+  subroutine solve_for(self, problem, f)
     type(trust_step), intent(inout) :: self
-    class(minimax_solver), intent(in) :: solver
+    type(minimax_problem), intent(in) :: problem
     real(wp), intent(in) :: f(:)
 
-    call linearise(self%qp, solver, f)
-    associate (first => solver%m + 1, last => solver%m + solver%p)
-      self%qp%rows%lower(first:last) = solver%floor - f(first:) - self%tolerated/solver%weight
-      self%qp%rows%upper(first:last) = solver%ceiling - f(first:) + self%tolerated/solver%weight
-    end associate
-    call limit_to_box(self%qp, self%radius*self%reach)
-    call self%qp%restart()
+    call self%model%linearise(problem, problem%now%x, f, self%tolerated/problem%weight)
+    call self%model%limit_to_box(self%radius*self%width)
+    call self%model%qp%restart()
   end subroutine solve_for
 
   pure function on_arc(self, alpha) result(step)
@@ -112,7 +140,7 @@ contains
     class(trust_step), intent(in) :: self
     real(wp), intent(in) :: step(:)
 
-    relative_length = maxval(abs(step)/self%reach)
+    relative_length = maxval(abs(step)/self%width)
   end function relative_length
 
 end module spona_trust_step

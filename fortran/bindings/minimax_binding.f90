@@ -1,14 +1,16 @@
 !> The minimax drivers as f2py sees them. A handle is owned, and freed, by the Python loop.
+!> f2py refuses an empty array of a size that it already knows, so those are assumed-shape.
 module drivers
   implicit none
   private
-  public :: project, create, step, finish, report, destroy, uses_blas
+  public :: project, create, step, points, finish, report, destroy, uses_blas
+  public :: start_estimate, advance_estimate, report_estimate
 
 contains
 
   subroutine project(n, k, x0, a, lower, upper, x, status)
     use iso_c_binding, only: c_double
-    use spona_handles, only: project_start
+    use spona_solver_handle, only: project_start
     !f2py threadsafe
     integer, intent(in) :: n, k
     real(c_double), intent(in) :: x0(n), a(n, k), lower(k + n), upper(k + n)
@@ -20,56 +22,101 @@ contains
   end subroutine project
 
   subroutine create(method, n, m, k, p, c, x, absolute, a, lower, upper, floor, ceiling, controls, &
-                    handle)
+                    schemes, relative_step, noise, handle)
     use iso_c_binding, only: c_double, c_int8_t, c_intptr_t
-    use spona_handles, only: define_solver, new_handle
-    integer, intent(in) :: method, n, m, k, p, c
+    use spona_solver_handle, only: create_solver
+    integer, intent(in) :: method, n, m, k, p, c, schemes(:)
     real(c_double), intent(in) :: x(n), a(n, k), lower(k + n), upper(k + n), floor(p), ceiling(:)
     integer(c_int8_t), intent(in) :: absolute(m)
-    real(c_double), intent(in) :: controls(c)
+    real(c_double), intent(in) :: controls(c), relative_step(:), noise(:)
     integer(c_intptr_t), intent(out) :: handle
 
-    handle = new_handle(method)
-    call define_solver(handle, x, absolute /= 0, a, lower, upper, floor, ceiling, controls)
+    call create_solver(method, x, absolute /= 0, a, lower, upper, floor, ceiling, controls, &
+                       schemes, &
+                       relative_step, noise, handle)
   end subroutine create
 
-  !> Unless `pause` is set, the end of an iteration is not reported.
-  subroutine step(handle, n, length, supplied, pause, request, x)
+  subroutine step(handle, n, length, supplied, pause, request, wanted, x)
     use iso_c_binding, only: c_double, c_intptr_t
-    use spona_handles, only: step_solver
+    use spona_solver_handle, only: step_solver
     !f2py threadsafe
     integer(c_intptr_t), intent(in) :: handle
     integer, intent(in) :: n, length, pause
     real(c_double), intent(in) :: supplied(length)
-    integer, intent(out) :: request
+    integer, intent(out) :: request, wanted
     real(c_double), intent(out) :: x(n)
 
-    call step_solver(handle, supplied, pause /= 0, request, x)
+    call step_solver(handle, n, supplied, pause /= 0, request, wanted, x)
   end subroutine step
+
+  subroutine points(handle, n, wanted, x)
+    use iso_c_binding, only: c_double, c_intptr_t
+    use spona_solver_handle, only: read_points
+    integer(c_intptr_t), intent(in) :: handle
+    integer, intent(in) :: n, wanted
+    real(c_double), intent(out) :: x(n, wanted)
+
+    call read_points(handle, x)
+  end subroutine points
 
   subroutine finish(handle, status)
     use iso_c_binding, only: c_intptr_t
-    use spona_handles, only: finish_solver
+    use spona_solver_handle, only: finish_solver
+    !f2py threadsafe
     integer(c_intptr_t), intent(in) :: handle
     integer, intent(in) :: status
 
     call finish_solver(handle, status)
   end subroutine finish
 
-  subroutine report(handle, n, rows, k, x, f, multipliers, value, optimality, iterations, status)
+  subroutine report(handle, n, rows, k, x, f, multipliers, value, optimality, noise, iterations, &
+                    status)
     use iso_c_binding, only: c_double, c_intptr_t
-    use spona_handles, only: read_solver
+    use spona_solver_handle, only: read_solver
     integer(c_intptr_t), intent(in) :: handle
     integer, intent(in) :: n, rows, k
-    real(c_double), intent(out) :: x(n), f(rows), multipliers(rows + k + n), value, optimality
+    real(c_double), intent(out) :: x(n), f(rows), multipliers(rows + k + n), value, optimality, &
+                                   noise
     integer, intent(out) :: iterations, status
 
-    call read_solver(handle, x, f, multipliers, value, optimality, iterations, status)
+    call read_solver(handle, x, f, multipliers, value, optimality, noise, iterations, status)
   end subroutine report
+
+  subroutine start_estimate(n, m, x, f, lower, upper, central, relative_step, handle, wanted)
+    use iso_c_binding, only: c_double, c_intptr_t
+    use spona_solver_handle, only: create_estimate
+    integer, intent(in) :: n, m, central
+    real(c_double), intent(in) :: x(n), f(m), lower(n), upper(n), relative_step(:)
+    integer(c_intptr_t), intent(out) :: handle
+    integer, intent(out) :: wanted
+
+    call create_estimate(x, f, lower, upper, central /= 0, relative_step, handle, wanted)
+  end subroutine start_estimate
+
+  subroutine advance_estimate(handle, length, supplied, wanted)
+    use iso_c_binding, only: c_double, c_intptr_t
+    use spona_solver_handle, only: step_estimate
+    integer(c_intptr_t), intent(in) :: handle
+    integer, intent(in) :: length
+    real(c_double), intent(in) :: supplied(length)
+    integer, intent(out) :: wanted
+
+    call step_estimate(handle, supplied, wanted)
+  end subroutine advance_estimate
+
+  subroutine report_estimate(handle, n, m, g, steps, noise)
+    use iso_c_binding, only: c_double, c_intptr_t
+    use spona_solver_handle, only: read_estimate
+    integer(c_intptr_t), intent(in) :: handle
+    integer, intent(in) :: n, m
+    real(c_double), intent(out) :: g(n, m), steps(n), noise(m)
+
+    call read_estimate(handle, g, steps, noise)
+  end subroutine report_estimate
 
   subroutine destroy(handle)
     use iso_c_binding, only: c_intptr_t
-    use spona_handles, only: free_handle
+    use spona_solver_handle, only: free_handle
     integer(c_intptr_t), intent(in) :: handle
 
     call free_handle(handle)

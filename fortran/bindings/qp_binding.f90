@@ -3,7 +3,7 @@
 module programs
   implicit none
   private
-  public :: qp, minimax_qp, minimax_lp, min_norm, min_norm_segment, abs_qp
+  public :: qp, minimax_qp, chebyshev, min_norm, min_norm_segment, abs_qp
 
 contains
 
@@ -45,25 +45,24 @@ contains
     call unpack_solution(solution, x, multipliers, active, pivots, status)
   end subroutine minimax_qp
 
-  subroutine minimax_lp(n, m, k, f, g, absolute, a, lower, upper, most_pivots, x, multipliers, &
-                        active, pivots, status)
-    use iso_c_binding, only: c_double, c_int8_t
+  subroutine chebyshev(n, m, k, f, g, a, lower, upper, most_pivots, dropped, x, multipliers, &
+                       active, &
+                       pivots, status)
+    use iso_c_binding, only: c_double
+    use spona_chebyshev, only: solve_chebyshev
     use spona_handles, only: unpack_solution
-    use spona_minimax_lp, only: solve_minimax_lp
     use spona_signals, only: python_controls
     use spona_solution, only: qp_solution
     !f2py threadsafe
     integer, intent(in) :: n, m, k, most_pivots
     real(c_double), intent(in) :: f(m), g(n, m), a(n, k), lower(k + n), upper(k + n)
-    integer(c_int8_t), intent(in) :: absolute(m)
     real(c_double), intent(out) :: x(n), multipliers(m + k + n)
-    integer, intent(out) :: active(m + k + n), pivots, status
+    integer, intent(out) :: dropped, active(m + k + n), pivots, status
     type(qp_solution) :: solution
 
-    call solve_minimax_lp(f, g, absolute /= 0, a, lower, upper, python_controls(most_pivots), &
-                          solution)
+    call solve_chebyshev(f, g, a, lower, upper, python_controls(most_pivots), solution, dropped)
     call unpack_solution(solution, x, multipliers, active, pivots, status)
-  end subroutine minimax_lp
+  end subroutine chebyshev
 
   subroutine min_norm(n, m, a, b, sweeps, most_pivots, x, multipliers, active, pivots, status)
     use iso_c_binding, only: c_double

@@ -21,9 +21,9 @@ module spona_controls
     real(wp) :: tol = -1           !< of the relative stopping test; negative for the default
     integer :: max_iterations = -1 !< negative for 1000 + 100 n
     integer :: max_evaluations = huge(1)
-    real(wp) :: gradient_error = 0 !< the relative error of gradients that come from differences
+    real(wp) :: gradient_error = 0 !< not used: the error of differences is measured
   contains
-    procedure :: is_valid, tolerance
+    procedure :: is_valid, tolerance, precision_of
   end type minimax_controls
 
 contains
@@ -43,5 +43,14 @@ contains
 
     tolerance = merge(self%tol, default, self%tol >= 0)
   end function tolerance
+
+  !> The error of F that goes with the tolerance, given the one that goes with its default.
+  pure real(wp) function precision_of(self, default, default_precision)
+    class(minimax_controls), intent(in) :: self
+    real(wp), intent(in) :: default, default_precision
+    real(wp), parameter :: margin = 10  !< a predicted fall is only an estimate of the error
+
+    precision_of = max(default_precision, margin*self%tolerance(default))
+  end function precision_of
 
 end module spona_controls

@@ -6,6 +6,8 @@ module spona_line_search
   private
   public :: one_parabola, many_parabolas
 
+  !> The fraction to try after a value that is not finite.
+  real(wp), parameter, public :: after_not_finite = 0.1_wp
   integer, parameter :: most_parabolas = 12
 
 contains

@@ -1,38 +1,59 @@
-!> A minimax problem at its current point, with the sizes of its variables and constraints.
+!> A minimax problem at its current point:
+!>
+!>   minimise F(x) = max f_i(x)  subject to  floor <= c(x) <= ceiling  and x in the linear region.
+!>
+!> The m functions f and the p nonlinear constraints c are the "rows" of one vector of values.
 module spona_problem
-  use spona_kinds, only: infinity, is_finite, wp
+  use spona_kinds, only: eps, infinity, is_finite, wp
   use spona_minimax_qp, only: largest, steepest_slopes
   use spona_region, only: linear_region
   implicit none (type, external)
   private
   public :: minimax_problem, point
 
-  !> Nonlinear constraints hold when their violation, relative to their terms, is below this.
-  real(wp), parameter, public :: feasible_violation = 1.0e-10_wp
+  !> A nonlinear constraint holds when it is violated by at most this share of its terms, plus
+  !> this many times its noise.
+  real(wp), parameter :: feasibility_tolerance = 1.0e-12_wp, feasible_noise = 4
+  !> A number this far below its fellows is taken for a zero that says nothing of units.
+  real(wp), parameter :: negligible = 1.0e-10_wp
+  !> A variable that passes through zero keeps this share of its typical size.
+  real(wp), parameter :: least_size = 1.0e-2_wp
+  !> Weights are kept until they are wrong by this factor, so that merits stay comparable.
+  real(wp), parameter :: stale_weight = 10
 
   type :: point
     real(wp), allocatable :: x(:)
     real(wp), allocatable :: f(:)  !< the m functions, then the p nonlinear constraints
     real(wp) :: value = infinity   !< F; infinite if any entry of f is not finite
-    real(wp) :: violation = 0      !< of the nonlinear constraints, weighted
+    real(wp) :: violation = 0      !< the largest of the nonlinear constraints, weighted
+    logical :: feasible = .true.
   contains
-    procedure :: copy_from
+    procedure :: copy_from, is_better_than
   end type point
 
   type :: minimax_problem
     integer :: n = 0, m = 0, p = 0
     logical, allocatable :: absolute(:)
     type(linear_region) :: region
-    real(wp), allocatable :: floor(:), ceiling(:), weight(:)  !< of the nonlinear constraints
-    type(point) :: now, best
-    real(wp), allocatable :: g(:, :)  !< the gradients at `now`, one a column
-    !> For the entries of f, then the region's constraints. Each is positive at an upper limit.
+    real(wp), allocatable :: floor(:), ceiling(:)
+    real(wp), allocatable :: weight(:)     !< of each constraint's violation: one over its terms
+    real(wp), allocatable :: tolerance(:)  !< the violation up to which each one holds
+    type(point) :: now
+    real(wp), allocatable :: g(:, :)       !< the gradients at `now`, one a column
+    !> For the rows, then the region's constraints. Each is positive at an upper limit.
     real(wp), allocatable :: multipliers(:)
-    real(wp), allocatable :: typical(:)  !< the size of each variable, judged at the start
-    real(wp), allocatable :: sizes(:)    !< the same, judged now
+    real(wp), allocatable :: noise(:)      !< of each row, as given or measured; else zero
+    !> A guess at the size of each variable, made at the start and updated now. It sets the length
+    !> of first trial steps, and no tolerance of the verdict.
+    real(wp), allocatable :: typical(:), sizes(:)
+    !> F and the terms of each constraint at the start, or 1 if that is less. Rounding has no
+    !> scale of its own where x and the values tend to zero together, so it takes these.
+    real(wp) :: first_value = 1
+    real(wp), allocatable :: first_terms(:)
+    logical :: has_gradients = .false.
   contains
-    procedure :: evaluate, estimate_typical, reweighed_constraints, combine_gradients
-    procedure :: top_function, steepness
+    procedure :: reserve, evaluate, excess, take_first_sizes, update_sizes, reweigh_constraints
+    procedure :: top_function, level, steepness, terms, row_noise
   end type minimax_problem
 
 contains
@@ -45,53 +66,104 @@ contains
     self%f(:) = other%f
     self%value = other%value
     self%violation = other%violation
+    self%feasible = other%feasible
   end subroutine copy_from
 
-  !> Fill in the value and violation of a point from its f.
+  !> Feasibility comes first, and then the value.
+  pure logical function is_better_than(self, other)
+    class(point), intent(in) :: self
+    type(point), intent(in) :: other
+
+    if (.not. (is_finite(self%value) .and. is_finite(other%value))) then
+      is_better_than = is_finite(self%value)
+    else if (self%feasible .neqv. other%feasible) then
+      is_better_than = self%feasible
+    else if (self%feasible) then
+      is_better_than = self%value < other%value
+    else
+      is_better_than = self%violation < other%violation
+    end if
+  end function is_better_than
+
+  !> Allocate for a start at x. The region, `absolute` and the constraints' limits are set already.
+  subroutine reserve(self, x, stat)
+    class(minimax_problem), intent(inout) :: self
+    real(wp), intent(in) :: x(:)
+    integer, intent(out) :: stat
+
+    self%n = size(x)
+    self%m = size(self%absolute)
+    self%p = size(self%floor)
+    associate (n => self%n, p => self%p, rows => self%m + self%p)
+      allocate (self%g(n, rows), stat=stat)
+      if (stat /= 0) return
+      allocate (self%now%f(rows), self%noise(rows), self%multipliers(rows + self%region%k + n), &
+                self%typical(n), self%sizes(n), self%weight(p), self%tolerance(p), &
+                self%first_terms(p), source=0.0_wp, stat=stat)
+    end associate
+    if (stat /= 0) return
+    self%now%x = x
+    self%weight = 1
+  end subroutine reserve
+
+  !> Fill in the value, violation and feasibility of a point from its f.
   pure subroutine evaluate(self, at)
     class(minimax_problem), intent(in) :: self
     type(point), intent(inout) :: at
 
     at%value = infinity
     at%violation = 0
+    at%feasible = .true.
     if (.not. all(is_finite(at%f))) return
     at%value = largest(at%f(:self%m), self%absolute)
-    if (self%p > 0) at%violation = violation_of(self, at%f(self%m + 1:))
+    if (self%p == 0) return
+    at%violation = maxval(self%weight*self%excess(at))
+    at%feasible = all(self%excess(at) <= self%tolerance)
   end subroutine evaluate
 
-  pure real(wp) function violation_of(self, c)
+  !> How far each nonlinear constraint is beyond its limits.
+  pure function excess(self, at)
     class(minimax_problem), intent(in) :: self
-    real(wp), intent(in) :: c(self%p)
+    type(point), intent(in) :: at
+    real(wp) :: excess(self%p)
 
-    violation_of = max(0.0_wp, maxval(self%weight*max(self%floor - c, c - self%ceiling)))
-  end function violation_of
+    excess = max(0.0_wp, self%floor - at%f(self%m + 1:), at%f(self%m + 1:) - self%ceiling)
+  end function excess
 
-  !> Weigh each nonlinear constraint by the size of its terms, if that has changed tenfold.
-  logical function reweighed_constraints(self)
+  !> Bring the constraints' tolerances and weights up to date with the gradients and the noise.
+  subroutine reweigh_constraints(self)
     class(minimax_problem), intent(inout) :: self
+    type(point) :: reweighed
     real(wp) :: terms
     integer :: i
 
-    reweighed_constraints = .false.
     do i = 1, self%p
-      terms = abs(self%now%f(self%m + i)) + &
-              sum(abs(self%g(:, self%m + i))*max(abs(self%now%x), self%sizes))
+      self%tolerance(i) = feasibility_tolerance*self%terms(self%m + i) + &
+                          feasible_noise*self%noise(self%m + i) + eps*self%first_terms(i)
+      terms = abs(self%now%f(self%m + i)) + sum(abs(self%g(:, self%m + i))*self%sizes)
       if (terms < tiny(terms)) cycle
-      if (terms*self%weight(i) < 10 .and. terms*self%weight(i) > 0.1_wp) cycle
+      if (terms*self%weight(i) < stale_weight .and. terms*self%weight(i) > 1/stale_weight) cycle
       self%weight(i) = 1/terms
-      reweighed_constraints = .true.
     end do
-    if (.not. reweighed_constraints) return
-    self%now%violation = violation_of(self, self%now%f(self%m + 1:))
-    self%best%violation = violation_of(self, self%best%f(self%m + 1:))
-  end function reweighed_constraints
+    reweighed = self%now
+    call self%evaluate(reweighed)
+    call self%now%copy_from(reweighed)
+  end subroutine reweigh_constraints
 
-  pure integer function top_function(self)
+  !> f_i, or |f_i| where that is meant.
+  pure real(wp) function level(self, i)
+    class(minimax_problem), intent(in) :: self
+    integer, intent(in) :: i
+
+    level = merge(abs(self%now%f(i)), self%now%f(i), self%absolute(i))
+  end function level
+
+  pure integer function top_function(self) result(i)
     class(minimax_problem), intent(in) :: self
 
-    associate (f => self%now%f(:self%m))
-      top_function = maxloc(merge(abs(f), f, self%absolute), 1)
-    end associate
+    do i = 1, self%m - 1
+      if (level(self, i) >= self%now%value) return
+    end do
   end function top_function
 
   !> The largest derivative of any function, for each variable.
@@ -102,23 +174,41 @@ contains
     slopes = steepest_slopes(self%g(:, :self%m))
   end function steepness
 
-  !> A variable's size is |x0_j|. Where that is zero or next to it, it is the change that has as
-  !> much effect on the functions as the other variables have.
-  subroutine estimate_typical(self)
+  !> |f_i| + |g_i|'|x|. Rounding x, or the value itself, changes row i by eps/2 times this.
+  pure real(wp) function terms(self, i)
+    class(minimax_problem), intent(in) :: self
+    integer, intent(in) :: i
+
+    terms = abs(self%now%f(i)) + sum(abs(self%g(:, i)*self%now%x))
+  end function terms
+
+  !> The error of row i: its noise, and never less than rounding.
+  pure real(wp) function row_noise(self, i)
+    class(minimax_problem), intent(in) :: self
+    integer, intent(in) :: i
+
+    row_noise = max(self%noise(i), eps/2*terms(self, i))
+  end function row_noise
+
+  !> A variable's typical size is |x0_j|. Where that is zero or next to it, it is the change that
+  !> has as much effect on the functions as the other variables have.
+  subroutine take_first_sizes(self)
     class(minimax_problem), intent(inout) :: self
     real(wp) :: steepness(self%n), effect, width(self%n)
     logical :: known(self%n)
+    integer :: i
 
+    self%has_gradients = .true.
     steepness = self%steepness()
     self%typical = abs(self%now%x)
     effect = maxval(steepness*self%typical)
-    known = self%typical > 1.0e-10_wp*maxval(self%typical)
-    if (effect <= 1.0e-10_wp*maxval(abs(self%now%f(:self%m)))) then
+    known = self%typical > negligible*maxval(self%typical)
+    if (effect <= negligible*maxval(abs(self%now%f(:self%m)))) then
       effect = maxval(abs(self%now%f(:self%m)))
       known = known .and. steepness <= 0
     end if
     if (.not. effect > 0) effect = maxval(steepness)
-    where (.not. known .and. steepness > 1.0e-10_wp*maxval(steepness))
+    where (.not. known .and. steepness > negligible*maxval(steepness))
       self%typical = effect/steepness
       known = .true.
     end where
@@ -129,19 +219,18 @@ contains
     end if
     width = self%region%upper(self%region%k + 1:) - self%region%lower(self%region%k + 1:)
     where (width > 0 .and. abs(self%now%x) <= 0) self%typical = min(self%typical, width)
-    self%sizes = self%typical
-  end subroutine estimate_typical
+    self%sizes = max(self%typical, abs(self%now%x))
 
-  !> (2.10): the gradients combined by their multipliers.
-  pure subroutine combine_gradients(self, combination)
-    class(minimax_problem), intent(in) :: self
-    real(wp), intent(out) :: combination(self%n)
-    integer :: i
-
-    combination = 0
-    do i = 1, self%m + self%p
-      if (abs(self%multipliers(i)) > 0) combination = combination + self%multipliers(i)*self%g(:, i)
+    if (abs(self%now%value) > 0) self%first_value = min(1.0_wp, abs(self%now%value))
+    do i = 1, self%p
+      self%first_terms(i) = min(1.0_wp, self%terms(self%m + i))
     end do
-  end subroutine combine_gradients
+  end subroutine take_first_sizes
+
+  pure subroutine update_sizes(self)
+    class(minimax_problem), intent(inout) :: self
+
+    self%sizes = max(abs(self%now%x), least_size*self%typical)
+  end subroutine update_sizes
 
 end module spona_problem

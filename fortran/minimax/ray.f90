@@ -5,96 +5,115 @@
 !> direction in tenfold strides for as long as F keeps up with it.
 module spona_ray
   use spona_kinds, only: wp
-  use spona_problem, only: feasible_violation, minimax_problem, point
+  use spona_problem, only: minimax_problem, point
   implicit none (type, external)
   private
   public :: ray_probe
 
   integer, parameter :: period = 50
+  !> Relative to their scales at the start, a fall of F and a growth of x that count as endless.
   real(wp), parameter :: endless_fall = 1.0e20_wp, endless_distance = 1.0e40_wp
+  !> After this share of an endless fall, rounding can stop a driver as a minimum would.
+  real(wp), parameter :: fall_beyond_rounding = 1.0e-8_wp
+  real(wp), parameter :: steady = 0.9_wp        !< share of the last period's fall that is no slower
+  real(wp), parameter :: settled = 1.0e-3_wp    !< a variable's relative move in a period
+  real(wp), parameter :: keeping_up = 1.0e-3_wp !< share of the extrapolated fall
 
   type :: ray_probe
-    logical :: escaped = .false.
-    real(wp), private :: bottom = -huge(1.0_wp)  !< a value this low counts as minus infinity
-    real(wp), private :: mark_value = 0, fall = 0, stride = 0
-    real(wp), allocatable, private :: mark(:), direction(:)
+    private
+    logical, public :: escaped = .false.
+    real(wp) :: bottom = -huge(1.0_wp)  !< a value this low counts as minus infinity
+    real(wp), allocatable :: mark(:)    !< the point at the end of the last period
+    real(wp), allocatable :: direction(:)
+    real(wp) :: mark_value = 0, fall = 0
+    real(wp) :: stride = 0              !< zero when no ray is being followed
   contains
-    procedure :: start, is_due, next_point, observe, has_run_away, has_lost_footing
+    procedure :: set_scale, note_iteration, goes_on, next_point, observe
+    procedure :: has_run_away, is_beyond_rounding
   end type ray_probe
 
 contains
 
-  subroutine start(self, problem)
+  subroutine set_scale(self, problem)
     class(ray_probe), intent(out) :: self
-    class(minimax_problem), intent(in) :: problem
+    type(minimax_problem), intent(in) :: problem
     real(wp) :: scale
 
     self%mark = problem%now%x
     self%mark_value = problem%now%value
     scale = maxval(abs(problem%now%f(:problem%m))) + sum(abs(problem%g(:, 1))*problem%typical)
     self%bottom = -endless_fall*max(scale, 1.0_wp)
-  end subroutine start
+  end subroutine set_scale
 
-  logical function has_run_away(self, problem, at)
+  pure logical function has_run_away(self, problem, at)
     class(ray_probe), intent(in) :: self
-    class(minimax_problem), intent(in) :: problem
+    type(minimax_problem), intent(in) :: problem
     type(point), intent(in) :: at
 
-    has_run_away = at%violation <= feasible_violation .and. &
+    has_run_away = at%feasible .and. .not. any(problem%absolute) .and. &
                    (at%value < self%bottom .or. &
                     any(abs(at%x) > endless_distance*max(problem%typical, 1.0_wp)))
   end function has_run_away
 
-  !> Whether F has fallen so far that rounding, not a minimum, must be what stopped a driver.
-  pure logical function has_lost_footing(self, at)
+  pure logical function is_beyond_rounding(self, at)
     class(ray_probe), intent(in) :: self
     type(point), intent(in) :: at
 
-    has_lost_footing = at%violation <= feasible_violation .and. at%value < 1.0e-8_wp*self%bottom
-  end function has_lost_footing
+    is_beyond_rounding = at%feasible .and. at%value < fall_beyond_rounding*self%bottom
+  end function is_beyond_rounding
 
-  logical function is_due(self, problem, iterations)
+  !> At the end of a period in which the fall has not slowed, start a ray.
+  subroutine note_iteration(self, problem, iterations)
     class(ray_probe), intent(inout) :: self
-    class(minimax_problem), intent(in) :: problem
+    type(minimax_problem), intent(in) :: problem
     integer, intent(in) :: iterations
-    real(wp) :: fall
+    real(wp) :: fall, moved(problem%n)
 
-    is_due = .false.
-    if (mod(iterations, period) /= 0) return
+    self%stride = 0
+    if (mod(iterations, period) /= 0 .or. any(problem%absolute)) return
     fall = self%mark_value - problem%now%value
-    is_due = self%fall > 0 .and. fall >= 0.9_wp*self%fall .and. .not. any(problem%absolute)
     self%direction = problem%now%x - self%mark
     ! Variables that have settled would spoil the ray with what little they still move.
-    where (abs(self%direction) <= 1.0e-3_wp*max(abs(self%mark), problem%typical)) self%direction = 0
-    is_due = is_due .and. any(abs(self%direction) > 0)
-    self%stride = 1
+    moved = abs(self%direction)/max(abs(self%mark), problem%typical)
+    where (moved <= settled*min(1.0_wp, maxval(moved))) self%direction = 0
+    if (self%fall > 0 .and. fall >= steady*self%fall .and. any(abs(self%direction) > 0)) then
+      self%stride = 10
+    end if
     self%fall = fall
     self%mark = problem%now%x
     self%mark_value = problem%now%value
-  end function is_due
+  end subroutine note_iteration
 
-  !> Whether the probe goes on, to the feasible point x.
-  logical function next_point(self, problem, x)
-    class(ray_probe), intent(inout) :: self
-    class(minimax_problem), intent(in) :: problem
-    real(wp), intent(out) :: x(:)
+  !> Whether there is a next point, and it lies in the region.
+  pure logical function goes_on(self, problem)
+    class(ray_probe), intent(in) :: self
+    type(minimax_problem), intent(in) :: problem
+    real(wp) :: x(problem%n)
 
-    self%stride = 10*self%stride
-    x = self%mark + self%stride*self%direction
+    goes_on = self%stride > 0
+    if (.not. goes_on) return
+    x = self%next_point()
     associate (region => problem%region)
-      next_point = self%stride > 0 .and. all(x >= region%lower(region%k + 1:)) .and. &
-                   all(x <= region%upper(region%k + 1:)) .and. region%contains_point(x)
+      goes_on = all(x >= region%lower(region%k + 1:)) .and. &
+                all(x <= region%upper(region%k + 1:)) .and. region%contains_point(x)
     end associate
+  end function goes_on
+
+  pure function next_point(self) result(x)
+    class(ray_probe), intent(in) :: self
+    real(wp) :: x(size(self%mark))
+
+    x = self%mark + self%stride*self%direction
   end function next_point
 
   subroutine observe(self, problem, at)
     class(ray_probe), intent(inout) :: self
-    class(minimax_problem), intent(in) :: problem
+    type(minimax_problem), intent(in) :: problem
     type(point), intent(in) :: at
 
-    if (at%value <= self%mark_value - 1.0e-3_wp*self%stride*self%fall .and. &
-        at%violation <= feasible_violation) then
+    if (at%value <= self%mark_value - keeping_up*self%stride*self%fall .and. at%feasible) then
       self%escaped = self%has_run_away(problem, at)
+      self%stride = 10*self%stride
     else
       self%stride = 0
     end if

@@ -2,12 +2,17 @@
 module spona_region
   use spona_dual_method, only: dual_solver
   use spona_kinds, only: eps, infinity, wp
-  use spona_rows, only: row_set
   use spona_solution, only: collect, prepare, qp_controls, qp_solution
   use spona_status, only: converged
   implicit none (type, external)
   private
   public :: linear_region
+
+  real(wp), parameter :: row_tolerance = 64*eps  !< the rounding of a'x, relative to its terms
+  !> In a projection no variable counts as smaller than this share of the largest, which keeps the
+  !> metric well conditioned.
+  real(wp), parameter :: least_share = 1.0e-6_wp
+  real(wp), parameter :: parallel = 1.0e-13_wp   !< the sine of an angle that is only rounding
 
   !> Constraints are numbered through the k rows and then the n bounds.
   !> A side is +j for the upper limit of constraint j, and -j for its lower limit.
@@ -17,7 +22,7 @@ module spona_region
     real(wp), allocatable :: lower(:), upper(:)
   contains
     procedure :: define, project, contains_point, normal, value_of, slack, is_equality
-    procedure :: limit_step, longest_step
+    procedure :: room, longest_step
   end type linear_region
 
 contains
@@ -66,7 +71,7 @@ contains
     if (status /= converged) return
     largest = maxval(abs(x))
     if (largest > 0) then
-      call solver%metric%set_diagonal(merge(max(abs(x)/largest, 1.0e-6_wp), 1.0_wp, abs(x) > 0))
+      call solver%metric%set_diagonal(merge(max(abs(x)/largest, least_share), 1.0_wp, abs(x) > 0))
     end if
     solver%rows%second => self%a
     solver%rows%lower = self%lower
@@ -89,7 +94,7 @@ contains
       excess = self%value_of(j, x)
       excess = max(self%lower(j) - excess, excess - self%upper(j))
       if (excess <= 0) cycle
-      if (.not. excess <= 64*eps*sum(abs(self%a(:, j)*x))) return
+      if (.not. excess <= row_tolerance*sum(abs(self%a(:, j)*x))) return
     end do
     contains_point = .true.
   end function contains_point
@@ -137,20 +142,22 @@ contains
     is_equality = self%lower(abs(side)) >= self%upper(abs(side))
   end function is_equality
 
-  !> Limit a subproblem's step from x to the region. The zero step is always allowed.
-  pure subroutine limit_step(self, x, rows)
+  !> How far constraint j lets a'x fall and rise from x. The zero step is always allowed, and
+  !> j = 0 is no constraint.
+  pure subroutine room(self, j, x, down, up)
     class(linear_region), intent(in) :: self
+    integer, intent(in) :: j
     real(wp), intent(in) :: x(self%n)
-    type(row_set), intent(inout) :: rows
+    real(wp), intent(out) :: down, up
     real(wp) :: value
-    integer :: j
 
-    do j = 1, self%k + self%n
-      value = min(max(self%value_of(j, x), self%lower(j)), self%upper(j))
-      rows%lower(rows%first_end + j) = self%lower(j) - value
-      rows%upper(rows%first_end + j) = self%upper(j) - value
-    end do
-  end subroutine limit_step
+    down = -infinity
+    up = infinity
+    if (j == 0) return
+    value = min(max(self%value_of(j, x), self%lower(j)), self%upper(j))
+    down = self%lower(j) - value
+    up = self%upper(j) - value
+  end subroutine room
 
   !> (3.8): how far x can go along s, and the side that stops it, or 0.
   !> Constraints that s runs along to rounding do not count.
@@ -169,7 +176,7 @@ contains
       rate = self%value_of(j, s)
       facing = merge(j, -j, rate > 0)
       if (self%is_equality(j) .or. .not. self%slack(facing, x) < step*abs(rate)) cycle
-      noise = 1.0e-13_wp*norm2(s)*norm2(self%normal(j))
+      noise = parallel*norm2(s)*norm2(self%normal(j))
       if (abs(rate) <= noise .or. any(active == facing)) cycle
       step = self%slack(facing, x)/abs(rate)
       side = facing

@@ -1,334 +1,219 @@
-!> The iteration that all minimax drivers share, by reverse communication.
+!> A minimax solve by reverse communication.
 !>
-!> The caller defines the problem and then calls `step` until it returns `finished`, each time
-!> supplying what the last call asked for. A driver adds how to propose a trial point, how to
-!> judge it, and what to learn from an accepted one.
+!> The caller defines the problem, and then answers `request` with `step` until it is `finished`.
+!> The search does the work; when it is stuck outside the nonlinear constraints, a restoration takes
+!> over until a feasible point is found or the violation is at a minimum.
 module spona_solver
-  use spona_controls, only: minimax_controls
+  use spona_driver, only: driver
   use spona_kinds, only: infinity, is_finite, wp
-  use spona_optimality, only: assessed_problem
-  use spona_problem, only: feasible_violation, point
-  use spona_products, only: all_finite, copy
-  use spona_ray, only: ray_probe
-  use spona_solution, only: qp_controls
-  use spona_status, only: converged, evaluation_limit, gradients_not_finite, interrupt_watch, &
-                          interrupted, invalid_input, iteration_limit, out_of_memory, running, &
-                          stalled, unbounded, values_not_finite
+  use spona_problem, only: point
+  use spona_region, only: linear_region
+  use spona_restoration, only: restoration
+  use spona_sampling, only: sampling_options
+  use spona_search, only: differences_wanted, finished, gradients_wanted, iteration_done, &
+                          local_search, samples_wanted, values_wanted
+  use spona_status, only: converged, evaluation_limit, infeasible, interrupted, invalid_input, &
+                          iteration_limit, out_of_memory, running, stalled
   implicit none (type, external)
   private
-  public :: minimax_solver
+  public :: minimax_solver, minimax_state
+  public :: finished, values_wanted, gradients_wanted, iteration_done, differences_wanted, &
+            samples_wanted
 
-  !> What `step` asks for.
-  integer, parameter, public :: finished = 0, values_wanted = 1, gradients_wanted = 2, &
-                                iteration_done = 3
+  integer, parameter :: most_restorations = 10
+  !> A least violation within this many tolerances is too near feasible to be called infeasible.
+  real(wp), parameter :: clearly_violated = 100
 
-  integer, parameter :: unstarted = 0, at_first_values = 1, at_first_gradients = 2, &
-                        at_trial_values = 3, at_new_gradients = 4, at_unused_gradients = 5, &
-                        between_iterations = 6, at_probe_values = 7, at_last_values = 8
-  !> No driver reports convergence with `optimality` above the first; one that can go no further
-  !> reports it below the second.
-  real(wp), parameter :: plausibly_optimal = 3.0e-3_wp, optimal_to_rounding = 1.0e-6_wp
+  !> The current iterate; after a failure, the best point seen.
+  type :: minimax_state
+    type(point) :: at
+    real(wp), allocatable :: multipliers(:)
+    real(wp) :: optimality = infinity  !< the fall of F that the verdict last predicted, over F
+    real(wp) :: noise = 0              !< of F, if it is noise that limits the precision
+    integer :: iterations = 0
+  end type minimax_state
 
-  type, abstract, extends(assessed_problem) :: minimax_solver
-    type(minimax_controls) :: controls
-    type(interrupt_watch) :: watch
-    integer :: status = running
-    integer :: iterations = 0, evaluations = 0, gradient_evaluations = 0
-    type(point) :: trial
-    real(wp), allocatable :: taken(:)   !< the last accepted step
-    real(wp), allocatable :: change(:)  !< of `gradient` over that step
-    !> POMX61 takes gradients at the points that it rejects too, as the paper's NG shows.
-    real(wp) :: gradients_wanted_above = infinity
-    type(ray_probe), private :: probe
-    integer, private :: stage = unstarted
+  type :: minimax_solver
+    private
+    integer, public :: status = invalid_input
+    integer, public :: request = finished
+    integer, public :: evaluations = 0, gradient_evaluations = 0
+    type(local_search) :: search
+    type(restoration), allocatable :: restoring
+    class(driver), allocatable :: fresh_method
+    integer :: restorations = 0
   contains
-    procedure :: define, step, try_step, finish, give_up
-    procedure :: is_plausibly_optimal
-    procedure(driver_action), deferred :: begin, propose, learn
-    procedure(driver_verdict), deferred :: judge
+    procedure :: define, step, finish, point_count, get_points, state
   end type minimax_solver
-
-  abstract interface
-    subroutine driver_action(self)
-      import :: minimax_solver
-      implicit none (type, external)
-      class(minimax_solver), intent(inout), target :: self
-    end subroutine driver_action
-
-    !> Accept the trial point, or else set another one or finish.
-    subroutine driver_verdict(self, accepted)
-      import :: minimax_solver
-      implicit none (type, external)
-      class(minimax_solver), intent(inout), target :: self
-      logical, intent(out) :: accepted
-    end subroutine driver_verdict
-  end interface
 
 contains
 
-  !> x must satisfy lower <= (A'x, x) <= upper; `linear_region%project` finds such a point.
-  subroutine define(self, x, absolute, a, lower, upper, floor, ceiling, controls)
-    class(minimax_solver), intent(inout) :: self
-    real(wp), intent(in) :: x(:), a(:, :), lower(:), upper(:)
+  !> x must lie in the region; `linear_region%project` finds such a point.
+  subroutine define(self, method, x, absolute, region, floor, ceiling, options)
+    class(minimax_solver), intent(out), target :: self
+    class(driver), intent(in) :: method           !< with its controls set
+    real(wp), intent(in) :: x(:)
     logical, intent(in) :: absolute(:)            !< for each function, whether |f_i| is meant
-    real(wp), intent(in) :: floor(:), ceiling(:)  !< limits of nonlinear constraints
-    type(minimax_controls), intent(in) :: controls
-    integer :: n, rows, stat
+    type(linear_region), intent(in) :: region
+    real(wp), intent(in) :: floor(:), ceiling(:)  !< the limits of the nonlinear constraints
+    type(sampling_options), intent(in) :: options
+    integer :: stat
 
-    n = size(x)
-    rows = size(absolute) + size(floor)
-    self%status = invalid_input
-    if (n == 0 .or. size(absolute) == 0 .or. .not. controls%is_valid()) return
-    self%n = n
-    self%m = size(absolute)
-    self%p = size(floor)
-    self%floor = floor
-    self%ceiling = ceiling
-    self%controls = controls
-    if (controls%max_iterations < 0) self%controls%max_iterations = 1000 + 100*n
-
+    if (size(x) == 0 .or. size(absolute) == 0 .or. .not. method%controls%is_valid()) return
+    if (size(floor) > 0 .and. method%is_published()) return
     self%status = out_of_memory
-    call self%region%define(a, lower, upper, stat)
-    if (stat == 0) allocate (self%absolute, source=absolute, stat=stat)
-    if (stat == 0) allocate (self%g(n, rows), stat=stat)
+    allocate (self%search%method, source=method)
+    associate (problem => self%search%problem, controls => self%search%method%controls)
+      if (controls%max_iterations < 0) controls%max_iterations = 1000 + 100*size(x)
+      problem%absolute = absolute
+      problem%floor = floor
+      problem%ceiling = ceiling
+      call problem%region%define(region%a, region%lower, region%upper, stat)
+      if (stat == 0) call self%search%reserve(x, stat)
+      if (stat == 0) call self%search%sampler%define(problem, options, stat)
+    end associate
     if (stat /= 0) return
-    allocate (self%now%x(n), self%trial%x(n), self%best%x(n), self%now%f(rows), &
-              self%trial%f(rows), self%best%f(rows), self%multipliers(rows + size(lower)), &
-              self%gradient(n), self%residual(n), self%typical(n), self%sizes(n), self%taken(n), &
-              self%change(n), self%largest_pull(n), self%weight(self%p), source=0.0_wp, &
-              stat=stat)
-    if (stat /= 0) return
-    self%weight = 1
-    self%trial%x = x
-    self%now%x = x
+    if (size(floor) > 0) allocate (self%fresh_method, source=self%search%method)
     self%status = running
+    call take_request(self, self%search)
   end subroutine define
 
-  !> Go on until something is wanted at x, an iteration has ended at x, or the solve has finished.
-  subroutine step(self, supplied, request, x)
+  !> Answer the request, and go on until there is another.
+  subroutine step(self, supplied)
     class(minimax_solver), intent(inout), target :: self
-    !> What was last asked for: the values, or the gradients one after another.
+    !> The values of all rows, at one point after another; or the gradient of one row after another.
+    !> Entries that were not asked for are ignored.
     real(wp), intent(in), contiguous :: supplied(:)
-    integer, intent(out) :: request
-    real(wp), intent(out) :: x(:)
 
-    if (self%status == running) call advance(self, supplied)
-    select case (self%stage)
-    case (at_first_values, at_trial_values, at_probe_values, at_last_values)
-      request = values_wanted
-      if (self%evaluations >= self%controls%max_evaluations) call self%finish(evaluation_limit)
-    case (between_iterations)
-      request = iteration_done
-    case default
-      request = gradients_wanted
-    end select
-    if (self%status /= running) request = finished
-    if (request == values_wanted .or. request == gradients_wanted) then
-      x = self%trial%x
-    else if (allocated(self%now%x)) then
-      x = self%now%x
+    if (self%status /= running) return
+    if (self%request == gradients_wanted) then
+      self%gradient_evaluations = self%gradient_evaluations + 1
+    else if (self%request /= iteration_done) then
+      self%evaluations = self%evaluations + self%point_count()
+    end if
+    if (allocated(self%restoring)) then
+      call advance_restoration(self, supplied)
+    else
+      call self%search%advance(supplied)
+      if (self%search%status == infeasible) call start_restoration(self)
+    end if
+    if (allocated(self%restoring)) then
+      call take_request(self, self%restoring%search)
+    else
+      call take_request(self, self%search)
     end if
   end subroutine step
 
-  subroutine advance(self, supplied)
+  subroutine take_request(self, search)
     class(minimax_solver), intent(inout), target :: self
-    real(wp), intent(in), contiguous :: supplied(:)
+    type(local_search), intent(in) :: search
 
-    select case (self%stage)
-    case (unstarted)
-      self%stage = at_first_values
-    case (at_first_values)
-      call take_values(self, supplied)
-      call self%now%copy_from(self%trial)
-      self%stage = at_first_gradients
-      if (.not. is_finite(self%now%value)) call self%finish(values_not_finite)
-    case (at_first_gradients)
-      if (.not. took_gradients(self, supplied)) call self%finish(gradients_not_finite)
-      if (self%status == running) call self%estimate_typical()
-      if (self%status == running) call self%begin()
-      if (self%status == running) call self%probe%start(self)
-      if (self%status == running) call start_iteration(self)
-    case (at_trial_values)
-      call take_values(self, supplied)
-      if (self%trial%value > self%gradients_wanted_above .and. is_finite(self%trial%value)) then
-        self%stage = at_unused_gradients
-      else
-        call judge_trial(self)
-      end if
-    case (at_new_gradients)
-      if (took_gradients(self, supplied)) then
-        call end_iteration(self)
-      else
-        self%trial%value = infinity
-        call judge_trial(self)
-      end if
-    case (at_unused_gradients)
-      self%gradient_evaluations = self%gradient_evaluations + 1
-      call judge_trial(self)
-    case (between_iterations)
-      if (self%probe%is_due(self, self%iterations)) then
-        call probe_ray(self)
-      else
-        call start_iteration(self)
-      end if
-    case (at_last_values)
-      call take_values(self, supplied)
-      call finish_by_curvature(self)
-    case default
-      call take_values(self, supplied)
-      call self%probe%observe(self, self%trial)
-      call probe_ray(self)
-    end select
-  end subroutine advance
-
-  subroutine take_values(self, values)
-    class(minimax_solver), intent(inout) :: self
-    real(wp), intent(in) :: values(:)
-
-    self%evaluations = self%evaluations + 1
-    self%trial%f(:) = values
-    call self%evaluate(self%trial)
-    if (.not. is_finite(self%trial%value)) return
-    if (is_better(self%trial, self%best)) call self%best%copy_from(self%trial)
-  end subroutine take_values
-
-  !> Feasibility comes first, and then the value.
-  pure logical function is_better(new, old)
-    type(point), intent(in) :: new, old
-
-    if (.not. is_finite(old%value)) then
-      is_better = .true.
-    else if (max(new%violation, old%violation) > feasible_violation) then
-      is_better = new%violation < old%violation
-    else
-      is_better = new%value < old%value
+    if (search%status /= running) call self%finish(search%status)
+    if (self%status /= running) return
+    self%request = search%request
+    if (any(self%request == [gradients_wanted, iteration_done])) return
+    if (self%point_count() > self%search%method%controls%max_evaluations - self%evaluations) then
+      call self%finish(evaluation_limit)
     end if
-  end function is_better
+  end subroutine take_request
 
-  !> Keep the gradients if they are all finite. They are copied because the caller may reuse its
-  !> array while a rejected step still needs them.
-  logical function took_gradients(self, gradients)
-    class(minimax_solver), intent(inout) :: self
-    real(wp), intent(in) :: gradients(self%n, self%m + self%p)
-
-    self%gradient_evaluations = self%gradient_evaluations + 1
-    took_gradients = all_finite(size(gradients), gradients)
-    if (took_gradients) call copy(size(gradients), gradients, self%g)
-  end function took_gradients
-
-  subroutine start_iteration(self)
+  subroutine start_restoration(self)
     class(minimax_solver), intent(inout), target :: self
+    integer :: stat
 
-    self%stage = at_trial_values
-    call self%propose()
-    if (self%stage == at_last_values) return
-    if (self%iterations >= self%controls%max_iterations) call self%finish(iteration_limit)
-  end subroutine start_iteration
+    self%restorations = self%restorations + 1
+    if (self%restorations > most_restorations) call self%finish(stalled)
+    if (self%status /= running) return
+    allocate (self%restoring)
+    call self%restoring%start(self%search%problem, self%fresh_method, &
+                              self%search%sampler%options, stat)
+    if (stat /= 0) call self%finish(out_of_memory)
+  end subroutine start_restoration
 
-  subroutine judge_trial(self)
+  !> The whole restoration counts as one iteration.
+  subroutine advance_restoration(self, supplied)
     class(minimax_solver), intent(inout), target :: self
-    logical :: accepted
+    real(wp), intent(in) :: supplied(:)
+    real(wp) :: none(0)
 
-    self%stage = at_trial_values
-    call self%judge(accepted)
-    if (accepted) self%stage = at_new_gradients
-  end subroutine judge_trial
+    associate (inner => self%restoring%search, outer => self%search)
+      if (inner%request == values_wanted) then
+        outer%trial%x(:) = inner%trial%x
+        call outer%take_values(supplied)
+        if (outer%trial%feasible .and. is_finite(outer%trial%value)) then
+          call outer%move_to((outer%trial%x))
+          deallocate (self%restoring)
+          return
+        end if
+      end if
+      call self%restoring%advance(supplied)
+      if (inner%request == iteration_done) call inner%advance(none)
+      if (inner%status == converged) then
+        call self%finish(merge(infeasible, stalled, any(outer%problem%excess(outer%best) > &
+                                                        clearly_violated*outer%problem%tolerance)))
+      else if (inner%status /= running) then
+        call self%finish(merge(inner%status, stalled, &
+                               any(inner%status == [interrupted, out_of_memory, iteration_limit])))
+      end if
+    end associate
+  end subroutine advance_restoration
 
-  subroutine end_iteration(self)
-    class(minimax_solver), intent(inout), target :: self
-
-    self%taken = self%trial%x - self%now%x
-    call self%combine_gradients(self%change)
-    self%change = self%change - self%gradient
-    call self%now%copy_from(self%trial)
-    call self%observe_curvature(self%taken, self%change, self%controls%gradient_error)
-    self%is_assessed = .false.
-    self%iterations = self%iterations + 1
-    self%stage = between_iterations
-    call self%learn()
-    if (self%probe%has_run_away(self, self%now)) call self%finish(unbounded)
-  end subroutine end_iteration
-
-  subroutine probe_ray(self)
-    class(minimax_solver), intent(inout), target :: self
-
-    if (self%probe%escaped) then
-      call self%finish(unbounded)
-    else if (self%probe%next_point(self, self%trial%x)) then
-      self%stage = at_probe_values
-    else
-      call start_iteration(self)
-    end if
-  end subroutine probe_ray
-
-  !> Make x + s the trial point, clear of any rounding across the constraints.
-  subroutine try_step(self, s)
-    class(minimax_solver), intent(inout) :: self
-    real(wp), intent(in) :: s(self%n)
-    integer :: status
-
-    self%trial%x = self%now%x + s
-    status = stalled
-    if (all(is_finite(self%trial%x))) then
-      call self%region%project(self%trial%x, qp_controls(watch=self%watch), status)
-    end if
-    if (status /= converged) call self%finish(merge(status, stalled, status == interrupted))
-  end subroutine try_step
-
-  !> End the solve, at the best point seen unless it has converged. The first call decides.
+  !> End the solve. The first call decides.
   subroutine finish(self, status)
-    class(minimax_solver), intent(inout) :: self
+    class(minimax_solver), intent(inout), target :: self
     integer, intent(in) :: status
 
+    self%request = finished
     if (self%status /= running) return
     self%status = status
-    if (status /= converged .and. is_finite(self%best%value)) call self%now%copy_from(self%best)
-    if (status == stalled .and. self%probe%has_lost_footing(self%now)) self%status = unbounded
+    if (any(status == [converged, interrupted, out_of_memory])) return
+    associate (problem => self%search%problem)
+      if (problem%has_gradients .and. problem%now%feasible) then
+        call self%search%verdict%test%predict_fall(problem)
+      end if
+    end associate
   end subroutine finish
 
-  !> No further step can be found. That is convergence only if the point is optimal to rounding.
-  subroutine give_up(self, cause)
-    class(minimax_solver), intent(inout) :: self
-    integer, intent(in) :: cause
+  !> How many points the request is for.
+  pure integer function point_count(self)
+    class(minimax_solver), intent(in) :: self
 
-    if (cause == interrupted .or. cause == out_of_memory) call self%finish(cause)
-    if (.not. self%is_assessed) call self%finish(stalled)
-    if (is_optimal_to_rounding(self)) call self%finish(converged)
-    if (.not. self%slope > 0) call self%finish(stalled)
-    if (self%status /= running) return
-    ! A smooth minimum has only its curvature for a scale, and no step may have measured that.
-    self%taken = -self%residual*self%sizes
-    self%taken = 1.0e-3_wp*self%sizes*self%taken/maxval(abs(self%taken))
-    self%stage = at_last_values
-    call self%try_step(self%taken)
-  end subroutine give_up
-
-  subroutine finish_by_curvature(self)
-    class(minimax_solver), intent(inout) :: self
-    real(wp) :: second_order
-
-    if (is_finite(self%trial%value)) then
-      second_order = sum(self%multipliers(:self%m + self%p)*(self%trial%f - self%now%f)) - &
-                     sum(self%gradient*(self%trial%x - self%now%x))
-      call self%set_curvature(max(self%curvature, 2.0e6_wp*second_order))
+    if (allocated(self%restoring)) then
+      point_count = self%restoring%search%point_count()
+    else
+      point_count = self%search%point_count()
     end if
-    call self%finish(merge(converged, stalled, is_optimal_to_rounding(self)))
-  end subroutine finish_by_curvature
+  end function point_count
 
-  pure logical function is_optimal_to_rounding(self)
+  pure subroutine get_points(self, points)
     class(minimax_solver), intent(in) :: self
-    real(wp) :: tol
+    real(wp), intent(out) :: points(:, :)  !< n by `point_count`
 
-    tol = max(optimal_to_rounding, 300*self%controls%gradient_error)
-    is_optimal_to_rounding = self%optimality <= tol .or. &
-                             self%slope + self%gap <= tol*abs(self%now%value)/10
-  end function is_optimal_to_rounding
+    if (allocated(self%restoring)) then
+      call self%restoring%search%get_points(points)
+    else
+      call self%search%get_points(points)
+    end if
+  end subroutine get_points
 
-  !> The papers' stopping tests assume units near one. This check keeps them honest in any others.
-  pure logical function is_plausibly_optimal(self)
+  !> Only after the first values have been supplied.
+  pure function state(self)
     class(minimax_solver), intent(in) :: self
+    type(minimax_state) :: state
 
-    is_plausibly_optimal = self%optimality <= max(plausibly_optimal, self%controls%tol)
-  end function is_plausibly_optimal
+    associate (search => self%search, problem => self%search%problem)
+      if (any(self%status == [running, converged]) .or. .not. is_finite(search%best%value)) then
+        state%at = problem%now
+      else
+        state%at = search%best
+      end if
+      state%multipliers = problem%multipliers
+      state%iterations = search%iterations
+      state%optimality = search%verdict%optimality()
+      if (self%status == converged .and. any(problem%noise > 0)) then
+        state%noise = search%verdict%noise(problem)
+      end if
+    end associate
+  end function state
 
 end module spona_solver

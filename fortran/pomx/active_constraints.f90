@@ -9,6 +9,9 @@ module spona_active_constraints
   private
   public :: active_constraints
 
+  !> A normal depends on those of J if less than this share of it lies outside their span.
+  real(wp), parameter :: dependent = 1.0e-13_wp
+
   type :: active_constraints
     integer :: n = 0
     integer :: free = 0  !< the columns of S
@@ -64,7 +67,7 @@ contains
 
     a = region%normal(side)
     call self%factor%project(a, inside, outside, length)
-    if (length <= 1.0e-13_wp*norm(self%n, a)) return
+    if (length <= dependent*norm(self%n, a)) return
     call self%factor%append(inside, outside, length)
     self%sides(self%factor%size) = side
 

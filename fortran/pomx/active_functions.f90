@@ -8,6 +8,8 @@ module spona_active_functions
   private
   public :: active_functions
 
+  real(wp), parameter :: rounding = 1.0e-14_wp  !< of a pivot, relative to its column
+
   type :: active_functions
     type(column_qr) :: factor
     integer, allocatable :: sides(:)  !< +i for f_i, and -i for -f_i
@@ -15,9 +17,8 @@ module spona_active_functions
     real(wp), allocatable :: u(:)
     real(wp) :: level = 0             !< z - F
     real(wp) :: independence = 0      !< 1 - lambda e'p, which is 0 for dependent gradients
-    real(wp), allocatable, private :: column(:), inside(:), outside(:)
   contains
-    procedure :: reserve, added, remove, solve
+    procedure :: reserve, add, remove, solve
   end type active_functions
 
 contains
@@ -29,31 +30,32 @@ contains
 
     call self%factor%reserve(n + 1, n + 1, stat)
     if (stat /= 0) return
-    allocate (self%sides(n + 1), self%gaps(n + 1), self%u(n + 1), self%column(n + 1), &
-              self%inside(n + 1), self%outside(n + 1), stat=stat)
+    allocate (self%sides(n + 1), self%gaps(n + 1), self%u(n + 1), stat=stat)
   end subroutine reserve
 
   !> (3.2): add a function, unless its pivot is at most eps5 or is rounding error.
-  logical function added(self, side, gap, gradient, s, eps5)
+  subroutine add(self, side, gap, gradient, s, eps5, added)
     class(active_functions), intent(inout) :: self
     integer, intent(in) :: side
     real(wp), intent(in) :: gap, eps5
     real(wp), intent(in), contiguous :: gradient(:), s(:, :)
-    real(wp) :: length
+    logical, intent(out) :: added
+    real(wp) :: length, column(self%factor%rows), inside(self%factor%rows), &
+                outside(self%factor%rows)
 
     added = self%factor%size <= size(s, 2)
     if (.not. added) return
-    self%column = 0
-    call dot_columns(size(s, 1), size(s, 2), s, size(s, 1), gradient, self%column)
-    self%column = sign(1, side)*self%column
-    self%column(self%factor%rows) = 1
-    call self%factor%project(self%column, self%inside, self%outside, length)
-    added = self%factor%size == 0 .or. length > max(eps5, 1.0e-14_wp*norm2(self%column))
+    column = 0
+    call dot_columns(size(s, 1), size(s, 2), s, size(s, 1), gradient, column)
+    column = sign(1, side)*column
+    column(self%factor%rows) = 1
+    call self%factor%project(column, inside, outside, length)
+    added = self%factor%size == 0 .or. length > max(eps5, rounding*norm2(column))
     if (.not. added) return
-    call self%factor%append(self%inside, self%outside, length)
+    call self%factor%append(inside, outside, length)
     self%sides(self%factor%size) = side
     self%gaps(self%factor%size) = gap
-  end function added
+  end subroutine add
 
   !> (3.3).
   subroutine remove(self, j)
@@ -69,19 +71,20 @@ contains
   subroutine solve(self, reduced)
     class(active_functions), intent(inout) :: self
     real(wp), intent(out) :: reduced(:)
-    real(wp) :: length
+    real(wp) :: length, column(self%factor%rows), inside(self%factor%rows), &
+                outside(self%factor%rows)
 
-    associate (h => self%factor%rows, k => self%factor%size, q => self%inside, c => self%u)
-      self%column = 0
-      self%column(h) = 1
-      call self%factor%project(self%column, q, self%outside, length)
+    associate (h => self%factor%rows, k => self%factor%size, q => inside, c => self%u)
+      column = 0
+      column(h) = 1
+      call self%factor%project(column, q, outside, length)
       self%independence = length**2
       c(:k) = -self%gaps(:k)
       call self%factor%solve_transposed(c)
       self%level = (dot(k, q, c) - self%independence)/dot(k, q, q)
-      self%outside = (1 - self%level)*self%outside
-      call add_columns(h, k, -1.0_wp, self%factor%q, h, c, self%outside)
-      reduced = self%outside(:h - 1)
+      outside = (1 - self%level)*outside
+      call add_columns(h, k, -1.0_wp, self%factor%q, h, c, outside)
+      reduced = outside(:h - 1)
       c(:k) = c(:k) + (1 - self%level)*q(:k)
       call self%factor%solve(c)
     end associate

@@ -1,81 +1,91 @@
 !> POMX61: recursive linear programming in a trust box, after Madsen and Schjaer-Jacobsen.
 module spona_pomx61
-  use spona_dual_method, only: dual_solver
+  use spona_driver, only: accept_trial, claim_minimum, driver
   use spona_kinds, only: eps, wp
   use spona_minimax_lp, only: run_minimax_lp
-  use spona_solver, only: minimax_solver
+  use spona_problem, only: point
   use spona_status, only: converged, out_of_memory, stalled
-  use spona_subproblem, only: limit_to_box, linearise, reserve_subproblem, take_multipliers
+  use spona_subproblem, only: subproblem
   implicit none (type, external)
   private
-  public :: lp_solver
+  public :: lp_driver
 
   real(wp), parameter :: default_tolerance = 1.0e-6_wp
+  real(wp), parameter :: published_precision = 1.0e-4_wp  !< the largest P in the paper's tables
+  !> The box shrinks below the first ratio of the actual to the predicted fall, and grows above
+  !> the second.
+  real(wp), parameter :: poor = 0.25_wp, good = 0.75_wp
+  !> The LP's first weight is this many times what would just carry a step to the side of the box.
+  real(wp), parameter :: ample_weight = 1.0e3_wp, least_slope = 1.0e-100_wp
 
-  type, extends(minimax_solver) :: lp_solver
-    type(dual_solver) :: lp
+  type, extends(driver) :: lp_driver
+    private
+    type(subproblem) :: model
     real(wp) :: radius = 0
-    real(wp) :: ratio = 0  !< of the actual to the predicted decrease
+    real(wp) :: ratio = 0  !< of the actual to the predicted fall
   contains
-    procedure :: begin, propose, judge, learn
-  end type lp_solver
+    procedure :: begin, propose, judge, learn, resume
+  end type lp_driver
 
 contains
 
   subroutine begin(self)
-    class(lp_solver), intent(inout), target :: self
+    class(lp_driver), intent(inout), target :: self
     integer :: stat
 
+    self%precision = self%controls%precision_of(default_tolerance, published_precision)
     self%radius = self%controls%radius
-    call reserve_subproblem(self%lp, self, .false., stat)
-    if (stat /= 0) call self%finish(out_of_memory)
+    call self%model%reserve(self%problem, .false., self%watch, stat)
+    if (stat /= 0) call self%next%fail(out_of_memory)
   end subroutine begin
 
   subroutine propose(self)
-    class(lp_solver), intent(inout), target :: self
+    class(lp_driver), intent(inout), target :: self
 
-    call linearise(self%lp, self, self%now%f)
-    call limit_to_box(self%lp, spread(self%radius, 1, self%n))
-    call run_minimax_lp(self%lp, 1.0e3_wp*self%radius/max(maxval(self%steepness()), 1.0e-100_wp))
-    if (self%lp%status /= converged) then
-      call self%give_up(self%lp%status)
-      return
-    end if
-    call take_multipliers(self%lp, self)
-    if (-self%lp%z <= self%controls%tolerance(default_tolerance)*abs(self%now%value) .and. &
-        self%is_plausibly_optimal()) then
-      call self%finish(converged)
-    else if (-self%lp%z <= eps*abs(self%now%value) .or. all(abs(self%lp%x) <= eps*self%sizes)) then
-      call self%give_up(stalled)
-    else
-      call self%try_step(self%lp%x)
-      if (self%controls%gradient_error <= 0) self%gradients_wanted_above = acceptable_value(self)
-    end if
+    associate (problem => self%problem, f => self%problem%now%value, lp => self%model%qp)
+      call self%model%linearise(problem, problem%now%x, problem%now%f)
+      call self%model%limit_to_box(spread(self%radius, 1, problem%n))
+      call run_minimax_lp(lp, ample_weight*self%radius/max(maxval(problem%steepness()), &
+                                                           least_slope))
+      if (lp%status /= converged) then
+        call self%next%fail(lp%status)
+        return
+      end if
+      call self%model%get_multipliers(problem)
+      if (-lp%z <= self%controls%tolerance(default_tolerance)*abs(f)) then
+        self%next%action = claim_minimum
+      else if (-lp%z <= eps*abs(f) .or. all(abs(lp%x) <= eps*problem%sizes)) then
+        call self%next%fail(stalled)
+      else
+        call self%next%try(lp%x)
+        self%next%gradients_wanted_above = f + self%controls%eps2*lp%z
+      end if
+    end associate
   end subroutine propose
 
-  pure real(wp) function acceptable_value(self)
-    class(lp_solver), intent(in) :: self
+  subroutine judge(self, trial)
+    class(lp_driver), intent(inout), target :: self
+    type(point), intent(in) :: trial
 
-    acceptable_value = self%now%value + self%controls%eps2*self%lp%z
-  end function acceptable_value
-
-  subroutine judge(self, accepted)
-    class(lp_solver), intent(inout), target :: self
-    logical, intent(out) :: accepted
-
-    self%ratio = (self%trial%value - self%now%value)/self%lp%z
-    accepted = self%trial%value <= acceptable_value(self)
-    if (accepted) return
+    self%ratio = (trial%value - self%problem%now%value)/self%model%qp%z
+    self%next%action = accept_trial
+    if (trial%value <= self%next%gradients_wanted_above) return
     call self%learn()
     call self%propose()
   end subroutine judge
 
   subroutine learn(self)
-    class(lp_solver), intent(inout), target :: self
+    class(lp_driver), intent(inout), target :: self
 
-    self%radius = maxval(abs(self%lp%x))
-    if (self%ratio <= 0.25_wp) self%radius = self%radius/4
-    if (self%ratio >= 0.75_wp) self%radius = 2*self%radius
+    self%radius = maxval(abs(self%model%qp%x))
+    if (self%ratio <= poor) self%radius = self%radius/4
+    if (self%ratio >= good) self%radius = 2*self%radius
   end subroutine learn
+
+  subroutine resume(self)
+    class(lp_driver), intent(inout), target :: self
+
+    self%radius = max(self%radius, self%controls%radius)
+  end subroutine resume
 
 end module spona_pomx61

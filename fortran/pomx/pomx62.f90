@@ -3,55 +3,90 @@
 !> Luksan 1985 says no more of it than that, so this is a reconstruction. The direction treats
 !> the nearly active functions as if all were equal to F; the rest is shared with POMX66.
 module spona_pomx62
+  use spona_descent, only: active_width
+  use spona_driver, only: claim_minimum, driver
   use spona_kinds, only: infinity, wp
-  use spona_pomx66, only: qp_solver
+  use spona_lagrangian, only: complementarity_gap
+  use spona_problem, only: point
+  use spona_quadratic_descent, only: quadratic_descent
   use spona_status, only: converged, stalled
-  use spona_subproblem, only: linearise
   implicit none (type, external)
   private
-  public :: horizontal_solver
+  public :: horizontal_driver
 
   real(wp), parameter :: default_eps0 = 0.05_wp, default_last_eps = 1.0e-5_wp
+  real(wp), parameter :: published_precision = 1.0e-4_wp  !< the largest P in the paper's tables
+  real(wp), parameter :: least_eps = 1.0e-16_wp           !< below this, only ties are nearly active
 
-  type, extends(qp_solver) :: horizontal_solver
-    real(wp) :: epsilon = -1  !< lasts from one iteration to the next
+  type, extends(driver) :: horizontal_driver
+    private
+    type(quadratic_descent) :: descent
+    real(wp) :: epsilon = 0  !< lasts from one iteration to the next
   contains
-    procedure :: propose
-  end type horizontal_solver
+    procedure :: begin, propose, judge, learn, resume
+  end type horizontal_driver
 
 contains
 
-  recursive subroutine propose(self)
-    class(horizontal_solver), intent(inout), target :: self
-    real(wp) :: width, last_eps
+  subroutine begin(self)
+    class(horizontal_driver), intent(inout), target :: self
 
-    if (self%epsilon < 0) then
-      self%epsilon = merge(self%controls%eps0, default_eps0, self%controls%eps0 > 0)
-    end if
-    do
-      width = self%active_width(self%epsilon)
-      call linearise(self%qp, self, self%now%f)
-      associate (lower => self%qp%rows%lower(:self%m), upper => self%qp%rows%upper(:self%m))
-        upper = merge(0.0_wp, infinity, upper <= width)
-        lower = merge(0.0_wp, -infinity, -lower <= width)
-      end associate
-      if (.not. self%found_direction()) exit
-      if (self%descent > width) then
-        self%alpha = min(1.0_wp, self%first_step(width))
-        call self%try_step(self%alpha*self%direction)
-        return
-      end if
-      ! A step may be short only because a constraint is near; that shows in the gap.
-      last_eps = self%controls%tolerance(default_last_eps)
-      if (self%epsilon < 2*last_eps .and. self%is_plausibly_optimal() .and. &
-          self%gap <= 5*last_eps*max(last_eps, abs(self%now%value))) then
-        call self%finish(converged)
-        return
-      end if
-      if (self%epsilon < 1.0e-16_wp) exit
-      self%epsilon = self%epsilon/10
-    end do
-    call self%recover(merge(stalled, self%qp%status, self%qp%status == converged))
+    self%precision = self%controls%precision_of(default_last_eps, published_precision)
+    self%epsilon = merge(self%controls%eps0, default_eps0, self%controls%eps0 > 0)
+    call self%descent%reserve(self)
+  end subroutine begin
+
+  recursive subroutine propose(self)
+    class(horizontal_driver), intent(inout), target :: self
+    real(wp) :: width, last_eps
+    integer :: status
+
+    last_eps = self%controls%tolerance(default_last_eps)
+    associate (problem => self%problem, search => self%descent%search, &
+               rows => self%descent%model%qp%rows)
+      do
+        width = active_width(problem, self%epsilon)
+        call self%descent%model%linearise(problem, problem%now%x, problem%now%f)
+        rows%upper(:problem%m) = merge(0.0_wp, infinity, rows%upper(:problem%m) <= width)
+        rows%lower(:problem%m) = merge(0.0_wp, -infinity, -rows%lower(:problem%m) <= width)
+        call self%descent%find_direction(problem, status)
+        if (status /= converged) exit
+        if (search%descent > width) then
+          call search%start(min(1.0_wp, search%first_step(problem, width)), self%next)
+          return
+        end if
+        ! A step may be short only because a constraint is near; that shows in the gap.
+        if (self%epsilon < 2*last_eps .and. &
+            complementarity_gap(problem) <= 5*active_width(problem, last_eps)) then
+          self%next%action = claim_minimum
+          return
+        end if
+        if (self%epsilon < least_eps) exit
+        self%epsilon = self%epsilon/10
+      end do
+    end associate
+    call self%next%fail(merge(stalled, status, status == converged))
+    call self%descent%recover(self)
   end subroutine propose
+
+  subroutine judge(self, trial)
+    class(horizontal_driver), intent(inout), target :: self
+    type(point), intent(in) :: trial
+
+    call self%descent%search%judge(self%problem, trial, self%controls, self%next)
+    call self%descent%recover(self)
+  end subroutine judge
+
+  subroutine learn(self)
+    class(horizontal_driver), intent(inout), target :: self
+
+    call self%descent%learn(self%change, self%controls)
+  end subroutine learn
+
+  subroutine resume(self)
+    class(horizontal_driver), intent(inout), target :: self
+
+    call self%descent%restart()
+  end subroutine resume
 
 end module spona_pomx62

@@ -2,14 +2,17 @@
 module spona_pomx65
   use spona_active_constraints, only: active_constraints
   use spona_active_functions, only: active_functions
-  use spona_descent, only: descent_solver
+  use spona_descent, only: active_width, descent_precision, descent_search
+  use spona_driver, only: claim_minimum, driver, give_up
   use spona_kinds, only: eps, wp
+  use spona_lagrangian, only: combine_gradients
   use spona_metric_update, only: update_metric
+  use spona_problem, only: point
   use spona_products, only: add_columns, dot, dot_columns
-  use spona_status, only: converged, out_of_memory, stalled
+  use spona_status, only: out_of_memory, stalled
   implicit none (type, external)
   private
-  public :: compact_solver
+  public :: compact_driver
 
   real(wp), parameter :: default_eps0 = 0.1_wp
   !> The paper restarts "after a certain number of iterations"; 5 n fits its tables best.
@@ -18,87 +21,112 @@ module spona_pomx65
   !> Where Steps 8 to 16 lead.
   integer, parameter :: found_direction = 1, needs_smaller_eps = 2, found_solution = 3
 
-  type, extends(descent_solver) :: compact_solver
-    type(active_constraints) :: constraints
-    type(active_functions) :: functions
-    real(wp) :: longest = 0  !< alpha_2
-    integer :: new = 0       !< NEW: the side that alpha_2 reaches
+  !> A step of fewer roundings of x than this leaves no room before a constraint.
+  real(wp), parameter :: no_room = 1.0e4_wp*eps
+
+  type, extends(driver) :: compact_driver
+    private
+    type(descent_search) :: search
+    type(active_constraints) :: constraints  !< J
+    type(active_functions) :: functions      !< I_eps
+    real(wp) :: longest = 0                  !< alpha_2
+    integer :: new = 0                       !< NEW: the side that alpha_2 reaches
   contains
-    procedure :: begin, propose, learn, restart
-  end type compact_solver
+    procedure :: begin, propose, judge, learn
+    procedure :: resume => restart
+  end type compact_driver
 
 contains
 
   subroutine begin(self)
-    class(compact_solver), intent(inout), target :: self
+    class(compact_driver), intent(inout), target :: self
     integer :: stat
 
     if (self%controls%eps0 < 0) self%controls%eps0 = default_eps0
-    if (self%controls%restart < 0) self%controls%restart = restart_after*self%n
-    call self%reserve_descent(stat)
-    if (stat == 0) call self%constraints%reserve(self%n, stat)
-    if (stat == 0) call self%functions%reserve(self%n, stat)
-    if (stat == 0) call self%restart()
-    if (stat /= 0) call self%finish(out_of_memory)
+    if (self%controls%restart < 0) self%controls%restart = restart_after*self%problem%n
+    self%precision = descent_precision(self%controls)
+    call self%search%reserve(self%problem, stat)
+    if (stat == 0) call self%constraints%reserve(self%problem%n, stat)
+    if (stat == 0) call self%functions%reserve(self%problem%n, stat)
+    if (stat == 0) call restart(self)
+    if (stat /= 0) call self%next%fail(out_of_memory)
   end subroutine begin
 
   !> Step 2.
   subroutine restart(self)
-    class(compact_solver), intent(inout), target :: self
+    class(compact_driver), intent(inout), target :: self
 
-    call self%constraints%restart(self%region, self%now%x, self%controls%eps1)
+    call self%constraints%restart(self%problem%region, self%problem%now%x, self%controls%eps1)
+    self%search%since_restart = 0
   end subroutine restart
+
+  !> Where the paper's algorithm fails, try once more with a fresh metric.
+  recursive subroutine recover(self)
+    class(compact_driver), intent(inout), target :: self
+
+    if (self%next%action /= give_up .or. self%search%since_restart == 0) return
+    call restart(self)
+    call self%propose()
+  end subroutine recover
 
   !> Steps 5 to 17.
   recursive subroutine propose(self)
-    class(compact_solver), intent(inout), target :: self
+    class(compact_driver), intent(inout), target :: self
     real(wp) :: epsilon, width
     integer :: outcome, attempt
+    logical :: has_room
 
     epsilon = self%controls%eps0
-    do attempt = 1, 400 + 20*(self%n + self%region%k)
-      width = self%active_width(epsilon)
+    ! Each attempt divides eps by ten or adds a side to J; the limit only guards against a cycle.
+    do attempt = 1, 400 + 20*(self%problem%n + self%problem%region%k)
+      width = active_width(self%problem, epsilon)
       call find_direction(self, width, epsilon <= self%controls%eps5, outcome)
       if (outcome == found_solution) then
-        call self%finish(converged)
+        self%next%action = claim_minimum
         return
       else if (outcome == needs_smaller_eps) then  ! Step 13
         if (epsilon <= self%controls%eps5) exit
         epsilon = epsilon/10
-      else if (can_move(self)) then
-        self%alpha = min(1.0_wp, self%first_step(width), self%longest)  ! (3.10)
-        call self%try_step(self%alpha*self%direction)
-        return
+      else
+        call find_longest_step(self, has_room)
+        if (has_room) then  ! (3.10)
+          call self%search%start(min(1.0_wp, self%search%first_step(self%problem, width), &
+                                     self%longest), self%next)
+          return
+        end if
+        call self%constraints%add(self%problem%region, self%new)
       end if
     end do
-    call self%recover(stalled)
+    call self%next%fail(stalled)
+    call recover(self)
   end subroutine propose
 
   !> Steps 7 to 16, for one value of eps.
   subroutine find_direction(self, width, last_chance, outcome)
-    class(compact_solver), intent(inout) :: self
+    class(compact_driver), intent(inout) :: self
     real(wp), intent(in) :: width
-    logical, intent(in) :: last_chance
+    logical, intent(in) :: last_chance  !< eps can be reduced no further
     integer, intent(out) :: outcome
     real(wp) :: least
     integer :: weakest
     logical :: removed  ! REM
+    logical :: independent
 
     removed = .false.
     outcome = needs_smaller_eps
     do
-      if (.not. chose_functions(self, width, last_chance)) return
-      call self%functions%solve(self%reduced)
+      call choose_functions(self, width, last_chance, independent)
+      if (.not. (independent .or. last_chance)) return
+      call self%functions%solve(self%search%reduced)
       if (.not. removed .and. self%functions%independence < self%controls%eps6) then  ! Step 9
         call drop_weakest_function(self, removed)
       end if
       call measure_direction(self, weakest, least)
       if (removed .and. .not. last_chance) then  ! Step 12
-        if (self%level + self%controls%eps5 > 0) return
+        if (self%search%level + self%controls%eps5 > 0) return
       end if
-      if (.not. self%is_negligible()) exit  ! Step 14
+      if (.not. self%search%is_negligible(self%problem, self%controls)) exit  ! Step 14
       if (least + self%controls%eps5 > 0) then  ! Step 15
-        if (.not. self%is_plausibly_optimal()) exit
         outcome = found_solution
         return
       end if
@@ -106,95 +134,108 @@ contains
       removed = .true.
     end do
     ! Section 2 asks for z < F; the test of Step 18 can be met only with this margin.
-    if (self%level < -self%controls%eps2*self%descent) outcome = found_direction
+    if (self%search%level < -self%controls%eps2*self%search%descent) outcome = found_direction
   end subroutine find_direction
 
-  !> Step 8. It fails on dependent gradients, unless no smaller eps could separate them.
-  logical function chose_functions(self, width, last_chance)
-    class(compact_solver), intent(inout) :: self
+  !> Step 8. It stops at a dependent gradient, or at the last chance leaves that one out.
+  subroutine choose_functions(self, width, last_chance, independent)
+    class(compact_driver), intent(inout) :: self
     real(wp), intent(in) :: width
     logical, intent(in) :: last_chance
+    logical, intent(out) :: independent
     real(wp) :: gap
     integer :: i, side
 
     self%functions%factor%size = 0
-    chose_functions = .false.
-    do i = 1, self%m
-      do side = 1, merge(-1, 1, self%absolute(i)), -2
-        gap = self%now%value - side*self%now%f(i)
+    independent = .true.
+    do i = 1, self%problem%m
+      do side = 1, merge(-1, 1, self%problem%absolute(i)), -2
+        gap = self%problem%now%value - side*self%problem%now%f(i)
         if (gap > width) cycle
-        if (self%functions%added(side*i, gap, self%g(:, i), &
-                                 self%constraints%s(:, :self%constraints%free), &
-                                 self%controls%eps5)) cycle
-        if (.not. last_chance) return
+        call self%functions%add(side*i, gap, self%problem%g(:, i), &
+                                self%constraints%s(:, :self%constraints%free), &
+                                self%controls%eps5, independent)
+        if (.not. (independent .or. last_chance)) return
       end do
     end do
-    chose_functions = .true.
-  end function chose_functions
+  end subroutine choose_functions
 
   !> Step 10.
   subroutine drop_weakest_function(self, removed)
-    class(compact_solver), intent(inout) :: self
+    class(compact_driver), intent(inout) :: self
     logical, intent(inout) :: removed
     integer :: k
 
     k = minloc(self%functions%u(:self%functions%factor%size), 1)
     if (self%functions%u(k) + self%controls%eps5 > 0) return
     call self%functions%remove(k)
-    call self%functions%solve(self%reduced)
+    call self%functions%solve(self%search%reduced)
     removed = .true.
   end subroutine drop_weakest_function
 
   !> Step 11, and the multipliers v of Step 15.
   subroutine measure_direction(self, weakest, least)
-    class(compact_solver), intent(inout) :: self
+    class(compact_driver), intent(inout) :: self
     integer, intent(out) :: weakest
     real(wp), intent(out) :: least
+    real(wp) :: gradient(self%problem%n)
     integer :: j
 
-    self%descent = dot(self%constraints%free, self%reduced, self%reduced)
-    self%level = self%functions%level
-    self%multipliers = 0
-    do j = 1, self%functions%factor%size
-      associate (side => self%functions%sides(j), u => self%functions%u(j))
-        self%multipliers(abs(side)) = self%multipliers(abs(side)) + sign(1, side)*u
-      end associate
-    end do
-    call self%combine_gradients(self%gradient)
-    call self%constraints%find_multipliers(self%region, self%gradient, &
-                                           self%multipliers(self%m + 1:), weakest, least)
-    call self%assess()
+    self%search%descent = dot(self%constraints%free, self%search%reduced, self%search%reduced)
+    self%search%level = self%functions%level
+    associate (multipliers => self%problem%multipliers, sides => self%functions%sides)
+      multipliers = 0
+      do j = 1, self%functions%factor%size
+        multipliers(abs(sides(j))) = multipliers(abs(sides(j))) + &
+                                     sign(1, sides(j))*self%functions%u(j)
+      end do
+      call combine_gradients(self%problem%g, multipliers, gradient)
+      call self%constraints%find_multipliers(self%problem%region, gradient, &
+                                             multipliers(self%problem%m + 1:), weakest, least)
+    end associate
   end subroutine measure_direction
 
-  !> Step 17. A side that leaves no room for a step joins J at once.
-  logical function can_move(self)
-    class(compact_solver), intent(inout) :: self
+  !> Step 17: s, alpha_2 and NEW.
+  subroutine find_longest_step(self, has_room)
+    class(compact_driver), intent(inout) :: self
+    logical, intent(out) :: has_room
 
-    associate (n => self%n, j => self%constraints)
-      self%direction = 0
-      call add_columns(n, j%free, 1.0_wp, j%s, n, self%reduced, self%direction)
-      call self%region%longest_step(self%now%x, self%direction, j%sides(:j%factor%size), &
-                                    self%longest, self%new)
-      can_move = self%new == 0 .or. any(self%longest*abs(self%direction) > 1.0e4_wp*eps*self%sizes)
-      if (.not. can_move) call j%add(self%region, self%new)
-      if (can_move) call dot_columns(n, self%m, self%g, n, self%direction, self%slopes)
+    associate (problem => self%problem, n => self%problem%n, j => self%constraints, &
+               s => self%search%direction)
+      s = 0
+      call add_columns(n, j%free, 1.0_wp, j%s, n, self%search%reduced, s)
+      call problem%region%longest_step(problem%now%x, s, j%sides(:j%factor%size), self%longest, &
+                                       self%new)
+      has_room = self%new == 0 .or. any(self%longest*abs(s) > no_room*problem%sizes)
+      if (has_room) call dot_columns(n, problem%m, problem%g, n, s, self%search%slopes)
     end associate
-  end function can_move
+  end subroutine find_longest_step
+
+  !> Step 18.
+  subroutine judge(self, trial)
+    class(compact_driver), intent(inout), target :: self
+    type(point), intent(in) :: trial
+
+    call self%search%judge(self%problem, trial, self%controls, self%next)
+    call recover(self)
+  end subroutine judge
 
   !> Steps 19, 20, 3, 4 and 6.
   subroutine learn(self)
-    class(compact_solver), intent(inout), target :: self
+    class(compact_driver), intent(inout), target :: self
 
-    if (self%restart_is_due()) then
-      call self%restart()
-      return
-    end if
-    self%reduced = self%alpha*self%reduced
-    call update_metric(self%constraints%s(:, :self%constraints%free), self%reduced, self%change, &
-                       self%controls)
-    if ((self%longest - self%alpha)*norm2(self%direction) <= self%controls%eps1) then
-      call self%constraints%add(self%region, self%new)
-    end if
+    associate (search => self%search, j => self%constraints)
+      search%since_restart = search%since_restart + 1
+      if (search%restart_is_due(self%controls)) then
+        call restart(self)
+        return
+      end if
+      call update_metric(j%s(:, :j%free), search%alpha*search%reduced(:j%free), self%change, &
+                         self%controls)
+      if ((self%longest - search%alpha)*norm2(search%direction) <= self%controls%eps1) then
+        call j%add(self%problem%region, self%new)
+      end if
+    end associate
   end subroutine learn
 
 end module spona_pomx65

@@ -1,81 +1,69 @@
 !> POMX66: recursive quadratic programming, as Section 1 of Luksan 1986 outlines it.
 module spona_pomx66
-  use spona_descent, only: descent_solver
-  use spona_dual_method, only: dual_solver
+  use spona_descent, only: descent_precision
+  use spona_driver, only: claim_minimum, driver
   use spona_kinds, only: wp
-  use spona_metric_update, only: update_metric
-  use spona_products, only: dot
-  use spona_status, only: converged, out_of_memory, stalled
-  use spona_subproblem, only: linearise, reserve_subproblem, take_multipliers
+  use spona_problem, only: point
+  use spona_quadratic_descent, only: quadratic_descent
+  use spona_status, only: converged, stalled
   implicit none (type, external)
   private
-  public :: qp_solver
+  public :: qp_driver
 
-  type, extends(descent_solver) :: qp_solver
-    type(dual_solver) :: qp
+  type, extends(driver) :: qp_driver
+    private
+    type(quadratic_descent) :: descent
   contains
-    procedure :: begin, propose, learn, restart, found_direction
-  end type qp_solver
+    procedure :: begin, propose, judge, learn, resume
+  end type qp_driver
 
 contains
 
   subroutine begin(self)
-    class(qp_solver), intent(inout), target :: self
-    integer :: stat
+    class(qp_driver), intent(inout), target :: self
 
-    call self%reserve_descent(stat)
-    if (stat == 0) call reserve_subproblem(self%qp, self, .true., stat)
-    if (stat == 0) call self%restart()
-    if (stat /= 0) call self%finish(out_of_memory)
+    self%precision = descent_precision(self%controls)
+    call self%descent%reserve(self)
   end subroutine begin
 
-  subroutine restart(self)
-    class(qp_solver), intent(inout), target :: self
-
-    call self%qp%metric%set_diagonal(spread(1.0_wp, 1, self%n))
-  end subroutine restart
-
   recursive subroutine propose(self)
-    class(qp_solver), intent(inout), target :: self
+    class(qp_driver), intent(inout), target :: self
+    integer :: status
 
-    call linearise(self%qp, self, self%now%f)
-    if (.not. self%found_direction()) then
-      call self%recover(self%qp%status)
-    else if (self%is_negligible() .and. self%is_plausibly_optimal()) then
-      call self%finish(converged)
-    else if (self%descent > 0) then
-      self%alpha = 1
-      call self%try_step(self%direction)
-    else
-      call self%recover(stalled)
-    end if
+    associate (problem => self%problem, search => self%descent%search)
+      call self%descent%model%linearise(problem, problem%now%x, problem%now%f)
+      call self%descent%find_direction(problem, status)
+      if (status /= converged) then
+        call self%next%fail(status)
+      else if (search%is_negligible(problem, self%controls)) then
+        self%next%action = claim_minimum
+      else if (search%descent > 0) then
+        call search%start(1.0_wp, self%next)
+      else
+        call self%next%fail(stalled)
+      end if
+    end associate
+    call self%descent%recover(self)
   end subroutine propose
 
-  !> Solve the subproblem whose limits have been set.
-  logical function found_direction(self)
-    class(qp_solver), intent(inout) :: self
+  subroutine judge(self, trial)
+    class(qp_driver), intent(inout), target :: self
+    type(point), intent(in) :: trial
 
-    call self%qp%restart()
-    found_direction = self%qp%status == converged
-    if (.not. found_direction) return
-    call take_multipliers(self%qp, self)
-    self%direction = self%qp%x
-    self%reduced = self%qp%t
-    self%slopes = self%qp%products(:self%m)
-    self%descent = dot(self%n, self%reduced, self%reduced)
-    self%level = self%qp%z
-  end function found_direction
+    call self%descent%search%judge(self%problem, trial, self%controls, self%next)
+    call self%descent%recover(self)
+  end subroutine judge
 
   subroutine learn(self)
-    class(qp_solver), intent(inout), target :: self
+    class(qp_driver), intent(inout), target :: self
 
-    if (self%restart_is_due()) then
-      call self%restart()
-      return
-    end if
-    self%reduced = self%alpha*self%reduced
-    call update_metric(self%qp%metric%s, self%reduced, self%change, self%controls)
-    call self%qp%metric%mark_changed()
+    call self%descent%learn(self%change, self%controls)
   end subroutine learn
+
+  subroutine resume(self)
+    class(qp_driver), intent(inout), target :: self
+
+    call self%descent%restart()
+  end subroutine resume
 
 end module spona_pomx66

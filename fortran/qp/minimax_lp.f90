@@ -15,6 +15,12 @@ module spona_minimax_lp
   private
   public :: solve_minimax_lp, run_minimax_lp
 
+  !> A first weight of this many times the fall of z is mostly enough, if |t| is about that fall.
+  real(wp), parameter, public :: ample_weight = 10
+  real(wp), parameter :: weight_growth = 100
+  integer, parameter :: most_weights = 20  !< a program that needs more is unbounded
+  real(wp), parameter :: multiplier_rounding = 16*eps
+
 contains
 
   !> Minimise max(f_i + g_i's) subject to lower <= (A's, s) <= upper. The arguments are those of
@@ -36,7 +42,7 @@ contains
     if (span < tiny(eps)) span = 1
     call solver%metric%set_diagonal(1/steepest)
     call set_minimax_rows(solver, f, g, absolute, a, lower, upper)
-    call run_minimax_lp(solver, 10*span)
+    call run_minimax_lp(solver, ample_weight*span)
     call collect(solver, lower(size(a, 2) + 1:), upper(size(a, 2) + 1:), solution)
   end subroutine solve_minimax_lp
 
@@ -46,14 +52,16 @@ contains
     type(dual_solver), intent(inout) :: solver
     real(wp), intent(in) :: first_weight
     integer :: attempt
+    logical :: is_optimal
 
     solver%weight = first_weight
     call solver%restart()
-    do attempt = 1, 20
+    do attempt = 1, most_weights
       if (solver%status /= converged) return
-      if (take_lp_multipliers(solver)) return
-      solver%weight = 100*solver%weight
-      solver%u(:solver%factor%size) = 100*solver%u(:solver%factor%size)
+      call take_lp_multipliers(solver, is_optimal)
+      if (is_optimal) return
+      solver%weight = weight_growth*solver%weight
+      solver%u(:solver%factor%size) = weight_growth*solver%u(:solver%factor%size)
       call solver%run()
     end do
     if (solver%status == converged) solver%status = unbounded
@@ -61,30 +69,30 @@ contains
 
   !> Whether the gradient of z alone is a nonnegative combination of the active normals, to
   !> rounding. If so, that combination replaces the multipliers.
-  logical function take_lp_multipliers(solver)
+  subroutine take_lp_multipliers(solver, is_optimal)
     type(dual_solver), intent(inout) :: solver
+    logical, intent(out) :: is_optimal
+    real(wp), dimension(solver%pool%height) :: gradient, u, outside
     real(wp) :: length, noise
     integer :: j
 
-    associate (k => solver%factor%size, u => solver%work)
-      solver%defect = 0
-      solver%defect(solver%pool%height) = -solver%pool%rho*solver%weight
-      call solver%factor%project(solver%defect, u, solver%outside, length)
+    associate (k => solver%factor%size)
+      gradient = 0
+      gradient(size(gradient)) = -solver%pool%rho*solver%weight
+      call solver%factor%project(gradient, u, outside, length)
       call solver%factor%solve(u)
-      noise = 16*eps*sum(abs(u(:k)))
-      take_lp_multipliers = length <= noise
+      noise = multiplier_rounding*sum(abs(u(:k)))
       ! Once the quadratic term is below rounding, no greater weight changes anything.
-      if (norm(solver%rows%n, solver%t) <= noise) then
-        take_lp_multipliers = .true.
-        return
-      end if
+      is_optimal = norm(solver%rows%n, solver%t) <= noise
+      if (is_optimal) return
+      is_optimal = length <= noise
       do j = 1, k
         if (.not. solver%may_leave(j, .false.)) cycle
-        if (u(j) < -noise) take_lp_multipliers = .false.
+        if (u(j) < -noise) is_optimal = .false.
         u(j) = max(u(j), 0.0_wp)
       end do
-      if (take_lp_multipliers) solver%u(:k) = u(:k)
+      if (is_optimal) solver%u(:k) = u(:k)
     end associate
-  end function take_lp_multipliers
+  end subroutine take_lp_multipliers
 
 end module spona_minimax_lp

@@ -68,12 +68,16 @@ def chebyshev(
         scale = _read_weights(weights, m)
         rows, offsets = scale[:, None] * rows, scale * offsets
     region = read_linear_region(bounds, constraints, n, "chebyshev")
-    absolute = np.ones(m, bool)
-    answer = programs.minimax_lp(
-        offsets, rows.T, absolute.view(np.int8), region.A.T, region.lower, region.upper,
-        pivot_limit(maxiter),
-    )  # fmt: skip
-    return linear_minimax_result(answer, offsets, rows, absolute, region, np.zeros(n))
+    dropped, *answer = programs.chebyshev(
+        offsets, rows.T, region.A.T, region.lower, region.upper, pivot_limit(maxiter)
+    )
+    result = linear_minimax_result(answer, offsets, rows, np.ones(m, bool), region, np.zeros(n))
+    if dropped:
+        result.message += (
+            f" The columns of A have rank {n - dropped} to rounding, so {dropped} of the {n} "
+            "directions of x were dropped."
+        )
+    return result
 
 
 @dataclass

@@ -9,9 +9,13 @@ from numpy.typing import ArrayLike
 
 from .._input.arrays import Array, positive, variables
 from .._input.constraints import read_bounds
+from .._input.limits import check_size
 from .._results import Record
-from .differences import nominal_sizes
+from .differences import estimate_jacobian
 from .function import Function
+
+#: Differences may be wrong by this many times their noise, and their change under a longer step.
+_MARGIN = 10
 
 
 @dataclass(repr=False, eq=False)
@@ -55,23 +59,22 @@ def check_jacobian(
     point = variables(x, "x")
     lower, upper = read_bounds(bounds, len(point))
     point = np.clip(point, lower, upper)
-    exact = Function(fun, jac, args, (lower, upper))
+    exact = Function(fun, jac, args)
     f = exact.values(point.copy()).copy()
     if not np.isfinite(f).all():
         raise ValueError("fun is not finite (NaN or inf) at x")
     given = exact.jacobian(point.copy()).copy()
-    values = (lambda y, *a: fun(y, *a)[0]) if jac is True else fun
-    differences = Function(values, "3-point", args, (lower, upper)).differences
-    assert differences
-    estimated = np.where(lower < upper, differences(point, f), given)
-    differences.relative_step *= 3
-    second_opinion = np.where(lower < upper, differences(point, f), given)
+    check_size("the Jacobian", given.size, 8 * given.size)
+    first = estimate_jacobian(exact.values, point, f, (lower, upper))
+    longer = 3 * first.steps / np.where(point == 0, 1, abs(point))
+    second = estimate_jacobian(exact.values, point, f, (lower, upper), longer)
+    estimated = np.where(lower < upper, first.jacobian, given)
 
-    sizes = nominal_sizes(point)
     with np.errstate(all="ignore"):
-        noise = 1e-9 * (abs(f) + abs(estimated) @ sizes)[:, None] / sizes
-        noise += 10 * abs(estimated - second_opinion)
-        excess = np.maximum(abs(given - estimated) - noise, 0)
+        rounding = np.finfo(float).eps * (abs(f) + abs(estimated) @ abs(point))
+        doubt = np.maximum(first.noise, rounding)[:, None] / first.steps
+        doubt += np.nan_to_num(abs(first.jacobian - second.jacobian), posinf=0)
+        excess = np.maximum(abs(given - estimated) - _MARGIN * doubt, 0)
         errors = np.where(excess == 0, 0, excess / np.maximum(abs(given), abs(estimated)))
     errors[np.isnan(errors)] = np.inf
     row, column = map(int, np.unravel_index(errors.argmax(), errors.shape))

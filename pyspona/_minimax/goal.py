@@ -25,14 +25,18 @@ class _Shortfalls(Function):
         self.goal = goal[self.order]
         self.divisor = np.where(weight == 0, 1.0, weight)[self.order]
 
-    def values(self, x: Array) -> Array:
-        f = super().values(x)
+    def take(self, f: Array) -> Array:
+        f = super().take(f)
         if len(f) != len(self.goal):
             raise ValueError(f"fun returns {len(f)} values, but goal has {len(self.goal)}")
         return (f[self.order] - self.goal) / self.divisor
 
     def jacobian(self, x: Array) -> Array:
         return super().jacobian(x)[self.order] / self.divisor[:, None]
+
+    def noise_levels(self, noise: Any) -> Array:
+        levels = super().noise_levels(noise)
+        return levels[self.order] / self.divisor if len(levels) else levels
 
     def in_given_order(self, entries: Array) -> Array:
         return entries[np.argsort(self.order)]
@@ -55,6 +59,8 @@ def goal_attain(
     tol: float | None = None,
     maxiter: int | None = None,
     maxfev: int | None = None,
+    noise: ArrayLike | None = None,
+    diff_step: ArrayLike | None = None,
     callback: Callable[..., Any] | None = None,
     workers: Workers = None,
     options: Mapping[str, Any] | None = None,
@@ -81,7 +87,9 @@ def goal_attain(
     >>> result.x.round(6), round(result.fun, 6)
     (array([3.]), 2.0)
     """
-    settings = Settings(method, options, tol=tol, maxiter=maxiter, maxfev=maxfev)
+    settings = Settings(
+        method, options, tol=tol, maxiter=maxiter, maxfev=maxfev, noise=noise, diff_step=diff_step
+    )
     start = variables(x0, "x0")
     goals = vector(goal, "goal")
     weights = broadcast(weight, "weight", len(goals))
@@ -89,7 +97,7 @@ def goal_attain(
         raise ValueError("weight must have no negative entry and at least one positive entry")
     region = read_region(bounds, constraints, len(start))
     workers = read_workers(workers)
-    shortfalls = _Shortfalls(fun, jac, args, region.bounds, workers, settings.maxfev)
+    shortfalls = _Shortfalls(fun, jac, args)
     shortfalls.aim(goals, weights)
     if callback is not None:
         callback = _with_objectives(read_callback(callback), shortfalls)

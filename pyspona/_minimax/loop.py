@@ -12,16 +12,19 @@ from .._input.limits import check_problem
 from .._parallel.workers import Workers
 from .._results import Iterate, MinimaxResult, active_functions
 from .._status import MESSAGES, Status, read_status
-from .function import BudgetSpent, Function
+from .function import Function
 from .options import DRIVERS, Settings
 from .progress import IterationTable, read_callback
+from .rows import Rows
 
 _VALUES_WANTED, _GRADIENTS_WANTED, _ITERATION_DONE = 1, 2, 3
+_DIFFERENCES_WANTED, _SAMPLES_WANTED = 4, 5
 _NOTHING = np.empty(0)
 _MESSAGES = MESSAGES | {
     Status.STALLED: "Stalled: no step lowers the maximum, yet the point is not optimal. "
-    "Check the Jacobian with pyspona.check_jacobian, and that fun is smooth and free of noise."
+    "Check the Jacobian with pyspona.check_jacobian, and that fun is smooth."
 }
+_NOISY = "Converged: a minimum to within the noise in the values, which is about {:.1e}."
 
 
 class Solve:
@@ -48,12 +51,10 @@ class Solve:
             self._observers.append(read_callback(callback))
         self._names = [f"constraints[{i}]" for i, rows in enumerate(region.layout) if rows is None]
         self._constraints = [
-            Function(
-                c.fun, getattr(c, "jac", None), (), region.bounds, workers, owner=" of " + name
-            )
+            Function(c.fun, getattr(c, "jac", None), (), owner=" of " + name)
             for c, name in zip(region.nonlinear, self._names, strict=True)
         ]
-        self._parts = [objective, *self._constraints]
+        self._all = Rows([objective, *self._constraints], workers)
         self._handle = 0
 
     def run(self, x0: Array, absolute: Any) -> MinimaxResult:
@@ -63,26 +64,14 @@ class Solve:
         if code != Status.CONVERGED:
             return self._unstarted(x, read_status(code))
         try:
-            f = self._values(x)
+            f = self._all.values(x)
             self._create(x, f, absolute)
             self._iterate(f)
             return self._result()
         finally:
             if self._handle:
                 drivers.destroy(self._handle)
-            for part in self._parts:
-                part.close()
-
-    def _values(self, x: Array) -> Array:
-        return np.concatenate([part.values(x.copy()).copy() for part in self._parts])
-
-    def _jacobian(self, x: Array) -> Array:
-        # Each block is stored before the next call, which may reuse its array.
-        jacobian, first = np.empty((self._rows, self._n)), 0
-        for part in self._parts:
-            jacobian[first : first + part.size] = part.jacobian(x.copy())
-            first += part.size
-        return jacobian
+            self._all.close()
 
     def _create(self, x: Array, f: Array, absolute: Any) -> None:
         region = self._region
@@ -100,35 +89,40 @@ class Solve:
             floor, ceiling = map(np.concatenate, zip(*limits, strict=True))
         if self._settings.disp:
             self._observers.insert(0, IterationTable(x, self._levels(f).max()))
-        controls = [*self._settings.controls, max(part.error for part in self._parts)]
         self._handle = drivers.create(
             DRIVERS[self._settings.method], x, self._absolute.view(np.int8), region.A.T,
-            region.lower, region.upper, floor, ceiling, controls,
+            region.lower, region.upper, floor, ceiling, self._settings.controls,
+            self._all.schemes(), self._settings.relative_steps(self._n),
+            self._objective.noise_levels(self._settings.noise),
         )  # fmt: skip
 
     def _iterate(self, first_values: Array) -> None:
         step, handle, n, pause = drivers.step, self._handle, self._n, bool(self._observers)
-        values = self._values if self._constraints else self._objective.values
-        jacobian = self._jacobian if self._constraints else self._objective.jacobian
-        step(handle, n, _NOTHING, pause)
-        request, x = step(handle, n, first_values, pause)
-        try:
-            while request:
-                if request == _VALUES_WANTED:
-                    request, x = step(handle, n, values(x), pause)
-                elif request == _GRADIENTS_WANTED:
-                    request, x = step(handle, n, jacobian(x).ravel(), pause)
-                else:
-                    self._notify()
-                    request, x = step(handle, n, _NOTHING, pause)
-        except BudgetSpent:
-            drivers.finish(handle, Status.EVALUATION_LIMIT)
+        own, budget = self._objective, self._settings.maxfev
+        source = self._all if self._constraints else own
+        values, jacobian = source.values, source.jacobian
+        request, wanted, x = step(handle, n, first_values, pause)
+        while request:
+            if request == _GRADIENTS_WANTED:
+                answer = jacobian(x).ravel()
+            elif request == _ITERATION_DONE:
+                self._notify()
+                answer = _NOTHING
+            elif own.nfev + wanted > budget and (request != _DIFFERENCES_WANTED or own.scheme):
+                drivers.finish(handle, Status.EVALUATION_LIMIT)
+                return
+            elif request == _VALUES_WANTED:
+                answer = values(x)
+            else:
+                points = drivers.points(handle, n, wanted).T
+                answer = self._all.samples(points, request == _SAMPLES_WANTED).ravel()
+            request, wanted, x = step(handle, n, answer, pause)
 
     def _report(self) -> Any:
         return drivers.report(self._handle, self._n, self._rows, len(self._region.A))
 
     def _notify(self) -> None:
-        x, f, _, value, _, nit, _ = self._report()
+        x, f, _, value, _, _, nit, _ = self._report()
         own = self._objective
         state = Iterate(value, x, f[: own.size], nit, own.nfev, own.njev)
         try:
@@ -141,18 +135,19 @@ class Solve:
         return np.where(self._absolute, abs(f[: self._m]), f[: self._m])
 
     def _result(self) -> MinimaxResult:
-        x, f, u, value, optimality, nit, code = self._report()
+        x, f, u, value, optimality, noise, nit, code = self._report()
         status = read_status(code)
+        message = _NOISY.format(noise) if noise else _MESSAGES[status]
         if self._settings.disp:
-            print(_MESSAGES[status])
+            print(message)
         own, rows, n = self._objective.size, self._rows, self._n
         row_multipliers = u[rows:-n]
         if self._constraints:
             row_multipliers = self._in_given_order(row_multipliers, u[own:rows])
         active = active_functions(self._levels(f), value, u[: self._m], status is Status.CONVERGED)
         return MinimaxResult(
-            _MESSAGES[status], status, value, x, f[:own], active, u[:own], row_multipliers, u[-n:],
-            optimality, nit, self._objective.nfev, self._objective.njev,
+            message, status, value, x, f[:own], active, u[:own], row_multipliers, u[-n:],
+            optimality, nit, self._objective.nfev, self._objective.njev, noise or None,
         )  # fmt: skip
 
     def _in_given_order(self, linear: Array, nonlinear: Array) -> Array:

@@ -4,7 +4,9 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-from .._input.arrays import count, positive
+import numpy as np
+
+from .._input.arrays import Array, broadcast, count, positive, real_array
 
 #: The number by which the Fortran knows each method.
 DRIVERS = {"auto": 0, "lp": 61, "vm": 62, "compact": 65, "qp": 66}
@@ -45,7 +47,7 @@ _OPTIONS = {
     "compact": ("eps0", "eps1", "eps6", *_DESCENT),
     "qp": _DESCENT,
 }
-_COMMON = ("disp", "tol", "maxiter", "maxfev")
+_COMMON = ("disp", "tol", "maxiter", "maxfev", "noise", "diff_step")
 
 
 def read_method(method: Any) -> str:
@@ -65,6 +67,7 @@ class Settings:
         self.controls = [-1.0] * len(CONTROLS)
         self.disp = False
         self.maxfev = float("inf")
+        self.noise = self._diff_step = None
         for name, value in (*(options or {}).items(), *arguments.items()):
             if name not in _PLACES and name not in _COMMON:
                 known = ", ".join(sorted(_OPTIONS[self.method] + _COMMON))
@@ -75,8 +78,25 @@ class Settings:
                 self.disp = bool(value)
             elif name == "maxfev":
                 self.maxfev = count(value, name, least=1)
+            elif name == "noise":
+                self.noise = value
+            elif name == "diff_step":
+                self._diff_step = value
             elif name in _COMMON or self.method != "auto":
                 self.controls[_PLACES[name]] = CONTROLS[name](value, name)
             else:
                 users = " or ".join(repr(m) for m, names in _OPTIONS.items() if name in names)
                 raise ValueError(f"option {name!r} belongs to method {users}, not to 'auto'")
+
+    def relative_steps(self, n: int) -> Array:
+        """`diff_step` for each variable; empty if it was not given."""
+        return (
+            np.empty(0) if self._diff_step is None else read_steps(self._diff_step, "diff_step", n)
+        )
+
+
+def read_steps(value: Any, name: str, n: int) -> Array:
+    steps = broadcast(np.ravel(real_array(value, name)), name, n)
+    if not ((steps > 0) & (steps <= 1)).all():
+        raise ValueError(f"{name} is relative to each variable: it must be positive and at most 1")
+    return steps

@@ -29,6 +29,8 @@ def minimax(
     tol: float | None = None,
     maxiter: int | None = None,
     maxfev: int | None = None,
+    noise: ArrayLike | None = None,
+    diff_step: ArrayLike | None = None,
     callback: Callable[..., Any] | None = None,
     workers: Workers = None,
     options: Mapping[str, Any] | None = None,
@@ -58,6 +60,10 @@ def minimax(
         The relative tolerance of the stopping test; for "auto", of the maximum (1e-11).
     maxiter, maxfev : int, optional
         Limits on iterations (1000 + 100 n) and on calls of `fun`, differences included.
+    noise : float, or one for each function, optional
+        The absolute error of the values. It is measured if not given.
+    diff_step : float, or one for each variable, optional
+        The difference step, relative to the variable. It is chosen to suit the noise if not given.
     callback : callable, optional
         Called after each iteration: with an `Iterate` if its parameter is named
         ``intermediate_result``, and otherwise with x. It may raise StopIteration.
@@ -78,9 +84,11 @@ def minimax(
     >>> result.success, round(result.fun, 6)
     (True, 1.0)
     """
-    settings = Settings(method, options, tol=tol, maxiter=maxiter, maxfev=maxfev)
+    settings = Settings(
+        method, options, tol=tol, maxiter=maxiter, maxfev=maxfev, noise=noise, diff_step=diff_step
+    )
     start = variables(x0, "x0")
     region = read_region(bounds, constraints, len(start))
     workers = read_workers(workers)
-    objective = Function(fun, jac, args, region.bounds, workers, settings.maxfev)
+    objective = Function(fun, jac, args)
     return Solve(objective, region, settings, workers, callback).run(start, absolute)

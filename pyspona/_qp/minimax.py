@@ -1,5 +1,6 @@
 """The quadratic minimax subproblem, and the result that it shares with the linear one."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -65,7 +66,7 @@ def minimax_qp(
 
 
 def linear_minimax_result(
-    answer: tuple[Any, ...],
+    answer: Sequence[Any],
     offsets: Array,
     slopes: Array,
     absolute: NDArray[np.bool_],

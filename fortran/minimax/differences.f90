@@ -1,0 +1,281 @@
+!> Gradients by differences, asked for as batches of points that lie within the bounds.
+!>
+!> They start rough: forward differences along the variables, with steps of sqrt(eps) times their
+!> sizes. `take_care` changes to central ones whose steps suit the noise (stencil.f90), and `align`
+!> takes those along the axes of a frame, where an ill-conditioned Jacobian loses no digits.
+module spona_differences
+  use spona_frame, only: gradient_errors
+  use spona_kinds, only: eps, infinity, is_finite, wp
+  use spona_stencil, only: stencil, step_aims
+  implicit none (type, external)
+  private
+  public :: difference_gradients
+
+  !> A rough difference is lost in rounding, and is taken again, below this many times the noise.
+  real(wp), parameter :: lost = 1.0e3_wp
+  !> Near zero, a variable's size may fall to this share of the largest it has had.
+  real(wp), parameter :: least_size = 1.0e-12_wp
+  !> Limits on the aims of a careful step. The lower ones keep its differences clear of the noise,
+  !> and the upper ones keep truncation harmless when F holds a large constant.
+  real(wp), parameter :: least_first = 300, least_second = 30, most_second = 1.0e3_wp
+  real(wp), parameter :: least_latitude = 3, most_latitude = 30
+  !> One step serves all rows, so each is taken to be as noisy as the noisiest, up to this share.
+  real(wp), parameter :: most_shared_noise = 1.0e-3_wp
+
+  !> Call `start`, and then `observe` with the values at `points` until there are none.
+  type :: difference_gradients
+    real(wp), allocatable :: points(:, :)  !< one a column
+    !> The result. Columns of rows that are not differenced are left as the caller set them.
+    real(wp), allocatable :: g(:, :)
+    logical, allocatable :: differenced(:)
+    logical :: is_careful = .false.
+    logical, private :: central = .false., is_first = .true.
+    real(wp), allocatable, private :: lower(:), upper(:)
+    real(wp), allocatable, private :: relative_step(:)  !< the caller's, if any
+    real(wp), allocatable, private :: directions(:, :)
+    integer, allocatable, private :: lead(:)
+    type(stencil), allocatable, private :: stencils(:)
+    real(wp), allocatable, private :: largest(:)        !< |x_j| so far, or 1 for a start at zero
+    real(wp), allocatable, private :: x(:), f(:), noise(:)
+    !> G offsets = changes, with the gradients as the rows of G.
+    real(wp), allocatable, private :: offsets(:, :), changes(:, :)
+    type(step_aims), private :: aims
+  contains
+    procedure :: define, start, observe, take_care, align, steps, errors
+  end type difference_gradients
+
+contains
+
+  !> `relative_step` is empty, or fixes each step at that share of the variable's size.
+  subroutine define(self, x, differenced, central, relative_step, lower, upper, stat)
+    class(difference_gradients), intent(out) :: self
+    real(wp), intent(in) :: x(:), relative_step(:), lower(:), upper(:)
+    logical, intent(in) :: differenced(:), central
+    integer, intent(out) :: stat
+    integer :: n, j
+
+    n = size(x)
+    allocate (self%g(n, size(differenced)), self%changes(size(differenced), n), &
+              self%directions(n, n), self%offsets(n, n), source=0.0_wp, stat=stat)
+    if (stat /= 0) return
+    allocate (self%stencils(n), self%points(n, 0))
+    self%differenced = differenced
+    self%central = central
+    self%relative_step = relative_step
+    self%lower = lower
+    self%upper = upper
+    self%lead = [(j, j=1, n)]
+    self%largest = merge(abs(x), 1.0_wp, abs(x) > 0)
+    self%stencils%step = rough_step(self)*self%largest
+    do j = 1, n
+      self%directions(j, j) = 1
+    end do
+  end subroutine define
+
+  pure real(wp) function rough_step(self)
+    type(difference_gradients), intent(in) :: self
+
+    rough_step = eps**merge(1/3.0_wp, 0.5_wp, self%central)
+  end function rough_step
+
+  pure subroutine take_care(self)
+    class(difference_gradients), intent(inout) :: self
+
+    self%is_careful = .true.
+    self%central = .true.
+  end subroutine take_care
+
+  !> Difference along these axes from now on, unless the caller has fixed the steps. Axis j moves
+  !> variable lead(j), and otherwise only earlier leads.
+  pure subroutine align(self, axes, lead, was)
+    class(difference_gradients), intent(inout) :: self
+    real(wp), intent(in) :: axes(:, :)
+    integer, intent(in) :: lead(:)
+    type(gradient_errors), intent(in) :: was  !< of the last differences
+    real(wp) :: span
+    integer :: j
+
+    if (size(self%relative_step) > 0) return
+    self%directions = axes
+    self%lead = lead
+    ! Each first step stays among the last points, where the function is known to behave.
+    do j = 1, size(lead)
+      span = maxval(abs(matmul(was%inverse_steps, axes(:, j))))
+      self%stencils(j)%step = 1/merge(span, 1.0_wp, span > 0)
+    end do
+  end subroutine align
+
+  !> Begin at x, where the rows have the values f.
+  subroutine start(self, x, f, noise, terms, relative_size)
+    class(difference_gradients), intent(inout) :: self
+    real(wp), intent(in) :: x(:), f(:)
+    real(wp), intent(in) :: noise(:), terms(:)  !< the error and the size of each row
+    real(wp), intent(in) :: relative_size       !< |F| over its error
+    real(wp) :: share
+    integer :: j
+
+    self%x = x
+    self%f = f
+    share = max(eps, maxval(noise/max(terms, tiny(eps)), self%differenced))
+    self%noise = max(noise, min(share, most_shared_noise)*terms, tiny(eps))
+    if (self%is_careful) then
+      self%aims%first = max(share**(-2/3.0_wp), least_first)
+      self%aims%second = min(max(relative_size**(1/3.0_wp), least_second), most_second)
+      self%aims%latitude = min(max(self%aims%first**0.2_wp, least_latitude), most_latitude)
+    else
+      self%aims = step_aims(rough_step(self)/eps, infinity, least_latitude)
+    end if
+    self%largest = max(self%largest, abs(x))
+    if (size(self%relative_step) > 0) then
+      self%stencils%step = self%relative_step*max(abs(x), min(self%largest, 1.0_wp))
+    else if (.not. self%is_careful) then
+      ! The last step, if rounding needed it longer than |x_j| asks.
+      self%stencils%step = max(min(self%stencils%step, rough_step(self)*self%largest), &
+                               rough_step(self)*max(abs(x), least_size*self%largest))
+    end if
+    do j = 1, size(x)
+      call self%stencils(j)%open()
+      if (self%lower(self%lead(j)) < self%upper(self%lead(j))) cycle
+      ! A fixed variable cannot be differenced, and gets slopes of zero.
+      self%stencils(j) = stencil(step=self%stencils(j)%step, is_known=.true.)
+      self%offsets(:, j) = 0
+      self%offsets(self%lead(j), j) = 1
+      self%changes(:, j) = 0
+    end do
+    call ask(self)
+  end subroutine start
+
+  subroutine ask(self)
+    type(difference_gradients), intent(inout) :: self
+    real(wp) :: offset(size(self%x))
+    integer :: j, k, each
+
+    each = merge(2, 1, self%central)
+    deallocate (self%points)
+    allocate (self%points(size(self%x), each*count(.not. self%stencils%is_done)))
+    k = 0
+    do j = 1, size(self%x)
+      associate (it => self%stencils(j))
+        if (it%is_done) cycle
+        call it%place(self%x, self%directions(:, j), self%lead(j), self%lower, self%upper, each, &
+                      offset)
+        self%points(:, k + 1) = self%x + offset
+        if (self%central) self%points(:, k + 2) = self%x + merge(-1, 2, it%side == 0)*offset
+      end associate
+      k = k + each
+    end do
+    do j = 1, k
+      self%points(:, j) = min(max(self%points(:, j), self%lower), self%upper)
+    end do
+    if (k == 0) call solve_for_gradients(self)
+  end subroutine ask
+
+  !> `values` has a column for each of `points`. Only its differenced rows are read.
+  subroutine observe(self, values)
+    class(difference_gradients), intent(inout) :: self
+    real(wp), intent(in) :: values(size(self%f), size(self%points, 2))
+    integer :: j, k, each
+
+    each = merge(2, 1, self%central)
+    k = 0
+    do j = 1, size(self%x)
+      if (self%stencils(j)%is_done) cycle
+      call read_stencil(self, j, self%points(:, k + 1) - self%x, values(:, k + 1), &
+                        values(:, k + each))
+      k = k + each
+    end do
+    call ask(self)
+  end subroutine observe
+
+  subroutine read_stencil(self, j, offset, near, other)
+    type(difference_gradients), intent(inout) :: self
+    integer, intent(in) :: j
+    real(wp), intent(in) :: offset(:), near(:), other(:)
+    real(wp) :: second(size(near)), first, step
+    logical :: finite(2)
+
+    associate (it => self%stencils(j), change => self%changes(:, j), used => self%differenced)
+      finite = [all(is_finite(near) .or. .not. used), all(is_finite(other) .or. .not. used)]
+      if (.not. all(finite)) then
+        call it%after_failure(merge(it%side, merge(-1, merge(1, 0, finite(2)), finite(1)), &
+                                    it%side /= 0))
+        return
+      end if
+      if (.not. self%central) then
+        second = 0
+      else if (it%side == 0) then
+        second = (near - self%f) + (other - self%f)
+      else
+        second = (other - near) - (near - self%f)
+      end if
+      change = merge((near - self%f) - second/2, 0.0_wp, used)
+      self%offsets(:, j) = offset
+      if (.not. abs(offset(self%lead(j))) > 0) self%offsets(self%lead(j), j) = 1
+      step = it%step
+      first = maxval(abs(change)/self%noise)
+      call it%after_values(first, maxval(abs(second)/self%noise, used), self%aims, &
+                           1/maxval(abs(self%directions(:, j))/max(abs(self%x), 1.0_wp)))
+      if (size(self%relative_step) > 0) it%is_done = .true.
+      if (self%is_careful .or. size(self%relative_step) > 0) return
+      ! A rough difference is repeated only if it was lost in rounding. After the start, it is not
+      ! made longer than any size that the variable has had would ask.
+      it%is_done = it%is_done .or. first >= lost .or. &
+                   (.not. self%is_first .and. &
+                    least_latitude*step >= rough_step(self)*self%largest(j))
+      if (self%is_first .and. first > 1) then
+        self%largest(j) = max(self%largest(j), step/rough_step(self))
+      end if
+    end associate
+  end subroutine read_stencil
+
+  !> The offsets are triangular in the order of the leads, so this is a substitution.
+  subroutine solve_for_gradients(self)
+    type(difference_gradients), intent(inout) :: self
+    integer :: j, k
+
+    self%is_first = .false.
+    do j = 1, size(self%x)
+      if (.not. self%stencils(j)%is_known) then
+        self%g = infinity
+        return
+      end if
+      do k = 1, j - 1
+        if (.not. abs(self%offsets(self%lead(k), j)) > 0) cycle
+        self%changes(:, j) = self%changes(:, j) - self%offsets(self%lead(k), j)*self%changes(:, k)
+      end do
+      self%changes(:, j) = self%changes(:, j)/self%offsets(self%lead(j), j)
+      where (self%differenced) self%g(self%lead(j), :) = self%changes(:, j)
+    end do
+  end subroutine solve_for_gradients
+
+  !> How far the last differences moved each lead.
+  pure function steps(self)
+    class(difference_gradients), intent(in) :: self
+    real(wp) :: steps(size(self%lead))
+    integer :: j
+
+    steps(self%lead) = [(abs(self%offsets(self%lead(j), j)), j=1, size(steps))]
+  end function steps
+
+  !> The errors of the last gradients.
+  pure function errors(self)
+    class(difference_gradients), intent(in) :: self
+    type(gradient_errors) :: errors
+    integer :: j, k, n
+
+    n = size(self%x)
+    allocate (errors%noise, source=merge(self%noise, 0.0_wp, self%differenced))
+    allocate (errors%inverse_steps(n, n), source=0.0_wp)
+    associate (inverse => errors%inverse_steps, lead => self%lead)
+      do j = 1, n
+        inverse(j, lead(j)) = 1
+        do k = 1, j - 1
+          if (.not. abs(self%offsets(lead(k), j)) > 0) cycle
+          inverse(:, lead(j)) = inverse(:, lead(j)) - self%offsets(lead(k), j)*inverse(:, lead(k))
+        end do
+        inverse(:, lead(j)) = inverse(:, lead(j))/self%offsets(lead(j), j)
+      end do
+    end associate
+  end function errors
+
+end module spona_differences

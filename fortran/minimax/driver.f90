@@ -1,0 +1,89 @@
+!> What a minimax method must supply. The iteration in solver.f90 does the rest.
+!>
+!> A driver never decides that it has converged. It claims so, or gives up, and the verdict rules.
+module spona_driver
+  use spona_controls, only: minimax_controls
+  use spona_frame, only: frame
+  use spona_kinds, only: infinity, wp
+  use spona_problem, only: minimax_problem, point
+  use spona_status, only: interrupt_watch, stalled
+  implicit none (type, external)
+  private
+  public :: driver, proposal
+
+  integer, parameter, public :: try_step = 1, accept_trial = 2, claim_minimum = 3, give_up = 4, &
+                                ask_for_frame = 5
+
+  !> What a driver wants done next.
+  type :: proposal
+    integer :: action = give_up
+    real(wp), allocatable :: step(:)  !< from the current point, for `try_step`
+    integer :: cause = stalled        !< the status behind `give_up`
+    !> POMX61 takes gradients at the points that it rejects too, as the paper's NG shows.
+    real(wp) :: gradients_wanted_above = infinity
+  contains
+    procedure :: try, fail
+  end type proposal
+
+  type, abstract :: driver
+    type(minimax_controls) :: controls
+    type(interrupt_watch) :: watch
+    type(minimax_problem), pointer :: problem => null()
+    type(frame), pointer :: axes => null()  !< for `resume`
+    real(wp), allocatable :: change(:)      !< for `learn`: of the Lagrangian's gradient
+    type(proposal) :: next
+    !> The relative error of F that the method promises, and that the verdict holds it to.
+    real(wp) :: precision = 0
+  contains
+    !> Allocate, set `precision`, and fail with `out_of_memory` if need be.
+    procedure(driver_action), deferred :: begin
+    !> Start an iteration, and set the problem's multipliers.
+    procedure(driver_action), deferred :: propose
+    !> Accept the trial point, or propose something else.
+    procedure(driver_judgement), deferred :: judge
+    !> The trial point has become the current one.
+    procedure(driver_action), deferred :: learn
+    !> The verdict found no minimum, and may have moved the point. Start afresh from there.
+    procedure(driver_action), deferred :: resume
+    !> A published method takes its own steps, and evaluates no more than it must.
+    procedure, nopass :: is_published
+  end type driver
+
+  abstract interface
+    subroutine driver_action(self)
+      import :: driver
+      implicit none (type, external)
+      class(driver), intent(inout), target :: self
+    end subroutine driver_action
+
+    subroutine driver_judgement(self, trial)
+      import :: driver, point
+      implicit none (type, external)
+      class(driver), intent(inout), target :: self
+      type(point), intent(in) :: trial
+    end subroutine driver_judgement
+  end interface
+
+contains
+
+  pure logical function is_published()
+    is_published = .true.
+  end function is_published
+
+  pure subroutine try(self, step)
+    class(proposal), intent(inout) :: self
+    real(wp), intent(in) :: step(:)
+
+    self%action = try_step
+    self%step(:) = step
+  end subroutine try
+
+  pure subroutine fail(self, cause)
+    class(proposal), intent(inout) :: self
+    integer, intent(in) :: cause
+
+    self%action = give_up
+    self%cause = cause
+  end subroutine fail
+
+end module spona_driver

@@ -1,0 +1,325 @@
+!> Whether a feasible point is a local minimum. docs/verdict.md has the derivation.
+!>
+!> In the coordinates of a frame, a quadratic program predicts how far F can still fall. If that is
+!> more than a threshold, its step is probed, which finds a lower point or the curvature that
+!> explains the prediction away. Then the directions that first derivatives cannot judge are probed.
+module spona_examination
+  use spona_curvature, only: curvature_record
+  use spona_frame, only: frame, gradient_errors, row_weight
+  use spona_kinds, only: eps, infinity, wp
+  use spona_lagrangian, only: combine_gradients, complementarity_gap, lagrangian_noise, &
+                              region_gradient
+  use spona_probe, only: found_level, found_lower, found_nothing, found_rise, line_probe, &
+                         wants_correction, wants_values
+  use spona_problem, only: minimax_problem, point
+  use spona_products, only: dot, dot_columns
+  use spona_status, only: converged, interrupt_watch, interrupted, out_of_memory, running
+  use spona_subproblem, only: subproblem
+  use spona_tangents, only: tangent_space
+  implicit none (type, external)
+  private
+  public :: examination
+
+  !> The states of an examination. Values and gradients are wanted at `probe%x`.
+  integer, parameter, public :: needs_values = 1, needs_gradients = 2, is_minimum = 3, &
+                                is_not_minimum = 4, is_in_doubt = 5
+
+  real(wp), parameter :: visible_noise = 8  !< a fall of F counts above this many times its noise
+  !> The frame's unit is F, but at least this many thresholds, so that a slope shows where F is
+  !> zero.
+  real(wp), parameter :: least_unit = 1.0e4_wp
+  !> Steps show the curvature here if F stayed within this share of the unit, or so many thresholds.
+  real(wp), parameter :: nearness = 1.0e-3_wp, near_thresholds = 300
+  !> A step that rose by less than this share of the threshold was too short to speak for one that
+  !> would matter.
+  real(wp), parameter :: telling_rise = 1.0e-3_wp
+  !> However loose the precision, a slope of |f| above this in the frame is a doubt until curvature
+  !> explains it.
+  real(wp), parameter :: least_slope = 1.0e-4_wp
+  real(wp), parameter :: first_fall = 100       !< in thresholds, at a model step's first point
+  real(wp), parameter :: first_tangent = 1.0e-3_wp  !< the same point for a tangent, in the frame
+  !> A probe explains a predicted fall if it adds this share to the curvature along the step.
+  real(wp), parameter :: explaining = 0.1_wp
+  !> s'y is twice the rise along a parabola. Further from that than this, the other side may differ.
+  real(wp), parameter :: parabolic = 0.2_wp
+  !> Tangents that are not flat have passed the first-order test. If there are more than the first
+  !> number of them, only the second number of mixtures is probed, for negative curvature.
+  integer, parameter :: many_tangents = 12, sampled_tangents = 1
+
+  type :: examination
+    integer :: state = is_in_doubt
+    integer :: failure = running    !< or the status that must end the solve
+    real(wp) :: precision = 0       !< the fall of F, relative to F, that does not matter
+    logical :: probes_tangents = .true.  !< a published method does so only after its first doubt
+    real(wp) :: threshold = 0       !< the least fall of F that matters and can be seen
+    real(wp) :: fall = infinity     !< as last predicted
+    type(frame) :: axes
+    type(line_probe) :: probe
+    type(curvature_record) :: curvature
+    type(gradient_errors) :: errors
+    type(interrupt_watch) :: watch
+    type(subproblem), allocatable, private :: model
+    real(wp), private :: model_curvature = 0  !< along the model's step
+    type(tangent_space), private :: tangents
+    real(wp), allocatable, private :: direction(:), y(:)
+    logical, private :: on_tangents = .false., on_second_side = .false.
+    integer, private :: probes_left = 0
+  contains
+    procedure :: find_frame, predict_fall, start, observe_values, observe_gradients
+  end type examination
+
+contains
+
+  !> Set the threshold and the frame for the current point.
+  subroutine find_frame(self, problem)
+    class(examination), intent(inout) :: self
+    type(minimax_problem), intent(in) :: problem
+    integer :: stat
+
+    call set_threshold(self, problem)
+    self%axes%reach = sqrt(max(1.0_wp, self%precision/least_slope**2))
+    self%axes%unit = max(abs(problem%now%value), least_unit*self%threshold)
+    call self%axes%build(problem, local_curvature(self, problem), self%errors, &
+                         self%watch, stat)
+    if (allocated(self%model)) deallocate (self%model)
+    if (stat /= 0) self%failure = out_of_memory
+    if (self%watch%fired) self%failure = interrupted
+  end subroutine find_frame
+
+  subroutine set_threshold(self, problem)
+    type(examination), intent(inout) :: self
+    type(minimax_problem), intent(in) :: problem
+
+    self%threshold = max(self%precision*abs(problem%now%value), &
+                         visible_noise*lagrangian_noise(problem), &
+                         eps**2*problem%first_value, tiny(eps)/eps)
+  end subroutine set_threshold
+
+  pure function local_curvature(self, problem) result(rows)
+    type(examination), intent(in) :: self
+    type(minimax_problem), intent(in) :: problem
+    real(wp), allocatable :: rows(:, :)
+
+    rows = self%curvature%local_rows(problem%now%value, &
+                                     max(nearness*self%axes%unit, &
+                                         near_thresholds*self%threshold), &
+                                         telling_rise*self%threshold)
+  end function local_curvature
+
+  !> Set `fall` without evaluating. Any multipliers bound it, and the driver's mostly suffice;
+  !> otherwise the program is solved, and its multipliers replace them.
+  subroutine predict_fall(self, problem)
+    class(examination), intent(inout), target :: self
+    type(minimax_problem), intent(inout) :: problem
+    real(wp) :: residual(problem%n), slopes(problem%n), linear(problem%n)
+
+    self%fall = infinity
+    call self%find_frame(problem)
+    if (self%failure /= running) return
+    if (.not. allocated(self%errors%noise)) then
+      associate (n => problem%n, rank => self%axes%rank)
+        linear = region_gradient(problem)
+        call combine_gradients(problem%g, problem%multipliers, residual)
+        call dot_columns(n, rank, self%axes%axes, n, residual + linear, slopes)
+        call dot_columns(n, n - rank, self%axes%axes(:, rank + 1:), n, linear, slopes(rank + 1:))
+        self%fall = complementarity_gap(problem) + dot(n, slopes, slopes/self%axes%unit)/2
+      end associate
+      if (self%fall <= self%threshold) return
+    end if
+    self%fall = infinity
+    call solve_model(self, problem, problem%now, spread(1.0_wp, 1, problem%n))
+    if (self%failure /= running) return
+    if (self%model%qp%status /= converged) return
+    call self%model%get_multipliers(problem)
+    call set_threshold(self, problem)
+    self%fall = max(0.0_wp, -self%model%qp%z - dot(problem%n, self%model%qp%t, self%model%qp%t)/2)
+  end subroutine predict_fall
+
+  !> Minimise max(f + J T t) + unit |t / lengths|**2 / 2, with the values of `at` and the current
+  !> gradients.
+  subroutine solve_model(self, problem, at, lengths)
+    type(examination), intent(inout), target :: self
+    type(minimax_problem), intent(in) :: problem
+    type(point), intent(in) :: at
+    real(wp), intent(in) :: lengths(problem%n)
+    integer :: stat
+
+    if (.not. allocated(self%model)) then
+      allocate (self%model)
+      call self%model%change_basis(problem, self%axes%axes, .false., self%watch, stat)
+      if (stat /= 0) self%failure = out_of_memory
+      if (stat /= 0) return
+      call self%model%take_gradients(problem, self%axes%rank)
+    end if
+    call self%model%qp%metric%set_diagonal(lengths/sqrt(self%axes%unit))
+    call self%model%linearise(problem, at%x, at%f, problem%excess(problem%now))
+    call self%model%qp%restart()
+    if (self%model%qp%status == interrupted) self%failure = interrupted
+  end subroutine solve_model
+
+  subroutine start(self, problem)
+    class(examination), intent(inout), target :: self
+    type(minimax_problem), intent(inout) :: problem
+
+    self%on_tangents = .false.
+    self%probes_left = problem%n + 2
+    call set_threshold(self, problem)
+    if (problem%now%value <= self%threshold .and. any(problem%absolute)) then
+      self%fall = 0  ! F cannot be negative
+      self%state = is_minimum
+    else
+      call test_first_order(self, problem)
+    end if
+  end subroutine start
+
+  recursive subroutine test_first_order(self, problem)
+    type(examination), intent(inout), target :: self
+    type(minimax_problem), intent(inout) :: problem
+
+    call self%predict_fall(problem)
+    self%state = is_in_doubt
+    if (self%fall <= self%threshold) then
+      call start_tangents(self, problem)
+    else if (self%fall < infinity .and. self%probes_left > 0) then
+      self%probes_left = self%probes_left - 1
+      self%probes_tangents = .true.
+      associate (qp => self%model%qp)
+        self%direction = self%model%step(qp%x)
+        self%model_curvature = dot(problem%n, qp%t, qp%t)
+        call self%probe%start(problem, self%direction, self%threshold, self%axes%unit, &
+                              -first_fall*self%threshold/qp%z, fall=-qp%z)
+      end associate
+      call follow_probe(self, problem)
+    end if
+  end subroutine test_first_order
+
+  recursive subroutine start_tangents(self, problem)
+    type(examination), intent(inout), target :: self
+    type(minimax_problem), intent(inout) :: problem
+    real(wp) :: none(problem%n, 0)
+
+    self%on_tangents = .true.
+    ! In differences, the noise of two nearly parallel steps would pass for a second direction.
+    if (allocated(self%errors%noise)) then
+      call self%tangents%find(problem, self%axes, none)
+    else
+      call self%tangents%find(problem, self%axes, local_curvature(self, problem))
+    end if
+    self%probes_left = self%tangents%size - self%tangents%flat
+    if (self%probes_left > many_tangents) self%probes_left = sampled_tangents
+    if (.not. self%probes_tangents) self%probes_left = 0
+    call next_tangent(self, problem)
+  end subroutine start_tangents
+
+  recursive subroutine next_tangent(self, problem)
+    type(examination), intent(inout), target :: self
+    type(minimax_problem), intent(inout) :: problem
+    real(wp) :: gradient(problem%n)
+
+    self%state = is_minimum
+    if (self%tangents%flat == 0) then
+      if (self%probes_left == 0) return
+      self%probes_left = self%probes_left - 1
+    end if
+    self%direction = self%tangents%mixture()
+    call combine_gradients(problem%g, problem%multipliers, gradient)
+    if (dot(problem%n, gradient, self%direction) > 0) self%direction = -self%direction
+    self%y = 0*gradient
+    self%on_second_side = .false.
+    call self%probe%start(problem, self%direction, self%threshold, self%axes%unit, first_tangent)
+    call follow_probe(self, problem)
+  end subroutine next_tangent
+
+  !> One side of a tangent has shown no lower point.
+  recursive subroutine end_side(self, problem, is_symmetric)
+    type(examination), intent(inout), target :: self
+    type(minimax_problem), intent(inout) :: problem
+    logical, intent(in) :: is_symmetric
+
+    if (is_symmetric .or. self%on_second_side) then
+      call self%tangents%remove_mixture(self%y)
+      call next_tangent(self, problem)
+    else
+      self%on_second_side = .true.
+      call self%probe%start(problem, -self%direction, self%threshold, self%axes%unit, first_tangent)
+      call follow_probe(self, problem)
+    end if
+  end subroutine end_side
+
+  recursive subroutine follow_probe(self, problem)
+    type(examination), intent(inout), target :: self
+    type(minimax_problem), intent(inout) :: problem
+
+    select case (self%probe%state)
+    case (wants_values)
+      self%state = needs_values
+    case (found_lower)
+      self%state = is_not_minimum
+    case (found_rise)
+      self%state = needs_gradients
+    case default
+      if (self%on_tangents) then
+        call end_side(self, problem, .false.)
+      else
+        self%state = merge(needs_gradients, is_in_doubt, self%probe%state == found_level)
+      end if
+    end select
+  end subroutine follow_probe
+
+  subroutine observe_values(self, problem, trial)
+    class(examination), intent(inout), target :: self
+    type(minimax_problem), intent(inout) :: problem
+    type(point), intent(in) :: trial
+
+    call self%probe%observe(problem, trial)
+    if (self%probe%state == wants_correction) then
+      ! A correction is meant to be short, so it keeps off the long axes.
+      call solve_model(self, problem, trial, self%axes%shares_within(problem%sizes))
+      if (self%failure /= running) return
+      if (self%model%qp%status == converged .and. self%model%qp%z < -self%threshold/2) then
+        call self%probe%try_correction(problem, trial%x + self%model%step(self%model%qp%x))
+      else
+        call self%probe%try_correction(problem)
+      end if
+    end if
+    call follow_probe(self, problem)
+  end subroutine observe_values
+
+  !> The gradients at the probe's point are absent if they are not finite.
+  subroutine observe_gradients(self, problem, g)
+    class(examination), intent(inout), target :: self
+    type(minimax_problem), intent(inout) :: problem
+    real(wp), intent(in), optional :: g(problem%n, problem%m + problem%p)
+    real(wp) :: y(problem%n), gradient(problem%n), rise, share
+
+    if (.not. present(g)) then
+      self%probe%state = found_nothing
+      call follow_probe(self, problem)
+      return
+    end if
+    if (self%probe%state == found_level) then
+      ! The step is limited by a function outside the Lagrangian, whose slope there joins the frame.
+      y = row_weight(problem, self%axes%unit, self%probe%widest)*g(:, self%probe%widest)
+      call self%curvature%add_probe(self%axes%unit*y, self%axes%unit, problem%now%value)
+      call test_first_order(self, problem)
+      return
+    end if
+    call combine_gradients(g, problem%multipliers, y)
+    call combine_gradients(problem%g, problem%multipliers, gradient)
+    y = y - gradient
+    rise = dot(problem%n, y, self%probe%x - problem%now%x)
+    ! At a wall or a kink the gradient says more than the values do; the lesser is believed.
+    share = 0
+    if (rise > 0) share = min(1.0_wp, 2*self%probe%rise/rise)
+    call self%curvature%add_probe(share*y, share*rise, problem%now%value)
+    if (self%on_tangents) then
+      if (rise > 0) self%y = y
+      call end_side(self, problem, abs(rise/(2*self%probe%rise) - 1) <= parabolic)
+    else if (share*rise > explaining*self%probe%alpha**2*self%model_curvature) then
+      call test_first_order(self, problem)
+    else
+      self%state = is_in_doubt
+    end if
+  end subroutine observe_gradients
+
+end module spona_examination

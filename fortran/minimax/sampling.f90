@@ -1,0 +1,110 @@
+!> What a search learns from batches of values: the gradients that are not given, and the noise.
+module spona_sampling
+  use spona_differences, only: difference_gradients
+  use spona_kinds, only: eps, wp
+  use spona_noise, only: noise_estimate
+  use spona_problem, only: minimax_problem, point
+  implicit none (type, external)
+  private
+  public :: sampler, sampling_options
+
+  !> Empty or unallocated arrays stand for "none".
+  type :: sampling_options
+    logical, allocatable :: differenced(:)     !< for each row, whether its gradient is not given
+    logical :: central = .false.               !< from the start, and not only near the end
+    real(wp), allocatable :: relative_step(:)  !< for each variable
+    real(wp), allocatable :: noise(:)          !< for each function
+  end type sampling_options
+
+  type :: sampler
+    type(sampling_options) :: options
+    type(difference_gradients) :: differences
+    type(noise_estimate) :: noise
+    logical :: is_differenced = .false.  !< whether any row is
+    logical :: has_given = .true.        !< whether any row is not
+    logical :: is_noise_given = .false.  !< for every row
+  contains
+    procedure :: define, keep_given, start_differences, start_noise, take_noise
+  end type sampler
+
+contains
+
+  subroutine define(self, problem, options, stat)
+    class(sampler), intent(out) :: self
+    type(minimax_problem), intent(inout) :: problem
+    type(sampling_options), intent(in) :: options
+    integer, intent(out) :: stat
+
+    stat = 0
+    self%options = options
+    associate (own => self%options, k => problem%region%k)
+      if (.not. allocated(own%differenced)) allocate (own%differenced(0))
+      if (.not. allocated(own%relative_step)) allocate (own%relative_step(0))
+      if (.not. allocated(own%noise)) allocate (own%noise(0))
+      problem%noise(:size(own%noise)) = own%noise
+      self%is_noise_given = size(own%noise) == size(problem%noise)
+      self%is_differenced = any(own%differenced)
+      if (.not. self%is_differenced) return
+      self%has_given = .not. all(own%differenced)
+      call self%differences%define(problem%now%x, own%differenced, own%central, own%relative_step, &
+                                   problem%region%lower(k + 1:), problem%region%upper(k + 1:), stat)
+    end associate
+    if (any(problem%noise > 0)) call self%differences%take_care()
+  end subroutine define
+
+  !> Put the given gradients in the result of the next differences.
+  subroutine keep_given(self, g)
+    class(sampler), intent(inout) :: self
+    real(wp), intent(in) :: g(size(self%differences%g, 1), size(self%differences%g, 2))
+
+    self%differences%g = g
+  end subroutine keep_given
+
+  !> The rounding of the values at the point is judged by the gradients at the current one.
+  subroutine start_differences(self, problem, at)
+    class(sampler), intent(inout) :: self
+    type(minimax_problem), intent(in) :: problem
+    type(point), intent(in) :: at
+    real(wp) :: terms(size(at%f)), noise(size(at%f))
+    integer :: i, top
+
+    do i = 1, size(terms)
+      terms(i) = abs(at%f(i))
+      if (problem%has_gradients) terms(i) = terms(i) + sum(abs(problem%g(:, i)*at%x))
+    end do
+    associate (m => problem%m)
+      ! No function needs to be known better than the largest, nor a constraint than its weight.
+      top = maxloc(merge(abs(at%f(:m)), at%f(:m), problem%absolute), 1)
+      terms(:m) = max(terms(:m), terms(top), eps*problem%first_value)
+      if (problem%has_gradients) terms(m + 1:) = max(terms(m + 1:), 1/problem%weight)
+    end associate
+    noise = max(problem%noise, eps*terms)
+    call self%differences%start(at%x, at%f, noise, terms, abs(at%value)/noise(top))
+  end subroutine start_differences
+
+  subroutine start_noise(self, problem)
+    class(sampler), intent(inout) :: self
+    type(minimax_problem), intent(in) :: problem
+    real(wp) :: sizes(problem%n), slopes(problem%n), scale
+
+    ! A variable that has shrunk far below its size would carry the values far from the present
+    ! ones.
+    sizes = problem%sizes
+    slopes = problem%steepness()
+    scale = maxval(abs(problem%now%f(:problem%m)))
+    where (scale < sizes*slopes .and. scale > 0) sizes = max(abs(problem%now%x), scale/slopes)
+    call self%noise%start(problem%now%x, problem%now%f, sizes, problem%region, &
+                          problem%top_function(), problem%m)
+  end subroutine start_noise
+
+  !> A level that the caller gave stays.
+  subroutine take_noise(self, problem)
+    class(sampler), intent(in) :: self
+    type(minimax_problem), intent(inout) :: problem
+
+    associate (given => size(self%options%noise))
+      problem%noise(given + 1:) = self%noise%noise(given + 1:)
+    end associate
+  end subroutine take_noise
+
+end module spona_sampling

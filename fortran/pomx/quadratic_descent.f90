@@ -1,0 +1,88 @@
+!> The direction of POMX62 and POMX66: the quadratic subproblem of Luksan 1986, in a variable
+!> metric.
+module spona_quadratic_descent
+  use spona_controls, only: minimax_controls
+  use spona_descent, only: descent_search
+  use spona_driver, only: driver, give_up
+  use spona_kinds, only: wp
+  use spona_metric_update, only: update_metric
+  use spona_problem, only: minimax_problem
+  use spona_products, only: dot
+  use spona_status, only: converged, out_of_memory
+  use spona_subproblem, only: subproblem
+  implicit none (type, external)
+  private
+  public :: quadratic_descent
+
+  type :: quadratic_descent
+    type(subproblem) :: model
+    type(descent_search) :: search
+  contains
+    procedure :: reserve, recover, restart, find_direction, learn
+  end type quadratic_descent
+
+contains
+
+  subroutine reserve(self, owner)
+    class(quadratic_descent), intent(inout), target :: self
+    class(driver), intent(inout), target :: owner
+    integer :: stat
+
+    call self%search%reserve(owner%problem, stat)
+    if (stat == 0) call self%model%reserve(owner%problem, .true., owner%watch, stat)
+    if (stat == 0) call self%restart()
+    if (stat /= 0) call owner%next%fail(out_of_memory)
+  end subroutine reserve
+
+  !> If the owner has failed, have it try once more with a fresh metric.
+  recursive subroutine recover(self, owner)
+    class(quadratic_descent), intent(inout), target :: self
+    class(driver), intent(inout), target :: owner
+
+    if (owner%next%action /= give_up .or. self%search%since_restart == 0) return
+    call self%restart()
+    call owner%propose()
+  end subroutine recover
+
+  subroutine restart(self)
+    class(quadratic_descent), intent(inout) :: self
+
+    call self%model%qp%metric%set_diagonal(spread(1.0_wp, 1, size(self%search%direction)))
+    self%search%since_restart = 0
+  end subroutine restart
+
+  !> Solve the subproblem whose limits have been set.
+  subroutine find_direction(self, problem, status)
+    class(quadratic_descent), intent(inout) :: self
+    type(minimax_problem), intent(inout) :: problem
+    integer, intent(out) :: status
+
+    associate (qp => self%model%qp, search => self%search)
+      call qp%restart()
+      status = qp%status
+      if (status /= converged) return
+      call self%model%get_multipliers(problem)
+      call self%model%slopes(search%slopes)
+      search%direction = qp%x
+      search%reduced = qp%t
+      search%descent = dot(problem%n, qp%t, qp%t)
+      search%level = qp%z
+    end associate
+  end subroutine find_direction
+
+  subroutine learn(self, change, controls)
+    class(quadratic_descent), intent(inout) :: self
+    real(wp), intent(in) :: change(:)
+    type(minimax_controls), intent(in) :: controls
+
+    self%search%since_restart = self%search%since_restart + 1
+    if (self%search%restart_is_due(controls)) then
+      call self%restart()
+    else
+      call update_metric(self%model%qp%metric%s, self%search%alpha*self%search%reduced, change, &
+                         controls)
+      call self%model%qp%metric%mark_changed()
+    end if
+  end subroutine learn
+
+end module spona_quadratic_descent
