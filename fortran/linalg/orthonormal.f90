@@ -8,7 +8,7 @@ module spona_orthonormal
   public :: orthonormalise, generic_number
 
   !> A column is lost in its errors unless it is this many times as long.
-  real(wp), parameter :: above_error = 4
+  real(wp), parameter :: above_error = 2
 
 contains
 
@@ -25,7 +25,7 @@ contains
     integer, intent(out) :: lead(size(w, 2)), rank
     type(interrupt_watch), intent(inout) :: watch
     real(wp) :: length(size(w, 2)), rounding(size(w, 2)), along
-    integer :: n, rows, j, last
+    integer :: n, rows, j
 
     rows = size(w, 1)
     n = size(w, 2)
@@ -37,36 +37,46 @@ contains
     end do
     rounding = eps*length
     rank = 0
-    last = n
-    do while (rank < last .and. .not. watch%fired)
-      j = rank + maxloc(length(rank + 1:last)*sizes(lead(rank + 1:last)), 1)
-      if (.not. is_resolved(j)) then
-        call exchange(j, last)
-        last = last - 1
-        cycle
-      end if
+    do while (rank < n .and. .not. watch%fired)
+      j = pivot()
+      if (j == 0) exit
       rank = rank + 1
       call exchange(j, rank)
       w(:, rank) = w(:, rank)/length(rank)
       e(:, rank) = e(:, rank)/length(rank)
       t(:, rank) = t(:, rank)/length(rank)
-      do j = rank + 1, last
+      do j = rank + 1, n
         along = dot(rows, w(:, rank), w(:, j))
         call subtract(rows, along, w(:, rank), w(:, j))
         call subtract(n, along, t(:, rank), t(:, j))
         call subtract(size(e, 1), along, e(:, rank), e(:, j))
         length(j) = norm(rows, w(:, j))
       end do
-      call watch%spend(3*real(rows + n, wp)*(last - rank))
+      call watch%spend(3*real(rows + n, wp)*(n - rank))
     end do
 
   contains
+
+    !> The resolved column with the largest effect, or 0.
+    pure integer function pivot()
+      logical :: is_left(n)
+
+      is_left = .true.
+      is_left(:rank) = .false.
+      do
+        pivot = maxloc(length*sizes(lead), 1, is_left)
+        if (pivot == 0) return
+        if (is_resolved(pivot)) return
+        is_left(pivot) = .false.
+      end do
+    end function pivot
 
     !> The second test keeps the normalised column of T from overflowing.
     pure logical function is_resolved(k)
       integer, intent(in) :: k
 
-      is_resolved = length(k) > above_error*(sum(rounding*abs(t(:, k))) + norm(size(e, 1), e(:, k)))
+      is_resolved = length(k) > above_error*(2*sum(rounding*abs(t(:, k))) + norm(size(e, 1), &
+                                                                                 e(:, k)))
       is_resolved = is_resolved .and. length(k) > sqrt(tiny(eps))*maxval(abs(t(:, k)))
     end function is_resolved
 

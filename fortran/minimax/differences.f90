@@ -17,10 +17,8 @@ module spona_differences
   real(wp), parameter :: least_size = 1.0e-12_wp
   !> Limits on the aims of a careful step. The lower ones keep its differences clear of the noise,
   !> and the upper ones keep truncation harmless when F holds a large constant.
-  real(wp), parameter :: least_first = 300, least_second = 30, most_second = 1.0e3_wp
+  real(wp), parameter :: least_first = 1.0e3_wp, least_second = 100, most_second = 1.0e3_wp
   real(wp), parameter :: least_latitude = 3, most_latitude = 30
-  !> One step serves all rows, so each is taken to be as noisy as the noisiest, up to this share.
-  real(wp), parameter :: most_shared_noise = 1.0e-3_wp
 
   !> Call `start`, and then `observe` with the values at `points` until there are none.
   type :: difference_gradients
@@ -106,22 +104,21 @@ contains
   end subroutine align
 
   !> Begin at x, where the rows have the values f.
-  subroutine start(self, x, f, noise, terms, relative_size)
+  subroutine start(self, x, f, noise, share, relative_size)
     class(difference_gradients), intent(inout) :: self
     real(wp), intent(in) :: x(:), f(:)
-    real(wp), intent(in) :: noise(:), terms(:)  !< the error and the size of each row
-    real(wp), intent(in) :: relative_size       !< |F| over its error
-    real(wp) :: share
+    real(wp), intent(in) :: noise(:)       !< of each row
+    real(wp), intent(in) :: share          !< the noise over the size of the rows' terms
+    real(wp), intent(in) :: relative_size  !< |F| over its noise
     integer :: j
 
     self%x = x
     self%f = f
-    share = max(eps, maxval(noise/max(terms, tiny(eps)), self%differenced))
-    self%noise = max(noise, min(share, most_shared_noise)*terms, tiny(eps))
+    self%noise = noise
     if (self%is_careful) then
       self%aims%first = max(share**(-2/3.0_wp), least_first)
       self%aims%second = min(max(relative_size**(1/3.0_wp), least_second), most_second)
-      self%aims%latitude = min(max(self%aims%first**0.2_wp, least_latitude), most_latitude)
+      self%aims%latitude = min(max(relative_size**0.1_wp, least_latitude), most_latitude)
     else
       self%aims = step_aims(rough_step(self)/eps, infinity, least_latitude)
     end if
@@ -222,7 +219,7 @@ contains
       it%is_done = it%is_done .or. first >= lost .or. &
                    (.not. self%is_first .and. &
                     least_latitude*step >= rough_step(self)*self%largest(j))
-      if (self%is_first .and. first > 1) then
+      if (self%is_first .and. first >= lost) then
         self%largest(j) = max(self%largest(j), step/rough_step(self))
       end if
     end associate
@@ -264,6 +261,7 @@ contains
     integer :: j, k, n
 
     n = size(self%x)
+    errors%log_volume = sum(log(self%steps()))
     allocate (errors%noise, source=merge(self%noise, 0.0_wp, self%differenced))
     allocate (errors%inverse_steps(n, n), source=0.0_wp)
     associate (inverse => errors%inverse_steps, lead => self%lead)

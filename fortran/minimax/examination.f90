@@ -28,14 +28,15 @@ module spona_examination
   !> The frame's unit is F, but at least this many thresholds, so that a slope shows where F is
   !> zero.
   real(wp), parameter :: least_unit = 1.0e4_wp
-  !> Steps show the curvature here if F stayed within this share of the unit, or so many thresholds.
-  real(wp), parameter :: nearness = 1.0e-3_wp, near_thresholds = 300
+  !> Steps show the curvature here if F stayed within this share of itself; or within so many
+  !> thresholds, up to the last share.
+  real(wp), parameter :: nearness = 1.0e-3_wp, near_thresholds = 300, least_nearness = 0.03_wp
   !> A step that rose by less than this share of the threshold was too short to speak for one that
   !> would matter.
   real(wp), parameter :: telling_rise = 1.0e-3_wp
-  !> However loose the precision, a slope of |f| above this in the frame is a doubt until curvature
-  !> explains it.
-  real(wp), parameter :: least_slope = 1.0e-4_wp
+  !> A fit can gain about its slope in the frame. So the frame's axes are lengthened until a slope
+  !> of ten thresholds is a doubt, kept within these limits.
+  real(wp), parameter :: doubtful_slope(2) = [1.0e-7_wp, 1.0e-4_wp]
   real(wp), parameter :: first_fall = 100       !< in thresholds, at a model step's first point
   real(wp), parameter :: first_tangent = 1.0e-3_wp  !< the same point for a tangent, in the frame
   !> A probe explains a predicted fall if it adds this share to the curvature along the step.
@@ -77,8 +78,10 @@ contains
     integer :: stat
 
     call set_threshold(self, problem)
-    self%axes%reach = sqrt(max(1.0_wp, self%precision/least_slope**2))
     self%axes%unit = max(abs(problem%now%value), least_unit*self%threshold)
+    associate (share => self%threshold/self%axes%unit)
+      self%axes%reach = sqrt(share)/min(max(10*share, doubtful_slope(1)), doubtful_slope(2))
+    end associate
     call self%axes%build(problem, local_curvature(self, problem), self%errors, &
                          self%watch, stat)
     if (allocated(self%model)) deallocate (self%model)
@@ -99,11 +102,14 @@ contains
     type(examination), intent(in) :: self
     type(minimax_problem), intent(in) :: problem
     real(wp), allocatable :: rows(:, :)
+    real(wp) :: near
 
-    rows = self%curvature%local_rows(problem%now%value, &
-                                     max(nearness*self%axes%unit, &
-                                         near_thresholds*self%threshold), &
-                                         telling_rise*self%threshold)
+    associate (f => abs(problem%now%value))
+      near = max(nearness*f, min(near_thresholds*self%threshold, least_nearness*f))
+    end associate
+    ! The residuals of a fit are seldom convex, so steps bound nothing there, and only probes count.
+    if (any(problem%absolute) .and. self%probes_tangents) near = -1
+    rows = self%curvature%local_rows(problem%now%value, near, telling_rise*self%threshold)
   end function local_curvature
 
   !> Set `fall` without evaluating. Any multipliers bound it, and the driver's mostly suffice;

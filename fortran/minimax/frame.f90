@@ -25,6 +25,7 @@ module spona_frame
   !> s|. The arrays are unallocated for gradients that are given.
   type :: gradient_errors
     real(wp), allocatable :: noise(:), inverse_steps(:, :)
+    real(wp) :: log_volume = 0  !< of the box that the steps span
   end type gradient_errors
 
   type :: frame

@@ -48,7 +48,7 @@ contains
       problem%now%value = maxval(abs(f))
     end associate
     if (size(self%sampler%options%relative_step) > 0) self%stage = last
-    call self%sampler%start_differences(self%problem, self%problem%now)
+    call self%sampler%start_differences(self%problem, self%problem%now, .false.)
     self%points = self%sampler%differences%points
   end subroutine start
 
@@ -75,7 +75,7 @@ contains
         self%stage = last
         call self%sampler%take_noise(self%problem)
         call differences%take_care()
-        call self%sampler%start_differences(self%problem, self%problem%now)
+        call self%sampler%start_differences(self%problem, self%problem%now, .true.)
       end if
       self%points = differences%points
     end associate

@@ -22,6 +22,7 @@ module spona_noise
   real(wp), parameter :: least_growth = 4, most_growth = 300, shrinkage = 30
   !> Estimates that fall by this factor over two orders, twice running, are of the smooth part.
   real(wp), parameter :: still_falling = 6
+  real(wp), parameter :: beyond_values = 10
 
   !> Call `start`, and then `observe` with the values at `points` until there are none.
   type :: noise_estimate
@@ -151,6 +152,8 @@ contains
       sigma = deviations(values(i, :))
       if (sigma(order)*still_falling < sigma(order - 2) .and. &
           sigma(order + 2)*still_falling < sigma(order)) cycle
+      ! Noise cannot dwarf every value, so this is a line that has left the neighbourhood.
+      if (sigma(order) > beyond_values*maxval(abs(self%f)) .and. self%tables < most_tables) cycle
       self%noise(i) = sigma(order)
       self%settled(i) = .true.
     end do

@@ -8,6 +8,11 @@ module spona_sampling
   private
   public :: sampler, sampling_options
 
+  !> A row is noisy above the first share of its terms. It passes on at most the second.
+  real(wp), parameter :: noisy = 100*eps, most_shared_noise = 1.0e-3_wp
+  !> A variable far from the origin counts, for the noise line, as at least this share of |x_j|.
+  real(wp), parameter :: least_share = 1.0e-2_wp
+
   !> Empty or unallocated arrays stand for "none".
   type :: sampling_options
     logical, allocatable :: differenced(:)     !< for each row, whether its gradient is not given
@@ -60,26 +65,37 @@ contains
     self%differences%g = g
   end subroutine keep_given
 
-  !> The rounding of the values at the point is judged by the gradients at the current one.
-  subroutine start_differences(self, problem, at)
+  !> Noise that was not measured at the point is raised to what rounding x would cause, as judged by
+  !> the gradients at the current point.
+  subroutine start_differences(self, problem, at, is_measured)
     class(sampler), intent(inout) :: self
     type(minimax_problem), intent(in) :: problem
     type(point), intent(in) :: at
-    real(wp) :: terms(size(at%f)), noise(size(at%f))
+    logical, intent(in) :: is_measured
+    real(wp) :: terms(size(at%f)), noise(size(at%f)), share
     integer :: i, top
 
     do i = 1, size(terms)
       terms(i) = abs(at%f(i))
       if (problem%has_gradients) terms(i) = terms(i) + sum(abs(problem%g(:, i)*at%x))
     end do
-    associate (m => problem%m)
+    noise = max(problem%noise, eps*merge(abs(at%f), terms, is_measured .and. problem%noise > 0))
+    associate (m => problem%m, differenced => self%differences%differenced)
       ! No function needs to be known better than the largest, nor a constraint than its weight.
       top = maxloc(merge(abs(at%f(:m)), at%f(:m), problem%absolute), 1)
-      terms(:m) = max(terms(:m), terms(top), eps*problem%first_value)
+      noise(:m) = max(noise(:m), noise(top), eps**2*problem%first_value)
+      terms(:m) = max(terms(top), eps*problem%first_value)
       if (problem%has_gradients) terms(m + 1:) = max(terms(m + 1:), 1/problem%weight)
+      terms = max(terms, tiny(eps))
+      ! One step serves the functions and the constraints, so all count as noisy if one is.
+      share = max(eps, maxval(noise(m + 1:)/terms(m + 1:), differenced(m + 1:)))
+      if (differenced(top)) share = max(share, noise(top)/terms(top))
+      if (problem%p > 0) then
+        noise = max(noise, merge(min(share, most_shared_noise), 0.0_wp, share > noisy)*terms)
+      end if
+      if (.not. is_measured) noise(m + 1:) = max(noise(m + 1:), eps*terms(m + 1:))
     end associate
-    noise = max(problem%noise, eps*terms)
-    call self%differences%start(at%x, at%f, noise, terms, abs(at%value)/noise(top))
+    call self%differences%start(at%x, at%f, max(noise, tiny(eps)), share, abs(at%value)/noise(top))
   end subroutine start_differences
 
   subroutine start_noise(self, problem)
@@ -87,12 +103,13 @@ contains
     type(minimax_problem), intent(in) :: problem
     real(wp) :: sizes(problem%n), slopes(problem%n), scale
 
-    ! A variable that has shrunk far below its size would carry the values far from the present
+    ! A size that is too large would carry the values far from the present
     ! ones.
     sizes = problem%sizes
     slopes = problem%steepness()
     scale = maxval(abs(problem%now%f(:problem%m)))
-    where (scale < sizes*slopes .and. scale > 0) sizes = max(abs(problem%now%x), scale/slopes)
+    where (scale < sizes*slopes .and. scale > 0) sizes = max(least_share*abs(problem%now%x), &
+                                                             scale/slopes)
     call self%noise%start(problem%now%x, problem%now%f, sizes, problem%region, &
                           problem%top_function(), problem%m)
   end subroutine start_noise

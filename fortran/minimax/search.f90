@@ -181,7 +181,7 @@ contains
   recursive subroutine start_differences(self)
     type(local_search), intent(inout), target :: self
 
-    call self%sampler%start_differences(self%problem, self%trial)
+    call self%sampler%start_differences(self%problem, self%trial, self%purpose == for_current_point)
     call follow_differences(self)
   end subroutine start_differences
 

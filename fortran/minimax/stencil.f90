@@ -13,6 +13,8 @@ module spona_stencil
   real(wp), parameter :: most_growth = 1.0e3_wp, blind_growth = 100, retreat = 30
   !> A step that shows no change grows to at most this share of the variables' sizes.
   real(wp), parameter :: longest_blind = 0.1_wp
+  !> Noise alone makes differences up to about this size, in the worst of many rows.
+  real(wp), parameter :: all_noise = 15
   integer, parameter :: most_tries = 12
 
   !> What the first and second differences should be, in units of the noise.
@@ -103,9 +105,12 @@ contains
 
     self%is_known = .true.
     self%tries = self%tries + 1
-    if (max(first, second) > 1) then
-      factor = min(aims%first/max(first, 1.0_wp), sqrt(aims%second/max(second, tiny(second))))
-      next = self%step*min(factor, most_growth)
+    if (max(first, second) > all_noise) then
+      factor = min(aims%first/max(first, 1.0_wp), most_growth)
+      if (second > all_noise) factor = min(factor, sqrt(aims%second/second))
+      ! A second difference that is lost in the noise may still be nearly that large.
+      if (second <= all_noise) factor = min(factor, max(sqrt(first), 2*aims%latitude))
+      next = self%step*factor
     else
       ! A start at or near zero says nothing of units, so the step jumps to what suits size one.
       next = max(blind_growth*self%step, sqrt(epsilon(next))*unit_step)

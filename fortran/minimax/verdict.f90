@@ -20,8 +20,8 @@ module spona_verdict
 
   !> Differences are taken again along the frame if a slope along it is less accurate than this.
   real(wp), parameter :: accurate_slope = 1.0e-6_wp
-  real(wp), parameter :: real_improvement = 10  !< of that accuracy, for yet another pass
-  integer, parameter :: most_passes = 4
+  real(wp), parameter :: real_growth = 3        !< of the steps' volume, for yet another pass
+  integer, parameter :: most_passes = 8
   real(wp), parameter :: real_progress = 100    !< in thresholds, between two doubts
   real(wp), parameter :: vanished = 1.0e3_wp*eps, vanished_slope = 100*sqrt(vanished)
   real(wp), parameter :: fast_fall = 10         !< the factor between two openings
@@ -30,8 +30,8 @@ module spona_verdict
     integer :: next = go_on
     type(examination) :: test
     logical, private :: is_differenced = .false., knows_noise = .false.
-    integer, private :: passes = 0, last_rank = 0
-    real(wp), private :: last_error = infinity, value_in_doubt = infinity
+    integer, private :: passes = 0
+    real(wp), private :: last_volume = 0, value_in_doubt = infinity
     real(wp), private :: last_value = infinity  !< F at the last opening
   contains
     procedure :: open, after_noise, after_differences, after_values, after_gradients
@@ -93,7 +93,7 @@ contains
     else if (self%is_differenced) then
       call self%test%curvature%forget()
       self%passes = 0
-      self%last_rank = -1
+      self%last_volume = -infinity
       self%next = difference_with_care
     else
       call self%test%start(problem)
@@ -109,13 +109,13 @@ contains
 
     self%passes = self%passes + 1
     call self%test%find_frame(problem)
-    associate (axes => self%test%axes)
+    associate (axes => self%test%axes, volume => self%test%errors%log_volume)
       ! With fewer rows than variables, flat axes are no sign of lost digits.
-      again = axes%error > accurate_slope .or. axes%rank < min(problem%n, problem%m + problem%p)
-      again = again .and. self%passes < most_passes .and. axes%rank > 0 .and. &
-              (axes%rank > self%last_rank .or. real_improvement*axes%error < self%last_error)
-      self%last_rank = axes%rank
-      self%last_error = axes%error
+      again = axes%rank < min(problem%n, problem%m + problem%p) .or. axes%error > accurate_slope
+      ! Each pass frees the weak axes of more of the strong ones, so that their steps can grow.
+      again = again .and. self%passes < most_passes .and. volume > self%last_volume + &
+              log(real_growth)
+      self%last_volume = volume
     end associate
     self%next = difference_in_frame
     if (again) return
