@@ -70,7 +70,7 @@ contains
     class(auto_driver), intent(inout), target :: self
     integer :: stat
 
-    call self%trust%start_in_frame(self%problem, self%axes, self%watch, stat)
+    call self%trust%start_in_frame(self%problem, self%axes, self%explored, self%watch, stat)
     if (stat /= 0) call self%next%fail(out_of_memory)
     call self%merit%forget()
     self%since_restart = 0

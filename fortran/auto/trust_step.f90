@@ -4,7 +4,6 @@ module spona_trust_step
   use spona_frame, only: frame
   use spona_kinds, only: wp
   use spona_problem, only: minimax_problem, point
-  use spona_products, only: dot_columns
   use spona_scaled_metric, only: start_metric, start_metric_in_frame
   use spona_status, only: converged, infeasible, interrupt_watch
   use spona_subproblem, only: subproblem
@@ -16,6 +15,7 @@ module spona_trust_step
   real(wp), parameter :: first_radius = 0.99_wp
   !> A step that can remove less than this share of the violation is asked to remove none.
   real(wp), parameter :: least_share = 1.0e-4_wp
+  real(wp), parameter :: beyond_explored = 30
 
   !> Steps are in the subproblem's coordinates, and the trial points lie on the arc
   !> alpha s + alpha**2 bend. A "scaled" vector is in the coordinates of the metric.
@@ -55,17 +55,20 @@ contains
   end subroutine start
 
   !> An axis along which the functions hardly change is long, and seldom straight for so far. So the
-  !> box starts no wider than the variables' sizes.
-  subroutine start_in_frame(self, problem, axes, watch, stat)
+  !> box starts no wider than the variables' sizes, nor much wider than the share of them that has
+  !> been `explored`.
+  subroutine start_in_frame(self, problem, axes, explored, watch, stat)
     class(trust_step), intent(inout), target :: self
     type(minimax_problem), intent(in) :: problem
     type(frame), intent(in) :: axes
+    real(wp), intent(in) :: explored
     type(interrupt_watch), intent(in) :: watch
     integer, intent(out) :: stat
 
     call self%model%change_basis(problem, axes%axes, .true., watch, stat)
     if (stat /= 0) return
-    self%extent = axes%shares_within(max(problem%sizes, problem%typical))
+    self%extent = axes%shares_within(max(problem%sizes, problem%typical)*min(1.0_wp, &
+        beyond_explored*explored))
     call start_metric_in_frame(self%model%qp%metric, axes, self%extent)
     self%radius = first_radius
     self%in_frame = .true.
@@ -104,11 +107,8 @@ contains
     class(trust_step), intent(inout) :: self
     type(minimax_problem), intent(in) :: problem
     type(point), intent(in) :: trial
-    real(wp), allocatable :: linear(:)
 
-    allocate (linear, mold=trial%f)
-    call dot_columns(problem%n, size(linear), problem%g, problem%n, trial%x - problem%now%x, linear)
-    call solve_for(self, problem, trial%f - linear)
+    call solve_for(self, problem, problem%without_linear_part(trial))
   end subroutine solve_corrected
 
   subroutine take_correction(self)
@@ -123,7 +123,7 @@ contains
     type(minimax_problem), intent(in) :: problem
     real(wp), intent(in) :: f(:)
 
-    call self%model%linearise(problem, problem%now%x, f, self%tolerated/problem%weight)
+    call self%model%linearise(problem, f, self%tolerated/problem%weight)
     call self%model%limit_to_box(self%radius*self%width)
     call self%model%qp%restart()
   end subroutine solve_for

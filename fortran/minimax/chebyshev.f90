@@ -95,7 +95,7 @@ contains
     call model%qp%metric%set_diagonal(spread(1/axes%unit, 1, problem%n))
     trial = problem%now
     do round = 1, most_corrections
-      call model%linearise(problem, problem%now%x, problem%now%f)
+      call model%linearise(problem, problem%now%f)
       call run_minimax_lp(model%qp, ample_weight*problem%now%value)
       if (model%qp%status == interrupted) solution%status = interrupted
       if (model%qp%status /= converged) return

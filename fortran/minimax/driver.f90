@@ -30,6 +30,8 @@ module spona_driver
     type(interrupt_watch) :: watch
     type(minimax_problem), pointer :: problem => null()
     type(frame), pointer :: axes => null()  !< for `resume`
+    !> For `resume`: how far F was seen to fall, relative to the sizes of the variables.
+    real(wp) :: explored = infinity
     real(wp), allocatable :: change(:)      !< for `learn`: of the Lagrangian's gradient
     type(proposal) :: next
     !> The relative error of F that the method promises, and that the verdict holds it to.

@@ -71,10 +71,13 @@ module spona_examination
 
 contains
 
-  !> Set the threshold and the frame for the current point.
-  subroutine find_frame(self, problem)
+  !> Set the threshold and the frame for the current point. A frame `for_driver` proves nothing, so
+  !> where the functions are too few to shape it, it takes the curvature of all recent steps.
+  subroutine find_frame(self, problem, for_driver)
     class(examination), intent(inout) :: self
     type(minimax_problem), intent(in) :: problem
+    logical, intent(in) :: for_driver
+    real(wp), allocatable :: curvature(:, :)
     integer :: stat
 
     call set_threshold(self, problem)
@@ -82,7 +85,12 @@ contains
     associate (share => self%threshold/self%axes%unit)
       self%axes%reach = sqrt(share)/min(max(10*share, doubtful_slope(1)), doubtful_slope(2))
     end associate
-    call self%axes%build(problem, local_curvature(self, problem), self%errors, &
+    if (for_driver .and. problem%m <= problem%n) then
+      curvature = self%curvature%local_rows(problem%now%value, infinity, self%threshold)
+    else
+      curvature = local_curvature(self, problem)
+    end if
+    call self%axes%build(problem, curvature, self%errors, &
                          self%watch, stat)
     if (allocated(self%model)) deallocate (self%model)
     if (stat /= 0) self%failure = out_of_memory
@@ -107,8 +115,11 @@ contains
     associate (f => abs(problem%now%value))
       near = max(nearness*f, min(near_thresholds*self%threshold, least_nearness*f))
     end associate
-    ! The residuals of a fit are seldom convex, so steps bound nothing there, and only probes count.
-    if (any(problem%absolute) .and. self%probes_tangents) near = -1
+    ! The residuals of a fit are seldom convex, and short steps show only the error of differences.
+    ! There only probes count.
+    if (any(problem%absolute) .and. self%probes_tangents .or. allocated(self%errors%noise)) then
+      near = -1
+    end if
     rows = self%curvature%local_rows(problem%now%value, near, telling_rise*self%threshold)
   end function local_curvature
 
@@ -120,7 +131,7 @@ contains
     real(wp) :: residual(problem%n), slopes(problem%n), linear(problem%n)
 
     self%fall = infinity
-    call self%find_frame(problem)
+    call self%find_frame(problem, for_driver=.false.)
     if (self%failure /= running) return
     if (.not. allocated(self%errors%noise)) then
       associate (n => problem%n, rank => self%axes%rank)
@@ -133,7 +144,7 @@ contains
       if (self%fall <= self%threshold) return
     end if
     self%fall = infinity
-    call solve_model(self, problem, problem%now, spread(1.0_wp, 1, problem%n))
+    call solve_model(self, problem, problem%now%f, spread(1.0_wp, 1, problem%n))
     if (self%failure /= running) return
     if (self%model%qp%status /= converged) return
     call self%model%get_multipliers(problem)
@@ -141,13 +152,11 @@ contains
     self%fall = max(0.0_wp, -self%model%qp%z - dot(problem%n, self%model%qp%t, self%model%qp%t)/2)
   end subroutine predict_fall
 
-  !> Minimise max(f + J T t) + unit |t / lengths|**2 / 2, with the values of `at` and the current
-  !> gradients.
-  subroutine solve_model(self, problem, at, lengths)
+  !> Minimise max(f + J T t) + unit |t / lengths|**2 / 2.
+  subroutine solve_model(self, problem, f, lengths)
     type(examination), intent(inout), target :: self
     type(minimax_problem), intent(in) :: problem
-    type(point), intent(in) :: at
-    real(wp), intent(in) :: lengths(problem%n)
+    real(wp), intent(in) :: f(:), lengths(problem%n)
     integer :: stat
 
     if (.not. allocated(self%model)) then
@@ -158,7 +167,7 @@ contains
       call self%model%take_gradients(problem, self%axes%rank)
     end if
     call self%model%qp%metric%set_diagonal(lengths/sqrt(self%axes%unit))
-    call self%model%linearise(problem, at%x, at%f, problem%excess(problem%now))
+    call self%model%linearise(problem, f, problem%excess(problem%now))
     call self%model%qp%restart()
     if (self%model%qp%status == interrupted) self%failure = interrupted
   end subroutine solve_model
@@ -278,18 +287,32 @@ contains
     type(point), intent(in) :: trial
 
     call self%probe%observe(problem, trial)
-    if (self%probe%state == wants_correction) then
-      ! A correction is meant to be short, so it keeps off the long axes.
-      call solve_model(self, problem, trial, self%axes%shares_within(problem%sizes))
-      if (self%failure /= running) return
-      if (self%model%qp%status == converged .and. self%model%qp%z < -self%threshold/2) then
-        call self%probe%try_correction(problem, trial%x + self%model%step(self%model%qp%x))
-      else
-        call self%probe%try_correction(problem)
-      end if
-    end if
+    if (self%probe%state == wants_correction) call correct(self, problem, trial)
+    if (self%failure /= running) return
     call follow_probe(self, problem)
   end subroutine observe_values
+
+  !> The second-order correction of a trial point: how the model's step changes when it is told the
+  !> curvature that the trial has shown. It is meant to be short, so it keeps off the long axes.
+  subroutine correct(self, problem, trial)
+    type(examination), intent(inout), target :: self
+    type(minimax_problem), intent(in) :: problem
+    type(point), intent(in) :: trial
+    real(wp) :: lengths(problem%n), plain(problem%n)
+
+    lengths = self%axes%shares_within(problem%sizes)
+    call solve_model(self, problem, problem%now%f, lengths)
+    if (self%failure /= running) return
+    if (self%model%qp%status == converged) then
+      plain = self%model%qp%x
+      call solve_model(self, problem, problem%without_linear_part(trial), lengths)
+    end if
+    if (self%model%qp%status == converged) then
+      call self%probe%try_correction(problem, trial%x + self%model%step(self%model%qp%x - plain))
+    else
+      call self%probe%try_correction(problem)
+    end if
+  end subroutine correct
 
   !> The gradients at the probe's point are absent if they are not finite.
   subroutine observe_gradients(self, problem, g)

@@ -74,7 +74,6 @@ contains
         if (size(noise%points) > 0) return
         self%stage = last
         call self%sampler%take_noise(self%problem)
-        call differences%take_care()
         call self%sampler%start_differences(self%problem, self%problem%now, .true.)
       end if
       self%points = differences%points

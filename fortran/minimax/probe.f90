@@ -28,7 +28,7 @@ module spona_probe
   !> Changes of the rows, in units of the frame: far enough to stop, and too small to matter.
   real(wp), parameter :: far_change = 0.3_wp, no_change = 1.0e-6_wp
   !> The first point, and the farthest, relative to the sizes of the variables.
-  real(wp), parameter :: first_distance = 3.0e-4_wp, last_distance = 100
+  real(wp), parameter :: first_distance = 3.0e-3_wp, last_distance = 100
   real(wp), parameter :: growth = 10, most_growth = 100, most_shrinkage = 1.0e3_wp
   !> A bracket is narrowed to this ratio; and further on a plateau, whose edge can be sharp.
   real(wp), parameter :: closed = 2, closed_on_plateau = 1.002_wp

@@ -6,6 +6,7 @@
 module spona_problem
   use spona_kinds, only: eps, infinity, is_finite, wp
   use spona_minimax_qp, only: largest, steepest_slopes
+  use spona_products, only: dot_columns
   use spona_region, only: linear_region
   implicit none (type, external)
   private
@@ -53,7 +54,7 @@ module spona_problem
     logical :: has_gradients = .false.
   contains
     procedure :: reserve, evaluate, excess, take_first_sizes, update_sizes, reweigh_constraints
-    procedure :: top_function, level, steepness, terms, row_noise
+    procedure :: top_function, level, steepness, terms, row_noise, without_linear_part
   end type minimax_problem
 
 contains
@@ -181,6 +182,17 @@ contains
 
     terms = abs(self%now%f(i)) + sum(abs(self%g(:, i)*self%now%x))
   end function terms
+
+  !> The values at a trial point, less their first-order change from the current one.
+  function without_linear_part(self, trial) result(f)
+    class(minimax_problem), intent(in) :: self
+    type(point), intent(in) :: trial
+    real(wp), allocatable :: f(:)
+
+    allocate (f, mold=trial%f)
+    call dot_columns(self%n, size(f), self%g, self%n, trial%x - self%now%x, f)
+    f = trial%f - f
+  end function without_linear_part
 
   !> The error of row i: its noise, and never less than rounding.
   pure real(wp) function row_noise(self, i)

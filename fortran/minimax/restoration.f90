@@ -52,6 +52,7 @@ contains
     own = sampling_options(central=options%central)
     own%relative_step = options%relative_step
     if (size(options%differenced) > 0) own%differenced = options%differenced(self%row)
+    if (stat == 0) self%search%problem%noise = abs(self%factor)*problem%noise(self%row)
     if (stat == 0) call self%search%sampler%define(self%search%problem, own, stat)
   end subroutine start
 

@@ -114,14 +114,15 @@ contains
                           problem%top_function(), problem%m)
   end subroutine start_noise
 
-  !> A level that the caller gave stays.
+  !> A level that the caller gave stays. Differences allow for the noise from now on.
   subroutine take_noise(self, problem)
-    class(sampler), intent(in) :: self
+    class(sampler), intent(inout) :: self
     type(minimax_problem), intent(inout) :: problem
 
     associate (given => size(self%options%noise))
       problem%noise(given + 1:) = self%noise%noise(given + 1:)
     end associate
+    call self%differences%take_care()
   end subroutine take_noise
 
 end module spona_sampling

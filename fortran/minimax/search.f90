@@ -264,6 +264,7 @@ contains
     call self%method%begin()
     self%verdict%test%precision = self%method%precision
     self%verdict%test%probes_tangents = .not. self%method%is_published()
+    self%verdict%may_tighten = self%method%controls%tol < 0
     call self%ray%set_scale(self%problem)
     call start_iteration(self)
   end subroutine begin
@@ -273,10 +274,11 @@ contains
 
     if (self%must_resume) then
       self%must_resume = .false.
-      call self%verdict%test%find_frame(self%problem)
+      call self%verdict%test%find_frame(self%problem, for_driver=.true.)
       if (self%verdict%test%failure /= running) call self%finish(self%verdict%test%failure)
       if (self%status /= running) return
       call self%method%resume()
+      self%method%explored = infinity
     end if
     if (self%method%next%cause /= out_of_memory) call self%method%propose()
     call follow_driver(self)
@@ -430,7 +432,9 @@ contains
       case (minimum)
         call self%finish(converged)
       case (move_lower)
-        call self%move_to(test%probe%lowest%x)
+        self%method%explored = maxval(abs(test%probe%lowest%x - problem%now%x)/problem%sizes)
+        call self%move_to(test%probe%lowest%x, .not. any(abs(test%probe%lowest%x - &
+                                                             self%trial%x) > 0))
       case (go_on)
         self%must_resume = .true.
         call start_iteration(self)
@@ -441,18 +445,18 @@ contains
   end subroutine follow_verdict
 
   !> Take x as the next iterate, and have the driver start afresh from it.
-  recursive subroutine move_to(self, x)
+  recursive subroutine move_to(self, x, is_evaluated)
     class(local_search), intent(inout), target :: self
     real(wp), intent(in) :: x(:)
+    logical, intent(in) :: is_evaluated  !< the last values supplied were at x
 
-    if (self%status /= running) self%request = values_wanted  ! a restoration has evaluated x
     self%status = running
     self%must_resume = .true.
     ! The move shows how far each variable must go, which its size at the start may not have.
     self%problem%typical = max(self%problem%typical, abs(x - self%problem%now%x))
     if (self%iterations >= self%method%controls%max_iterations) then
       call self%finish(iteration_limit)
-    else if (self%request == values_wanted .and. .not. any(abs(x - self%trial%x) > 0)) then
+    else if (is_evaluated) then
       call ask_gradients(self, for_move)
     else
       call ask_values(self, x, for_move)

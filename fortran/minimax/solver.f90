@@ -21,7 +21,8 @@ module spona_solver
             samples_wanted
 
   integer, parameter :: most_restorations = 10
-  !> A least violation within this many tolerances is too near feasible to be called infeasible.
+  !> A least violation within this many tolerances, or times its noise, is too near feasible to be
+  !> called infeasible.
   real(wp), parameter :: clearly_violated = 100
 
   !> The current iterate; after a failure, the best point seen.
@@ -135,13 +136,15 @@ contains
     class(minimax_solver), intent(inout), target :: self
     real(wp), intent(in) :: supplied(:)
     real(wp) :: none(0)
+    logical :: is_over
 
+    is_over = .false.
     associate (inner => self%restoring%search, outer => self%search)
       if (inner%request == values_wanted) then
         outer%trial%x(:) = inner%trial%x
         call outer%take_values(supplied)
         if (outer%trial%feasible .and. is_finite(outer%trial%value)) then
-          call outer%move_to((outer%trial%x))
+          call outer%move_to((outer%trial%x), is_evaluated=.true.)
           deallocate (self%restoring)
           return
         end if
@@ -149,13 +152,19 @@ contains
       call self%restoring%advance(supplied)
       if (inner%request == iteration_done) call inner%advance(none)
       if (inner%status == converged) then
-        call self%finish(merge(infeasible, stalled, any(outer%problem%excess(outer%best) > &
-                                                        clearly_violated*outer%problem%tolerance)))
+        if (inner%problem%now%value > clearly_violated*inner%verdict%test%threshold .and. &
+            any(outer%problem%excess(outer%best) > clearly_violated*outer%problem%tolerance)) then
+          call self%finish(infeasible)
+        else
+          call outer%move_to(inner%problem%now%x, is_evaluated=.false.)
+          is_over = .true.
+        end if
       else if (inner%status /= running) then
         call self%finish(merge(inner%status, stalled, &
                                any(inner%status == [interrupted, out_of_memory, iteration_limit])))
       end if
     end associate
+    if (is_over) deallocate (self%restoring)
   end subroutine advance_restoration
 
   !> End the solve. The first call decides.

@@ -82,12 +82,12 @@ contains
     end associate
   end subroutine take_gradients
 
-  !> Set the limits for a step from x, where the rows have the values f. Each nonlinear constraint
-  !> may stay violated by its entry of `allowed`.
-  subroutine linearise(self, problem, x, f, allowed)
+  !> Set the limits for the values f: those at the point, or corrected ones. Each nonlinear
+  !> constraint may stay violated by its entry of `allowed`.
+  subroutine linearise(self, problem, f, allowed)
     class(subproblem), intent(inout) :: self
     type(minimax_problem), intent(in) :: problem
-    real(wp), intent(in) :: x(:), f(:)
+    real(wp), intent(in) :: f(:)
     real(wp), intent(in), optional :: allowed(:)
     integer :: j, k
 
@@ -99,7 +99,7 @@ contains
       end if
       do j = 1, rows%count - last
         k = region_number(self, j)
-        call problem%region%room(k, x, rows%lower(last + j), rows%upper(last + j))
+        call problem%region%room(k, problem%now%x, rows%lower(last + j), rows%upper(last + j))
       end do
     end associate
   end subroutine linearise

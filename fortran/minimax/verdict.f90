@@ -24,11 +24,15 @@ module spona_verdict
   integer, parameter :: most_passes = 8
   real(wp), parameter :: real_progress = 100    !< in thresholds, between two doubts
   real(wp), parameter :: vanished = 1.0e3_wp*eps, vanished_slope = 100*sqrt(vanished)
+  !> A method that has stopped short once is held to at least this precision, since its loose test
+  !> has proved no guide to its error.
+  real(wp), parameter :: refuted_precision = 1.0e-6_wp
   real(wp), parameter :: fast_fall = 10         !< the factor between two openings
 
   type :: verdict
     integer :: next = go_on
     type(examination) :: test
+    logical :: may_tighten = .false.  !< the precision is the method's own, and not the caller's
     logical, private :: is_differenced = .false., knows_noise = .false.
     integer, private :: passes = 0
     real(wp), private :: last_volume = 0, value_in_doubt = infinity
@@ -91,7 +95,7 @@ contains
     if (.not. problem%now%feasible) then
       self%next = no_way_on
     else if (self%is_differenced) then
-      call self%test%curvature%forget()
+      if (self%passes == 0) call self%test%curvature%forget()  ! it came from rough differences
       self%passes = 0
       self%last_volume = -infinity
       self%next = difference_with_care
@@ -108,7 +112,7 @@ contains
     logical :: again
 
     self%passes = self%passes + 1
-    call self%test%find_frame(problem)
+    call self%test%find_frame(problem, for_driver=.false.)
     associate (axes => self%test%axes, volume => self%test%errors%log_volume)
       ! With fewer rows than variables, flat axes are no sign of lost digits.
       again = axes%rank < min(problem%n, problem%m + problem%p) .or. axes%error > accurate_slope
@@ -154,6 +158,7 @@ contains
       self%next = minimum
     case (is_not_minimum)
       self%next = move_lower
+      if (self%may_tighten) self%test%precision = min(self%test%precision, refuted_precision)
     case default
       if (.not. self%knows_noise) then
         self%next = measure_noise
@@ -181,7 +186,8 @@ contains
 
     noise = lagrangian_noise(problem)
     if (self%test%threshold <= self%test%precision*abs(problem%now%value) .or. &
-        noise <= above_rounding*problem%terms(problem%top_function())) noise = 0
+        noise <= max(above_rounding*problem%terms(problem%top_function()), &
+                     vanished**1.5_wp*problem%first_value)) noise = 0
   end function noise
 
 end module spona_verdict

@@ -43,7 +43,7 @@ contains
     class(lp_driver), intent(inout), target :: self
 
     associate (problem => self%problem, f => self%problem%now%value, lp => self%model%qp)
-      call self%model%linearise(problem, problem%now%x, problem%now%f)
+      call self%model%linearise(problem, problem%now%f)
       call self%model%limit_to_box(spread(self%radius, 1, problem%n))
       call run_minimax_lp(lp, ample_weight*self%radius/max(maxval(problem%steepness()), &
                                                            least_slope))

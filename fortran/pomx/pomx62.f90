@@ -46,7 +46,7 @@ contains
                rows => self%descent%model%qp%rows)
       do
         width = active_width(problem, self%epsilon)
-        call self%descent%model%linearise(problem, problem%now%x, problem%now%f)
+        call self%descent%model%linearise(problem, problem%now%f)
         rows%upper(:problem%m) = merge(0.0_wp, infinity, rows%upper(:problem%m) <= width)
         rows%lower(:problem%m) = merge(0.0_wp, -infinity, -rows%lower(:problem%m) <= width)
         call self%descent%find_direction(problem, status)

@@ -31,7 +31,7 @@ contains
     integer :: status
 
     associate (problem => self%problem, search => self%descent%search)
-      call self%descent%model%linearise(problem, problem%now%x, problem%now%f)
+      call self%descent%model%linearise(problem, problem%now%f)
       call self%descent%find_direction(problem, status)
       if (status /= converged) then
         call self%next%fail(status)

@@ -2,7 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
-from optimality import accuracy, assert_optimal
+from optimality import accuracy, assert_optimal, lowest_nearby
 
 from pyspona import NonlinearConstraint, fortran, minimax, problems
 
@@ -77,3 +77,24 @@ def test_odd_units_give_no_false_success(method, unit):
         method=method,
     )
     assert not result.success or result.fun / unit == pytest.approx(problem.best, rel=1e-3)
+
+
+@pytest.mark.parametrize("method", ["compact", "qp", "lp", "vm"])
+@pytest.mark.parametrize("name", problems.NAMES)
+def test_no_success_is_claimed_short_of_a_minimum(name, method):
+    problem = problems.get(name)
+    result = problem.solve(method=method, maxiter=300)
+    if result.success and result.fun > problem.best + 3e-4 * abs(problem.best) + 1e-7:
+        # It may be another local minimum: then SLSQP finds nothing lower nearby.
+        assert lowest_nearby(problem, result.x) >= result.fun - 3e-4 * abs(result.fun)
+
+
+def test_lp_goes_on_in_uneven_units():
+    problem, unit = problems.get("Polak6"), np.array([1e-2, 1e2, 1e-2, 1e2])
+    result = minimax(
+        lambda y: problem.fun(y / unit),
+        problem.x0 * unit,
+        jac=lambda y: problem.jac(y / unit) / unit,
+        method="lp",
+    )
+    assert not result.success or result.fun == pytest.approx(-44, rel=2e-4)

@@ -146,15 +146,16 @@ def outcome(fit, result):
     return "false success" if is_improvable(fit, result.x) else "another minimum"
 
 
-def random_fit(models, seed):
+def random_fit(models, seed, loudest=1e-5):
     """(fit, whether to take differences), under a random mix of hardships."""
     rng = np.random.default_rng(seed)
+    condition, shift = rng.choice([1, 1, 1e2, 1e5, 1e8]), rng.choice([0, 0, 1e2, 1e6])
     fit = known_fit(
         list(models.values())[seed % len(models)],
         rng,
-        condition=rng.choice([1, 1, 1e2, 1e5, 1e8]),
-        shift=rng.choice([0, 0, 1e2, 1e6]),
+        condition,
+        min(shift, 1e10 / condition),  # so that x still holds six digits of the parameters
         spread=[1.2, 2, 10, None][rng.integers(4)],
-        noise=rng.choice([0, 0, 0, 1e-12, 1e-8, 1e-5]),
+        noise=rng.choice([0, 0, 0, 1e-12, 1e-8, loudest]),
     )
     return fit, bool(rng.integers(2))

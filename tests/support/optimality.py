@@ -1,7 +1,9 @@
 """An independent check of a minimax result: the conditions (1.3) and (1.4) of Lukšan 1985."""
 
+import warnings
+
 import numpy as np
-from scipy.optimize import linprog
+from scipy.optimize import Bounds, LinearConstraint, linprog, minimize
 
 METHODS = ("auto", "compact", "qp", "lp", "vm")
 
@@ -32,3 +34,24 @@ def chebyshev_by_linprog(A, b, bounds=None, rows=None, limits=None):
     box = [*(bounds or [(None, None)] * n), (None, None)]
     tolerances = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
     return linprog(np.eye(n + 1)[n], inequalities, right, bounds=box, options=tolerances)
+
+
+def lowest_nearby(problem, x):
+    """The least maximum that SLSQP finds within 1% of x."""
+    n, near = len(x), 0.01 * (abs(x) + 0.01)
+    signs = np.array([[1], [-1]][: 1 + problem.absolute])
+    box = Bounds(
+        np.r_[np.maximum(x - near, problem.bounds.lb), -np.inf],
+        np.r_[np.minimum(x + near, problem.bounds.ub), np.inf],
+    )
+    rows = [
+        LinearConstraint(np.pad(c.A, [(0, 0), (0, 1)]), c.lb, c.ub) for c in problem.constraints
+    ]
+    levels = {"type": "ineq", "fun": lambda y: (y[n] - signs * problem.fun(y[:n])).ravel()}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        start = np.r_[x, problem.value(x)]
+        y = minimize(lambda y: y[n], start, bounds=box, constraints=[levels, *rows], tol=1e-12).x[
+            :n
+        ]
+    return problem.value(y if problem.violation(y) <= 1e-9 else x)

@@ -1,0 +1,150 @@
+"""Success means a minimum: in any units, in any basis, and from any start."""
+
+import numpy as np
+import pytest
+from known_fits import MODELS, is_improvable, known_fit, outcome, random_fit
+from numpy.polynomial.polynomial import polyval
+
+from pyspona import NonlinearConstraint, Status, chebyshev, fit, minimax, problems
+
+
+def polynomial(t, *p):
+    return polyval(t, p)
+
+
+def assert_finds(result, value, rel=1e-6):
+    assert result.success, result.message
+    assert result.fun == pytest.approx(value, rel=rel, abs=1e-14 * (value == 0))
+
+
+@pytest.mark.parametrize("differences", [False, True])
+@pytest.mark.parametrize("condition", [1, 1e4, 1e8])
+@pytest.mark.parametrize("name", MODELS)
+def test_a_fit_is_solved_in_any_basis(name, condition, differences):
+    known = known_fit(MODELS[name], np.random.default_rng(0), condition, spread=1.2)
+    assert outcome(known, known.solve(differences)) == "solved"
+
+
+def test_poor_starts_shifts_and_noise_give_no_false_success():
+    outcomes = []
+    for seed in range(150):
+        known, differences = random_fit(MODELS, seed, loudest=1e-7)
+        if np.isfinite(known.error(known.x0)) and np.isfinite(known.jacobian(known.x0)).all():
+            outcomes.append(outcome(known, known.solve(differences)))
+    assert "false success" not in outcomes
+    assert outcomes.count("solved") >= 0.88 * len(outcomes)
+
+
+def test_the_judge_of_these_tests_sees_a_point_that_is_too_high():
+    known = known_fit(MODELS["charging"], np.random.default_rng(0), 1e4)
+    assert is_improvable(known, known.x0)
+
+
+@pytest.mark.parametrize(
+    ("t", "function", "terms", "start"),
+    [
+        (np.linspace(0, 5e4, 101), lambda t: np.exp(-t / 7e3), 6, 1),
+        (np.linspace(0, 5e4, 101), lambda t: np.exp(-t / 7e3), 6, 0),
+        (np.linspace(1, 2, 201), np.log, 10, 1),
+    ],
+)
+def test_monomials_reach_the_error_of_chebyshev_polynomials(t, function, terms, start):
+    well_scaled = np.polynomial.chebyshev.chebvander(np.linspace(-1, 1, len(t)), terms - 1)
+    best = chebyshev(well_scaled, function(t)).fun
+    assert_finds(fit(polynomial, t, function(t), np.full(terms, start)), best, rel=1e-3)
+
+
+def test_a_start_high_on_an_exponential():
+    t = np.linspace(0, 100, 11)
+    result = fit(lambda t, a, b: a * np.exp(b * t), t, 2 * np.exp(t / 100), [1, 1])
+    assert result.success
+    assert result.x == pytest.approx([2, 0.01])
+
+
+@pytest.mark.parametrize("p0", [[1, 1], [150, 31], [150, 2000]])
+def test_a_plateau_is_no_minimum(p0):
+    def saturation(t, a, b):
+        with np.errstate(over="ignore"):
+            return a * (1 - np.exp(-b * t))
+
+    t = np.array([1, 2, 3, 5, 7, 10])
+    assert_finds(
+        fit(saturation, t, saturation(t, 215, 0.55) + np.array([9, -9, 4, -2, 9, -9]), p0), 9
+    )
+
+
+@pytest.mark.parametrize("exact", [False, True])
+@pytest.mark.parametrize(
+    ("fun", "jac", "x0", "best"),
+    [
+        (np.cos, lambda x: -np.sin(x), [0], -1),
+        (lambda x: x**3 + x**4, lambda x: 3 * x**2 + 4 * x**3, [0], -27 / 256),
+        (lambda x: x.prod() + (x**4).sum(), lambda x: x[::-1] + 4 * x**3, [0, 0], -1 / 8),
+        (
+            lambda x: [1 + x[0] ** 2 + (x[1] ** 2 - 1) ** 2, x[1] - 10, x[0] - 9],
+            lambda x: [[2 * x[0], 4 * x[1] * (x[1] ** 2 - 1)], [0, 1], [1, 0]],
+            [1, 0],
+            1,
+        ),
+    ],
+)
+def test_a_stationary_point_is_not_enough(fun, jac, x0, best, exact):
+    assert_finds(minimax(fun, x0, jac=jac if exact else None), best)
+
+
+def test_a_symmetric_start_leaves_the_saddle():
+    problem = problems.get("OET6")
+    for jac in (problem.jac, None):
+        assert_finds(problem.solve([1, 1, -1, -1], jac=jac), problem.best)
+
+
+def test_squares_that_vanish_are_a_success():
+    powers = np.arange(1, 9)[:, None]
+    sums = (np.linspace(0.1, 1, 8) ** powers).sum(axis=1)
+    result = minimax(
+        lambda x: ((x**powers).sum(axis=1) - sums) ** 2,
+        np.linspace(0.05, 0.9, 8),
+        jac=lambda x: 2 * ((x**powers).sum(axis=1) - sums)[:, None] * powers * x ** (powers - 1),
+        absolute=True,
+    )
+    assert result.success
+    assert result.fun < 1e-12
+
+
+def test_tiny_values_have_not_vanished():
+    t = np.linspace(0, 3, 31)
+    y = 1e-19 * (2 * np.exp(-t) + 0.01 * (-1) ** np.arange(31))
+    assert_finds(fit(lambda t, a, b: a * np.exp(-b * t), t, y, [1, 2]), 1e-21)
+
+
+@pytest.mark.parametrize(
+    ("fun", "limit", "x0", "best"),
+    [
+        (lambda x: x @ x, NonlinearConstraint(np.prod, 1e5), [1, 1], 2e5),
+        (lambda x: x @ x, NonlinearConstraint(np.prod, 1e5), [0, 0], 2e5),
+        (np.sum, NonlinearConstraint(np.sum, 1e12), [0], 1e12),
+        (np.sum, NonlinearConstraint(lambda x: np.exp(min(x[0], 700)), 1e30), [0], np.log(1e30)),
+    ],
+)
+def test_a_distant_feasible_set_is_reached(fun, limit, x0, best):
+    assert_finds(minimax(fun, x0, constraints=limit), best)
+
+
+def test_infeasible_is_a_minimum_of_the_violation():
+    apart = NonlinearConstraint(lambda x: 2 + ((x - [5e3, -7]) ** 2).sum(), ub=1)
+    result = minimax(np.sum, [0, 0], constraints=apart)
+    assert result.status is Status.INFEASIBLE
+    assert result.x == pytest.approx([5e3, -7], abs=1e-3)
+
+
+@pytest.mark.parametrize(("degree", "limit"), [(10, 2.503e-11), (13, 4e-15)])
+def test_chebyshev_refines_to_rounding(degree, limit):
+    t = np.linspace(-1, 1, 1000)
+    result = chebyshev(np.vander(t, degree + 1), np.exp(t))
+    assert result.fun < limit
+    assert "dropped" not in result.message
+
+
+def test_chebyshev_says_when_it_drops_directions():
+    t = np.linspace(0, 1, 50)
+    assert "1 of the 3 directions" in chebyshev(np.c_[t, t**2, t + t**2], np.exp(t)).message
