@@ -14,15 +14,26 @@ module spona_basis
   private
   public :: dual_basis
 
+  !> A guessed side is taken if this much of its unit column lies outside the span of the others.
   real(wp), parameter :: safely_independent = 1.0e-9_wp
   !> Equalities never leave, so doubtful ones wait until better rows have had their turn.
   real(wp), parameter :: clearly_independent = 1.0e-3_wp
+  !> The unit of the level is at least this share of any active gradient.
+  real(wp), parameter, public :: least_rho = 1.0e-5_wp
+  !> x = S t is a sum that may cancel, and it keeps errors from the path that led to it. So the size
+  !> of x_j includes these shares of the present |t| and of the longest move.
+  real(wp), parameter :: share_of_t = 1.0e-6_wp, share_of_path = 1.0e-9_wp
+  real(wp), parameter :: tight_slack = 4*eps      !< of its terms, for an active side
+  real(wp), parameter :: stationary_residual = 100*eps  !< of the multipliers and of t
+  !> After a correction below this share of t, a second one could change nothing.
+  real(wp), parameter :: small_correction = 1.0e-6_wp
+  integer, parameter :: most_refinements = 4
 
   type :: dual_basis
     type(row_set) :: rows
     type(factored_metric) :: metric
     type(side_pool) :: pool
-    type(column_qr) :: factor
+    type(column_qr) :: factor          !< of the active columns
     !> P and q, if q is not zero. They also let the solution be refined beyond the accuracy of S.
     real(wp), pointer, contiguous :: hessian(:, :) => null(), linear(:) => null()
     real(wp) :: weight = 1
@@ -34,9 +45,12 @@ module spona_basis
     real(wp), allocatable :: sizes(:)  !< |x|, raised to the level of its rounding errors
     integer, allocatable :: place(:)   !< in the pool, of each column of the factor
     real(wp), allocatable :: u(:)      !< multipliers of those unit columns
-    integer :: functions = 0           !< how many of them are levelled
-    real(wp), allocatable :: inside(:), outside(:), last_row(:), defect(:), residual(:), work(:)
-    real(wp), allocatable :: feasible_u(:)
+    integer :: functions = 0           !< how many of them are functions
+    !> The entering column is Q inside + outside, with Q'outside = 0.
+    real(wp), allocatable :: inside(:), outside(:)
+    !> How fast each active multiplier falls as the entering one rises. If the entering column
+    !> depends on the active ones, these are its coefficients in them.
+    real(wp), allocatable :: dual_step(:)
   contains
     procedure :: reserve_basis, refactor, activate, deactivate, settle, take_move, measure
     procedure :: side_of, multiplier_of, is_function, may_leave, fitting_rho, is_stationary
@@ -57,8 +71,8 @@ contains
     if (stat == 0) call self%factor%reserve(h, h, stat)
     if (stat /= 0) return
     allocate (self%x(n), self%t(n), self%sizes(n), self%y(h), self%place(h), self%u(h), &
-              self%inside(h), self%outside(h), self%last_row(h), self%defect(h), &
-              self%residual(h), self%work(h), self%feasible_u(h), stat=stat)
+              self%inside(h), self%outside(h), self%dual_step(h), stat=stat)
+    if (stat == 0) self%inside = 0
   end subroutine reserve_basis
 
   pure integer function side_of(self, j)
@@ -80,7 +94,7 @@ contains
     class(dual_basis), intent(in) :: self
     integer, intent(in) :: place
 
-    is_function = abs(self%pool%entry(place)%side) <= self%rows%levelled
+    is_function = abs(self%pool%entry(place)%side) <= self%rows%function_rows
   end function is_function
 
   !> Equalities never leave, and the last function leaves only for another.
@@ -111,7 +125,7 @@ contains
       mean = mean + multiplier_of(self, j)*self%pool%entry(self%place(j))%steepness
       steepest = max(steepest, self%pool%entry(self%place(j))%steepness)
     end do
-    fitting_rho = max(mean, 1.0e-5_wp*steepest)
+    fitting_rho = max(mean, least_rho*steepest)
     if (fitting_rho < tiny(mean)) fitting_rho = self%pool%rho
   end function fitting_rho
 
@@ -128,7 +142,7 @@ contains
     do p = 1, size(multipliers)
       call self%factor%project(self%pool%column(:, p), self%inside, self%outside, length)
       ! The first function brings the level, and so is always independent.
-      if (length <= safely_independent*max(1.0_wp, self%pool%entry(p)%blur) .and. &
+      if (length <= safely_independent*max(1.0_wp, self%pool%entry(p)%rounding) .and. &
           (self%functions > 0 .or. .not. is_function(self, p))) cycle
       if (length <= clearly_independent .and. self%rows%is_equality(self%pool%entry(p)%side)) cycle
       call activate(self, p, length, multipliers(p)*self%pool%entry(p)%length*self%weight)
@@ -181,7 +195,8 @@ contains
       if (self%pool%height > n) self%z = self%z + self%pool%rho*self%y(n + 1)
       length = norm(n, self%t)
       self%longest_move = max(self%longest_move, length, norm(n, self%y))
-      self%sizes = abs(self%x) + self%metric%reach*(1.0e-6_wp*length + 1.0e-9_wp*self%longest_move)
+      self%sizes = abs(self%x) + self%metric%row_norms*(share_of_t*length + &
+                                                        share_of_path*self%longest_move)
       self%y = 0
     end associate
   end subroutine take_move
@@ -206,104 +221,109 @@ contains
   subroutine settle(self, thorough, tolerance)
     class(dual_basis), intent(inout) :: self
     logical, intent(in) :: thorough
-    real(wp), intent(in) :: tolerance
+    real(wp), intent(in) :: tolerance  !< of a negative multiplier, relative to all of them
+    real(wp), dimension(self%pool%height) :: slacks, residual, feasible_u
     logical :: stationary, tight
     integer :: pass, j
 
     stationary = .not. thorough
-    do pass = 1, 5
+    do pass = 1, most_refinements + 1
       tight = .true.
       do j = 1, self%factor%size
         call measure(self, self%place(j), self%rows%side_product(side_of(self, j), self%x))
-        self%residual(j) = self%pool%entry(self%place(j))%slack
-        tight = tight .and. abs(self%residual(j)) <= 4*eps*self%pool%entry(self%place(j))%terms
+        slacks(j) = self%pool%entry(self%place(j))%slack
+        tight = tight .and. abs(slacks(j)) <= tight_slack*self%pool%entry(self%place(j))%terms
       end do
-      if (pass == 5 .or. (tight .and. stationary)) exit
-      self%defect = 0
-      if (.not. stationary) call find_defect(self)
-      self%feasible_u(:self%factor%size) = self%u(:self%factor%size)
-      call correct(self)
-      call drop_negative_multipliers(self, tolerance)
+      if (pass > most_refinements .or. (tight .and. stationary)) exit
+      residual = 0
+      if (.not. stationary) call dual_residual(self, residual)
+      feasible_u(:self%factor%size) = self%u(:self%factor%size)
+      call correct(self, residual, slacks)
+      call drop_negative_multipliers(self, feasible_u, tolerance)
       stationary = stationary .or. pass > 1 .or. &
-                   norm(self%rows%n, self%y) <= 1.0e-6_wp*norm(self%rows%n, self%t)
+                   norm(self%rows%n, self%y) <= small_correction*norm(self%rows%n, self%t)
       call take_move(self)
       if (.not. is_finite(self%longest_move)) exit
     end do
   end subroutine settle
 
   logical function is_stationary(self)
-    class(dual_basis), intent(inout) :: self
-    real(wp) :: noise
+    class(dual_basis), intent(in) :: self
+    real(wp) :: residual(self%pool%height), noise
     integer :: j
 
-    call find_defect(self)
-    noise = 100*eps*(sum(abs(self%u(:self%factor%size))) + norm(self%rows%n, self%t))
-    is_stationary = norm(self%pool%height, self%defect) <= noise
+    call dual_residual(self, residual)
+    noise = stationary_residual*(sum(abs(self%u(:self%factor%size))) + norm(self%rows%n, self%t))
+    is_stationary = norm(self%pool%height, residual) <= noise
     do j = 1, self%factor%size
       if (self%u(j) < -noise .and. may_leave(self, j, .false.)) is_stationary = .false.
     end do
   end function is_stationary
 
   !> The gradient of the Lagrangian in the metric's coordinates.
-  subroutine find_defect(self)
-    class(dual_basis), intent(inout) :: self
+  subroutine dual_residual(self, residual)
+    class(dual_basis), intent(in) :: self
+    real(wp), intent(out) :: residual(self%pool%height)
+    real(wp) :: gradient(self%rows%n), u_by_place(self%factor%size)
     integer :: j
 
     associate (n => self%rows%n, h => self%pool%height, k => self%factor%size)
       if (associated(self%hessian)) then
-        call dot_columns(n, n, self%hessian, n, self%x, self%work)
-        self%work = self%work + self%linear
+        call dot_columns(n, n, self%hessian, n, self%x, gradient)
+        gradient = gradient + self%linear
         do j = 1, k
-          call self%rows%add_normal(side_of(self, j), multiplier_of(self, j), self%work)
+          call self%rows%add_normal(side_of(self, j), multiplier_of(self, j), gradient)
         end do
-        call self%metric%scale_gradients(1, self%work, self%defect, h)
+        call self%metric%scale_gradients(1, gradient, residual, h)
       else
-        self%defect(:n) = self%t
-        if (h > n) self%defect(h) = self%pool%rho*self%weight
+        residual(:n) = self%t
+        if (h > n) residual(h) = self%pool%rho*self%weight
         do j = 1, k
-          self%work(self%place(j)) = self%u(j)
+          u_by_place(self%place(j)) = self%u(j)
         end do
-        call add_columns(h, k, 1.0_wp, self%pool%column, h, self%work, self%defect)
+        call add_columns(h, k, 1.0_wp, self%pool%column, h, u_by_place, residual)
       end if
     end associate
-  end subroutine find_defect
+  end subroutine dual_residual
 
-  !> The Newton step on y and u that removes `defect`, and `residual` from the active sides.
+  !> The Newton step on y and u that removes the dual residual, and the active sides' slacks.
   !> With a level it is (2.8) of Luksan 1985, arranged so that y comes from the sides themselves
   !> and not from the multipliers, whose sum cancels when the metric is weak.
-  subroutine correct(self)
+  subroutine correct(self, residual, slacks)
     class(dual_basis), intent(inout) :: self
-    real(wp) :: length, rise
+    real(wp), intent(in) :: residual(self%pool%height), slacks(self%factor%size)
+    real(wp), dimension(self%factor%size) :: in_span, along_q, change_of_u, last_row
+    real(wp) :: across(self%pool%height), length, rise
 
-    associate (h => self%pool%height, k => self%factor%size, c => self%residual, &
-               q => self%last_row)
-      call self%factor%solve_transposed(c)
-      call self%factor%project(self%defect, self%inside, self%outside, length)
-      if (.not. associated(self%hessian) .and. length <= eps*sum(abs(self%u(:k)))) then
-        self%outside = 0
-      end if
-      self%work(:k) = -self%inside(:k) - c(:k)
-      self%y = self%y - self%outside
+    associate (h => self%pool%height, k => self%factor%size)
+      along_q = slacks
+      call self%factor%solve_transposed(along_q)
+      call self%factor%project(residual, in_span, across, length)
+      if (.not. associated(self%hessian) .and. length <= eps*sum(abs(self%u(:k)))) across = 0
+      change_of_u = -in_span - along_q
+      self%y = self%y - across
       if (h > self%rows%n) then
-        q(:k) = self%factor%q(h, :k)
-        rise = (dot(k, q, c) - self%outside(h))/dot(k, q, q)
-        self%work(:k) = self%work(:k) + rise*q(:k)
+        last_row = self%factor%q(h, :k)
+        rise = (dot(k, last_row, along_q) - across(h))/dot(k, last_row, last_row)
+        change_of_u = change_of_u + rise*last_row
         if (k < h) then
-          c(:k) = c(:k) - rise*q(:k)
+          along_q = along_q - rise*last_row
           self%y(h) = self%y(h) + rise
         end if
       end if
-      call add_columns(h, k, 1.0_wp, self%factor%q, h, c, self%y)
-      call self%factor%solve(self%work)
-      self%u(:k) = self%u(:k) + self%work(:k)
+      call add_columns(h, k, 1.0_wp, self%factor%q, h, along_q, self%y)
+      call self%factor%solve(change_of_u)
+      self%u(:k) = self%u(:k) + change_of_u
     end associate
   end subroutine correct
 
   !> Case 2 of Popescu's algorithm: go from the last feasible multipliers towards u until one is
   !> zero, fix it there, and solve again.
-  subroutine drop_negative_multipliers(self, tolerance)
+  subroutine drop_negative_multipliers(self, feasible_u, tolerance)
     class(dual_basis), intent(inout) :: self
+    real(wp), intent(inout) :: feasible_u(:)
     real(wp), intent(in) :: tolerance
+    real(wp), dimension(self%pool%height) :: residual, no_slacks
     real(wp) :: fraction, ratio, noise
     integer :: j, k, leaving
 
@@ -319,17 +339,17 @@ contains
           self%u(j) = 0
           cycle
         end if
-        ratio = max(self%feasible_u(j), 0.0_wp)/(max(self%feasible_u(j), 0.0_wp) - self%u(j))
+        ratio = max(feasible_u(j), 0.0_wp)/(max(feasible_u(j), 0.0_wp) - self%u(j))
         if (ratio < fraction) leaving = j
         fraction = min(fraction, ratio)
       end do
       if (leaving == 0) return
-      self%feasible_u(:k) = self%feasible_u(:k) + fraction*(self%u(:k) - self%feasible_u(:k))
-      self%feasible_u(leaving:k - 1) = self%feasible_u(leaving + 1:k)
-      self%defect = -self%u(leaving)*self%pool%column(:, self%place(leaving))
-      self%residual = 0
+      feasible_u(:k) = feasible_u(:k) + fraction*(self%u(:k) - feasible_u(:k))
+      feasible_u(leaving:k - 1) = feasible_u(leaving + 1:k)
+      residual = -self%u(leaving)*self%pool%column(:, self%place(leaving))
+      no_slacks = 0
       call deactivate(self, leaving)
-      call correct(self)
+      call correct(self, residual, no_slacks)
     end do
   end subroutine drop_negative_multipliers
 

@@ -3,10 +3,11 @@
 !> It works in rounds: settle the basic solution, scan all rows, and pivot on a small pool of the
 !> violated ones. It ends at a scan that finds none, so the answer is checked on the true data.
 module spona_dual_method
+  use spona_basis, only: dual_basis, least_rho
   use spona_dependence, only: contradicted, entered, widened
   use spona_kinds, only: eps, infinity, is_finite, wp
   use spona_pivot, only: broke_down, enter_side
-  use spona_pricing, only: priced_basis
+  use spona_pricing, only: row_pricing
   use spona_products, only: norm
   use spona_status, only: converged, infeasible, interrupt_watch, interrupted, iteration_limit, &
                           running, stalled
@@ -17,15 +18,25 @@ module spona_dual_method
   !> Violations count above a tolerance relative to their terms. It grows in every round that only
   !> chases rounding errors, which ends any cycle at a degenerate vertex.
   real(wp), parameter :: first_tolerance = 8*eps, last_tolerance = 1.0e-9_wp
+  integer, parameter :: patient_rounds = 20  !< after these it grows unless a round moves x
+  real(wp), parameter :: multiplier_tolerance = 1.0e-13_wp  !< the most that it allows a multiplier
+  real(wp), parameter :: move_rounding = 8*eps  !< of a slack, relative to the longest move
+  !> A round has moved x if it went these shares of t and of the multipliers.
+  real(wp), parameter :: real_move(2) = [1.0e-9_wp, 1.0e3_wp*eps]
+  !> The unit of the level is kept while the fitting one is within these multiples of it.
+  real(wp), parameter :: tolerable_rho(2) = [1.0e-6_wp, 1.0e3_wp]
+  !> After the first review a row may stay widened by this, as if x were of size one.
+  real(wp), parameter :: lasting_widening = 1.0e-12_wp
 
-  type, extends(priced_basis) :: dual_solver
+  type, extends(dual_basis) :: dual_solver
+    type(row_pricing) :: pricing
     type(interrupt_watch) :: watch
     integer :: status = running
     integer :: pivots = 0       !< sides that have entered since `start`
     integer :: most_pivots = 0
-    real(wp) :: progress = 0    !< a round ends when the pool's violations have fallen by this
-    integer :: conflict = 0     !< the place of the side that proved infeasibility
-    real(wp), allocatable :: start_u(:)
+    !> A round ends when the pool's violations have fallen by this.
+    real(wp), private :: progress = 0
+    integer, private :: conflict = 0   !< the place of the side that proved infeasibility
   contains
     procedure :: reserve, start, restart, run, get_multipliers, get_certificate
   end type dual_solver
@@ -33,22 +44,22 @@ module spona_dual_method
 contains
 
   !> Allocate everything. The caller then sets the rows and the metric, and calls `start`.
-  subroutine reserve(self, n, first_rows, second_rows, levelled, dense_metric, stat)
+  subroutine reserve(self, n, first_rows, second_rows, function_rows, dense_metric, stat)
     class(dual_solver), intent(inout) :: self
-    integer, intent(in) :: n, first_rows, second_rows, levelled
+    integer, intent(in) :: n, first_rows, second_rows, function_rows
     logical, intent(in) :: dense_metric
     integer, intent(out) :: stat
+    integer :: batch
 
-    ! The more a scan costs beside a pivot, the more is made of each.
-    self%batch = n/2 + 16 + min(first_rows/100, 2000)
+    ! The more a scan costs beside a pivot, the more sides it pools, and the further their
+    ! violations must fall before the next. The constants were tuned for speed.
+    batch = n/2 + 16 + min(first_rows/100, 2000)
     self%progress = min(0.3_wp, 0.05_wp + n/1000.0_wp, 15*real(n + 10, wp)/max(first_rows, 1))
     self%most_pivots = 200*(n + 10)
-    call self%rows%reserve(n, first_rows, second_rows, levelled, stat)
+    call self%rows%reserve(n, first_rows, second_rows, function_rows, stat)
     if (stat == 0) call self%metric%reserve(n, dense_metric, stat)
-    if (stat == 0) call self%reserve_basis(2*self%batch, stat)
-    if (stat /= 0) return
-    allocate (self%products(self%rows%count), self%sides(self%rows%count + size(self%pool%entry)), &
-              self%start_u(size(self%pool%entry)), stat=stat)
+    if (stat == 0) call self%reserve_basis(2*batch, stat)
+    if (stat == 0) call self%pricing%reserve(batch, self%rows%count, stat)
   end subroutine reserve
 
   !> Solve, starting from the equalities and a guess at the active sides with their multipliers.
@@ -83,7 +94,7 @@ contains
     self%sizes = 0
     self%longest_move = 0
     self%pivots = 0
-    if (allocated(self%rows%given_lower)) deallocate (self%rows%given_lower, self%rows%given_upper)
+    call self%rows%keep_limits()
     call self%run()
   end subroutine run_from_origin
 
@@ -105,27 +116,28 @@ contains
     class(dual_solver), intent(inout) :: self
     integer, intent(in) :: guess(:)
     real(wp), intent(in) :: multipliers(:)
-    integer :: i, k, p, top
+    integer :: sides(size(self%pool%entry)), i, k, p, top
+    real(wp) :: start_u(size(self%pool%entry))
 
     call self%pool%clear()
     k = 0
-    do i = self%rows%levelled + 1, self%rows%count
+    do i = self%rows%function_rows + 1, self%rows%count
       if (self%rows%is_equality(i) .and. k < self%rows%n) call list(i, 0.0_wp)
     end do
     do i = 1, size(guess)
-      if (k + 1 >= size(self%start_u) .or. self%rows%is_equality(guess(i))) cycle
+      if (k + 1 >= size(start_u) .or. self%rows%is_equality(guess(i))) cycle
       if (is_finite(self%rows%limit(guess(i)))) call list(guess(i), multipliers(i))
     end do
-    if (self%rows%levelled > 0 .and. all(abs(self%sides(:k)) > self%rows%levelled)) then
-      top = minloc(self%rows%upper(:self%rows%levelled), 1)
-      i = -maxloc(self%rows%lower(:self%rows%levelled), 1)
+    if (self%rows%function_rows > 0 .and. all(abs(sides(:k)) > self%rows%function_rows)) then
+      top = minloc(self%rows%upper(:self%rows%function_rows), 1)
+      i = -maxloc(self%rows%lower(:self%rows%function_rows), 1)
       call list(merge(i, top, self%rows%limit(i) < self%rows%limit(top)), 1.0_wp)
     end if
 
     self%pool%rho = 0
-    call self%pool%admit(self%rows, self%metric, self%sides(:k))
-    if (self%rows%levelled > 0) call self%pool%set_rho(self%rows, first_rho())
-    call self%refactor(self%start_u(:k))
+    call self%pool%admit(self%rows, self%metric, sides(:k))
+    if (self%rows%function_rows > 0) call self%pool%set_rho(self%rows, first_rho())
+    call self%refactor(start_u(:k))
 
   contains
 
@@ -136,15 +148,15 @@ contains
       if (self%pool%holds(side)) return
       self%pool%holds(side) = .true.
       k = k + 1
-      self%sides(k) = side
-      self%start_u(k) = multiplier
+      sides(k) = side
+      start_u(k) = multiplier
     end subroutine list
 
     real(wp) function first_rho()
       first_rho = 0
       do p = 1, k
         if (.not. self%is_function(p)) cycle
-        first_rho = first_rho + max(self%start_u(p), 1.0e-5_wp)*self%pool%entry(p)%steepness
+        first_rho = first_rho + max(start_u(p), least_rho)*self%pool%entry(p)%steepness
       end do
       if (first_rho < tiny(eps)) first_rho = 1
     end function first_rho
@@ -159,14 +171,14 @@ contains
     integer :: round, reviews
 
     self%status = running
-    self%tolerance = first_tolerance
+    self%pricing%tolerance = first_tolerance
     thorough = .true.
     reviews = 0
     do round = 1, 200*(self%rows%n + 10) + self%rows%count
       was_thorough = thorough
-      call self%settle(thorough, min(self%tolerance, 1.0e-13_wp))
+      call self%settle(thorough, min(self%pricing%tolerance, multiplier_tolerance))
       if (.not. (all(is_finite(self%x)) .and. is_finite(self%z))) exit
-      call self%scan_rows()
+      call self%pricing%scan_rows(self)
       call self%watch%spend(real(self%rows%n, wp)*self%rows%count)
       call pivot_on_pool(self, thorough)
       if (self%status == converged) then
@@ -177,7 +189,9 @@ contains
       if (self%status == converged) return
       call self%take_move()
       if (self%status /= running) return
-      if (round > 20 .and. .not. thorough) self%tolerance = min(2*self%tolerance, last_tolerance)
+      if (round > patient_rounds .and. .not. thorough) then
+        self%pricing%tolerance = min(2*self%pricing%tolerance, last_tolerance)
+      end if
     end do
     self%status = stalled
   end subroutine run
@@ -189,10 +203,11 @@ contains
     integer, intent(in) :: reviews
     logical, intent(in) :: was_thorough
     integer, parameter :: most_reviews = 6
-    real(wp) :: allowance
+    logical :: any_restored
 
-    allowance = merge(0.0_wp, 1.0e-12_wp, reviews == 1)
-    if (self%rows%undo_large_widening(self%sizes, 1.0e-10_wp, allowance)) then
+    call self%rows%undo_large_widening(self%sizes, merge(0.0_wp, lasting_widening, reviews == 1), &
+                                       any_restored)
+    if (any_restored) then
       self%status = merge(running, stalled, reviews < most_reviews)
     else if (.not. was_thorough .and. reviews < most_reviews/2) then
       if (.not. self%is_stationary()) self%status = running
@@ -213,14 +228,16 @@ contains
     longest = 0
     first_violation = 0
     steps = 0
-    do while (steps <= 4*self%batch)
-      call self%pool%most_violated(self%y, self%tolerance, 8*eps*longest, place, violation)
+    do while (steps <= 4*self%pricing%batch)
+      call self%pool%most_violated(self%y, self%pricing%tolerance, move_rounding*longest, place, &
+                                   violation)
       if (place == 0 .or. violation < self%progress*first_violation) exit
       any_violated = .true.
       if (self%pivots >= self%most_pivots) self%status = iteration_limit
       if (self%watch%fired) self%status = interrupted
       if (self%status /= running) return
       if (level_is_out_of_scale(self, place)) then
+        call rescale_level(self, self%fitting_rho(place))
         moved = .true.
         return
       end if
@@ -250,31 +267,39 @@ contains
     end do
     self%longest_move = max(self%longest_move, longest)
     if (.not. any_violated) self%status = converged
-    if (.not. moved .and. steps > 0) self%tolerance = min(2*self%tolerance, last_tolerance)
-    moved = longest > max(1.0e-9_wp*norm(self%rows%n, self%t), &
-                          1.0e3_wp*eps*norm(self%factor%size, self%u))
+    if (.not. moved .and. steps > 0) then
+      self%pricing%tolerance = min(2*self%pricing%tolerance, last_tolerance)
+    end if
+    moved = longest > max(real_move(1)*norm(self%rows%n, self%t), &
+                          real_move(2)*norm(self%factor%size, self%u))
   end subroutine pivot_on_pool
 
-  !> Refactor with a new unit of the level if the gradients have outgrown the old one.
-  logical function level_is_out_of_scale(self, place)
-    class(dual_solver), intent(inout) :: self
+  !> Whether the gradients, with the one at `place`, have outgrown the unit of the level.
+  pure logical function level_is_out_of_scale(self, place)
+    class(dual_solver), intent(in) :: self
     integer, intent(in) :: place
     real(wp) :: rho
-    integer :: j, k
 
     level_is_out_of_scale = .false.
-    if (self%rows%levelled == 0) return
+    if (self%rows%function_rows == 0) return
     rho = self%fitting_rho(place)
-    if (rho < 1.0e3_wp*self%pool%rho .and. rho > 1.0e-6_wp*self%pool%rho) return
-    level_is_out_of_scale = .true.
+    level_is_out_of_scale = .not. (rho > tolerable_rho(1)*self%pool%rho .and. &
+                                   rho < tolerable_rho(2)*self%pool%rho)
+  end function level_is_out_of_scale
+
+  subroutine rescale_level(self, rho)
+    class(dual_solver), intent(inout) :: self
+    real(wp), intent(in) :: rho
+    real(wp) :: u_by_place(self%factor%size)
+    integer :: j
+
     call self%take_move()
-    k = self%factor%size
-    do j = 1, k
-      self%start_u(self%place(j)) = self%multiplier_of(j)
+    do j = 1, size(u_by_place)
+      u_by_place(self%place(j)) = self%multiplier_of(j)
     end do
     call self%pool%set_rho(self%rows, rho)
-    call self%refactor(self%start_u(:k))
-  end function level_is_out_of_scale
+    call self%refactor(u_by_place)
+  end subroutine rescale_level
 
   !> One multiplier a row: positive at an upper limit, negative at a lower one.
   subroutine get_multipliers(self, multipliers)
@@ -289,7 +314,7 @@ contains
       side = self%side_of(j)
       if (self%u(j) < 0 .and. .not. self%rows%is_equality(side)) cycle
       multipliers(abs(side)) = multipliers(abs(side)) + sign(1, side)*self%multiplier_of(j)
-      if (abs(side) <= self%rows%levelled) total = total + self%multiplier_of(j)
+      if (abs(side) <= self%rows%function_rows) total = total + self%multiplier_of(j)
     end do
     if (total > 0) multipliers = multipliers/total
   end subroutine get_multipliers
@@ -306,7 +331,7 @@ contains
       weights(abs(new%side)) = sign(1, new%side)
       do j = 1, self%factor%size
         side = self%side_of(j)
-        weights(abs(side)) = weights(abs(side)) - sign(1, side)*self%work(j)* &
+        weights(abs(side)) = weights(abs(side)) - sign(1, side)*self%dual_step(j)* &
                              (new%length/self%pool%entry(self%place(j))%length)
       end do
     end associate

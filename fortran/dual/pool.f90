@@ -17,7 +17,7 @@ module spona_pool
     integer :: side = 0
     real(wp) :: length = 1     !< of the column before it was made a unit vector
     real(wp) :: steepness = 0  !< |S'a|
-    real(wp) :: blur = 1       !< the rounding error of the unit column, in units of eps
+    real(wp) :: rounding = 1       !< the rounding error of the unit column, in units of eps
     real(wp) :: slack = 0      !< at the last scan, over `length`
     real(wp) :: terms = 0      !< the size of the terms of `slack`
   end type pool_entry
@@ -28,7 +28,8 @@ module spona_pool
     integer :: active = 0
     real(wp) :: rho = 1    !< the unit of the level: lambda = rho**2 in Luksan 1985, (2.7)
     type(pool_entry), allocatable :: entry(:)
-    real(wp), allocatable :: column(:, :), normals(:, :), product(:)
+    real(wp), allocatable :: column(:, :)
+    real(wp), allocatable, private :: scratch_normals(:, :), scratch_products(:)
     logical, allocatable :: holds(:)  !< by side
   contains
     procedure :: reserve, clear, admit, set_rho, swap, make_room, most_violated
@@ -42,9 +43,10 @@ contains
     integer, intent(in) :: capacity
     integer, intent(out) :: stat
 
-    self%height = rows%n + min(rows%levelled, 1)
-    allocate (self%entry(capacity), self%column(self%height, capacity), self%product(capacity), &
-              self%normals(rows%n, min(capacity, batch_of_normals)), &
+    self%height = rows%n + min(rows%function_rows, 1)
+    allocate (self%entry(capacity), self%column(self%height, capacity), &
+              self%scratch_products(capacity), &
+              self%scratch_normals(rows%n, min(capacity, batch_of_normals)), &
               self%holds(-rows%count:rows%count), stat=stat)
     if (stat == 0) self%holds = .false.
   end subroutine reserve
@@ -70,17 +72,19 @@ contains
 
     do done = 0, size(sides) - 1, batch_of_normals
       k = min(batch_of_normals, size(sides) - done)
-      self%normals(:, :k) = 0
+      self%scratch_normals(:, :k) = 0
       do j = 1, k
-        call rows%add_normal(sides(done + j), 1.0_wp, self%normals(:, j))
+        call rows%add_normal(sides(done + j), 1.0_wp, self%scratch_normals(:, j))
       end do
-      call metric%scale_gradients(k, self%normals, self%column(:, self%size + 1:self%size + k), &
+      call metric%scale_gradients(k, self%scratch_normals, self%column(:, self%size + &
+                                                                       1:self%size + k), &
                                   self%height)
       do j = 1, k
         p = self%size + j
         self%holds(sides(done + j)) = .true.
-        self%normals(:, j) = self%normals(:, j)*metric%reach
-        self%entry(p) = pool_entry(side=sides(done + j), blur=norm(rows%n, self%normals(:, j)), &
+        self%scratch_normals(:, j) = self%scratch_normals(:, j)*metric%row_norms
+        self%entry(p) = pool_entry(side=sides(done + j), rounding=norm(rows%n, &
+            self%scratch_normals(:, j)), &
                                    steepness=norm(rows%n, self%column(:, p)))
         call normalise(self, rows, p)
       end do
@@ -97,9 +101,9 @@ contains
 
     self%rho = rho
     do p = 1, self%size
-      if (abs(self%entry(p)%side) > rows%levelled) cycle
+      if (abs(self%entry(p)%side) > rows%function_rows) cycle
       self%column(:, p) = self%column(:, p)*self%entry(p)%length
-      self%entry(p)%blur = self%entry(p)%blur*self%entry(p)%length
+      self%entry(p)%rounding = self%entry(p)%rounding*self%entry(p)%length
       call normalise(self, rows, p)
     end do
   end subroutine set_rho
@@ -111,7 +115,7 @@ contains
     real(wp) :: level
 
     associate (it => self%entry(p))
-      level = merge(self%rho, 0.0_wp, abs(it%side) <= rows%levelled)
+      level = merge(self%rho, 0.0_wp, abs(it%side) <= rows%function_rows)
       if (self%height > rows%n) self%column(self%height, p) = -level
       it%length = norm(2, [it%steepness, level])
       if (it%length < tiny(level)) then
@@ -119,7 +123,7 @@ contains
         self%column(:, p) = 0
       end if
       self%column(:, p) = self%column(:, p)*(1/it%length)
-      it%blur = it%blur/it%length
+      it%rounding = it%rounding/it%length
     end associate
   end subroutine normalise
 
@@ -163,7 +167,7 @@ contains
   end subroutine make_room
 
   !> The waiting side farthest on the wrong side of its limit after the move y, or place 0.
-  !> A violation counts above tolerance * terms + noise * blur.
+  !> A violation counts above tolerance * terms + noise * rounding.
   subroutine most_violated(self, y, tolerance, noise, place, violation)
     class(side_pool), intent(inout) :: self
     real(wp), intent(in) :: y(self%height), tolerance, noise
@@ -176,11 +180,11 @@ contains
     violation = 0
     if (self%size == self%active) return
     call dot_columns(self%height, self%size - self%active, self%column(:, self%active + 1:), &
-                     self%height, y, self%product(self%active + 1:self%size))
+                     self%height, y, self%scratch_products(self%active + 1:self%size))
     do p = self%active + 1, self%size
-      excess = self%product(p) - self%entry(p)%slack
+      excess = self%scratch_products(p) - self%entry(p)%slack
       if (.not. excess > violation) cycle
-      if (excess <= tolerance*self%entry(p)%terms + noise*max(1.0_wp, self%entry(p)%blur)) cycle
+      if (excess <= tolerance*self%entry(p)%terms + noise*max(1.0_wp, self%entry(p)%rounding)) cycle
       place = p
       violation = excess
     end do

@@ -5,37 +5,47 @@ module spona_pricing
   use spona_kinds, only: wp
   implicit none (type, external)
   private
-  public :: priced_basis
+  public :: row_pricing
 
-  type, extends(dual_basis) :: priced_basis
+  type :: row_pricing
     integer :: batch = 0                  !< sides that join the pool in one scan
     real(wp) :: tolerance = 0             !< of a violation, relative to its terms
     real(wp), allocatable :: products(:)  !< a'x of every row at the last scan
-    integer, allocatable :: sides(:)      !< room for a list of all rows
+    integer, allocatable, private :: sides(:)  !< those found violated
   contains
-    procedure :: scan_rows
-  end type priced_basis
+    procedure :: reserve, scan_rows
+  end type row_pricing
 
 contains
 
+  subroutine reserve(self, batch, rows, stat)
+    class(row_pricing), intent(out) :: self
+    integer, intent(in) :: batch, rows
+    integer, intent(out) :: stat
+
+    self%batch = batch
+    allocate (self%products(rows), self%sides(rows), stat=stat)
+  end subroutine reserve
+
   !> Measure every row at the base point, and pool the worst of those violated.
-  subroutine scan_rows(self)
-    class(priced_basis), intent(inout) :: self
+  subroutine scan_rows(self, basis)
+    class(row_pricing), intent(inout) :: self
+    class(dual_basis), intent(inout) :: basis
     integer :: p, found, known
 
-    call self%rows%all_products(self%x, self%products)
-    do p = self%pool%active + 1, self%pool%size
+    call basis%rows%all_products(basis%x, self%products)
+    do p = basis%pool%active + 1, basis%pool%size
       call measure_scanned(p)
     end do
     found = 0
-    call list_violated(self, 1, self%rows%levelled, self%z, found)
-    call list_violated(self, self%rows%levelled + 1, self%rows%count, 0.0_wp, found)
-    call keep_worst(self, found)
+    call list_violated(self, basis, 1, basis%rows%function_rows, basis%z, found)
+    call list_violated(self, basis, basis%rows%function_rows + 1, basis%rows%count, 0.0_wp, found)
+    call keep_worst(self, basis, found)
     if (found == 0) return
-    call self%pool%make_room(2*self%batch - found)
-    known = self%pool%size
-    call self%pool%admit(self%rows, self%metric, self%sides(:found))
-    do p = known + 1, self%pool%size
+    call basis%pool%make_room(2*self%batch - found)
+    known = basis%pool%size
+    call basis%pool%admit(basis%rows, basis%metric, self%sides(:found))
+    do p = known + 1, basis%pool%size
       call measure_scanned(p)
     end do
 
@@ -44,15 +54,16 @@ contains
     subroutine measure_scanned(place)
       integer, intent(in) :: place
 
-      associate (side => self%pool%entry(place)%side)
-        call self%measure(place, sign(1, side)*self%products(abs(side)))
+      associate (side => basis%pool%entry(place)%side)
+        call basis%measure(place, sign(1, side)*self%products(abs(side)))
       end associate
     end subroutine measure_scanned
 
   end subroutine scan_rows
 
-  subroutine list_violated(self, first, last, level, found)
-    class(priced_basis), intent(inout) :: self
+  subroutine list_violated(self, basis, first, last, level, found)
+    class(row_pricing), intent(inout) :: self
+    class(dual_basis), intent(in) :: basis
     integer, intent(in) :: first, last
     real(wp), intent(in) :: level
     integer, intent(inout) :: found
@@ -60,12 +71,12 @@ contains
     integer :: i, side
 
     do i = first, last
-      above = self%products(i) - self%rows%upper(i)
-      below = self%rows%lower(i) - self%products(i)
+      above = self%products(i) - basis%rows%upper(i)
+      below = basis%rows%lower(i) - self%products(i)
       if (.not. max(above, below) > level) cycle
       side = merge(i, -i, above >= below)
-      if (self%pool%holds(side)) side = -side
-      if (self%pool%holds(side) .or. .not. merge(above, below, side > 0) > level) cycle
+      if (basis%pool%holds(side)) side = -side
+      if (basis%pool%holds(side) .or. .not. merge(above, below, side > 0) > level) cycle
       found = found + 1
       self%sides(found) = side
     end do
@@ -73,8 +84,9 @@ contains
 
   !> Cut the list into a batch of stretches and keep the worst of each. On a sampled curve that
   !> takes a side from every peak, where the worst overall would crowd round one.
-  subroutine keep_worst(self, found)
-    class(priced_basis), intent(inout) :: self
+  subroutine keep_worst(self, basis, found)
+    class(row_pricing), intent(inout) :: self
+    class(dual_basis), intent(in) :: basis
     integer, intent(inout) :: found
     real(wp) :: worst, excess, level, limit
     integer :: width, first, j, side, chosen, kept
@@ -86,12 +98,12 @@ contains
       chosen = 0
       do j = first, min(found, first + width - 1)
         side = self%sides(j)
-        level = merge(self%z, 0.0_wp, abs(side) <= self%rows%levelled)
-        limit = self%rows%limit(side)
+        level = merge(basis%z, 0.0_wp, abs(side) <= basis%rows%function_rows)
+        limit = basis%rows%limit(side)
         excess = (sign(1, side)*self%products(abs(side)) - limit) - level
         if (excess <= worst) cycle
         if (excess <= self%tolerance*(abs(limit) + abs(level) + &
-                                      self%rows%magnitude(side, self%sizes))) cycle
+                                      basis%rows%magnitude(side, basis%sizes))) cycle
         worst = excess
         chosen = side
       end do

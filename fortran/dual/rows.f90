@@ -1,8 +1,8 @@
 !> The constraints of every subproblem: lower - e z <= a'x <= upper + e z.
 !>
 !> Rows are numbered through two blocks of normals, which stay in the caller's arrays, and then
-!> the n bounds, which have no stored normal. e is 1 on the first `levelled` rows (the functions
-!> of a minimax problem, under their common level z) and 0 on the rest.
+!> the n bounds, which have no stored normal. e is 1 on the first `function_rows` rows (the
+!> functions of a minimax problem, under their common level z) and 0 on the rest.
 !> A side is a signed row number: +i is the upper limit of row i, and -i its lower limit.
 module spona_rows
   use spona_kinds, only: infinity, wp
@@ -13,27 +13,28 @@ module spona_rows
 
   type :: row_set
     integer :: n = 0
-    integer :: levelled = 0
+    integer :: function_rows = 0
     integer :: first_end = 0   !< the last row of the first block
     integer :: second_end = 0  !< the last row before the bounds
     integer :: count = 0
     real(wp), pointer, contiguous :: first(:, :) => null(), second(:, :) => null()
     real(wp), allocatable :: lower(:), upper(:)
-    real(wp), allocatable :: given_lower(:), given_upper(:)  !< kept once a row has been widened
+    !> Kept once a row has been widened.
+    real(wp), allocatable, private :: given_lower(:), given_upper(:)
   contains
     procedure :: reserve, set_levels, all_products, side_product, magnitude, one_norm, add_normal
-    procedure :: limit, is_equality, widen, undo_large_widening
+    procedure :: limit, is_equality, widen, undo_large_widening, keep_limits
   end type row_set
 
 contains
 
-  subroutine reserve(self, n, first_rows, second_rows, levelled, stat)
+  subroutine reserve(self, n, first_rows, second_rows, function_rows, stat)
     class(row_set), intent(out) :: self
-    integer, intent(in) :: n, first_rows, second_rows, levelled
+    integer, intent(in) :: n, first_rows, second_rows, function_rows
     integer, intent(out) :: stat
 
     self%n = n
-    self%levelled = levelled
+    self%function_rows = function_rows
     self%first_end = first_rows
     self%second_end = first_rows + second_rows
     self%count = self%second_end + n
@@ -164,15 +165,18 @@ contains
     self%lower(abs(side)) = self%lower(abs(side)) - distance
   end subroutine widen
 
-  !> What was a rounding error at a distant point may be none here. Restore such rows, as far as
-  !> rounding at these sizes allows, and say whether there were any.
-  logical function undo_large_widening(self, sizes, tolerance, least)
+  !> What was a rounding error at a distant point may be none here. Restore the rows that were
+  !> widened by more than rounding at these sizes, plus `least` for an x of size one.
+  subroutine undo_large_widening(self, sizes, least, any_restored)
     class(row_set), intent(inout) :: self
-    real(wp), intent(in) :: sizes(self%n), tolerance, least
+    real(wp), intent(in) :: sizes(self%n), least
+    logical, intent(out) :: any_restored
+    real(wp), parameter :: tolerance = 1.0e-10_wp  !< of a row's terms
+    real(wp), parameter :: kept = 1.0e-4_wp        !< share of that, so the row need not widen again
     real(wp) :: limit, distance, allowed
     integer :: i
 
-    undo_large_widening = .false.
+    any_restored = .false.
     if (.not. allocated(self%given_lower)) return
     do i = 1, self%count
       limit = merge(self%given_upper(i), self%given_lower(i), self%given_upper(i) < infinity)
@@ -180,17 +184,25 @@ contains
       if (.not. distance > 0) cycle
       allowed = tolerance*(abs(limit) + self%magnitude(i, sizes))
       if (distance <= allowed + least*(1 + self%one_norm(i))) cycle
-      self%upper(i) = self%given_upper(i) + 1.0e-4_wp*allowed
-      self%lower(i) = self%given_lower(i) - 1.0e-4_wp*allowed
-      undo_large_widening = .true.
+      self%upper(i) = self%given_upper(i) + kept*allowed
+      self%lower(i) = self%given_lower(i) - kept*allowed
+      any_restored = .true.
     end do
-  end function undo_large_widening
+  end subroutine undo_large_widening
+
+  !> The present limits are the ones meant, however they came about.
+  subroutine keep_limits(self)
+    class(row_set), intent(inout) :: self
+
+    if (allocated(self%given_lower)) deallocate (self%given_lower, self%given_upper)
+  end subroutine keep_limits
 
   pure logical function is_equality(self, side)
     class(row_set), intent(in) :: self
     integer, intent(in) :: side
 
-    is_equality = abs(side) > self%levelled .and. self%lower(abs(side)) >= self%upper(abs(side))
+    is_equality = abs(side) > self%function_rows .and. &
+                  self%lower(abs(side)) >= self%upper(abs(side))
   end function is_equality
 
 end module spona_rows

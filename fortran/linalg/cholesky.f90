@@ -8,6 +8,8 @@ module spona_cholesky
   public :: invert_cholesky, is_symmetric
 
   integer, parameter :: panel = 32
+  real(wp), parameter :: asymmetry = 1.0e-8_wp  !< allows for the rounding of a product such as B'DB
+  real(wp), parameter :: pivot_rounding = 4*eps !< of a_ii, for each root of a term subtracted
 
 contains
 
@@ -21,7 +23,7 @@ contains
     is_symmetric = .false.
     do j = 1, n
       root(j) = sqrt(abs(a(j, j)))
-      if (any(abs(a(:j, j) - a(j, :j)) > 1.0e-8_wp*root(j)*root(:j))) return
+      if (any(abs(a(:j, j) - a(j, :j)) > asymmetry*root(j)*root(:j))) return
     end do
     is_symmetric = .true.
   end function is_symmetric
@@ -67,7 +69,7 @@ contains
     do i = first, last
       pivot = u(i, i) - dot(i - first, u(first:i - 1, i), u(first:i - 1, i))
       ! A pivot that is all rounding error belongs to a singular matrix.
-      if (.not. pivot > 4*eps*sqrt(real(i, wp))*abs(a(i, i))) then
+      if (.not. pivot > pivot_rounding*sqrt(real(i, wp))*abs(a(i, i))) then
         status = not_positive_definite
         return
       end if

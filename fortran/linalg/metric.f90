@@ -15,7 +15,7 @@ module spona_metric
     integer :: n = 0
     integer :: form = diagonal
     real(wp), allocatable :: s(:, :)
-    real(wp), allocatable :: reach(:)  !< the row norms of S; S itself when that is diagonal
+    real(wp), allocatable :: row_norms(:)  !< of S; S itself when that is diagonal
   contains
     procedure :: reserve, set_diagonal, set_inverse_of, mark_changed
     procedure :: scale_gradients, unscale_step
@@ -31,8 +31,8 @@ contains
     integer, intent(out) :: stat
 
     self%n = n
-    allocate (self%s(n, merge(n, 0, dense)), self%reach(n), stat=stat)
-    if (stat == 0) self%reach = 1
+    allocate (self%s(n, merge(n, 0, dense)), self%row_norms(n), stat=stat)
+    if (stat == 0) self%row_norms = 1
   end subroutine reserve
 
   subroutine set_diagonal(self, entries)
@@ -41,7 +41,7 @@ contains
     integer :: j
 
     self%form = diagonal
-    self%reach = entries
+    self%row_norms = entries
     do j = 1, size(self%s, 2)
       self%s(:, j) = 0
       self%s(j, j) = entries(j)
@@ -66,11 +66,11 @@ contains
     integer :: j
 
     self%form = full
-    self%reach = 0
+    self%row_norms = 0
     do j = 1, self%n
-      self%reach = self%reach + self%s(:, j)**2
+      self%row_norms = self%row_norms + self%s(:, j)**2
     end do
-    self%reach = sqrt(self%reach)
+    self%row_norms = sqrt(self%row_norms)
   end subroutine mark_changed
 
   !> V = S'A for k columns.
@@ -84,7 +84,7 @@ contains
     associate (n => self%n)
       if (self%form == diagonal) then
         do j = 1, k
-          v(:n, j) = self%reach*a(:, j)
+          v(:n, j) = self%row_norms*a(:, j)
         end do
         return
       end if
@@ -110,7 +110,7 @@ contains
     integer :: j, last
 
     if (self%form == diagonal) then
-      x = x + self%reach*t
+      x = x + self%row_norms*t
       return
     end if
     do j = 1, self%n, panel

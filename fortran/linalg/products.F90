@@ -96,10 +96,11 @@ contains
   pure real(wp) function norm(n, x)
     integer, intent(in) :: n
     real(wp), intent(in) :: x(n)
+    real(wp), parameter :: safe = 1.0e140_wp  !< the squares neither overflowed nor underflowed
     real(wp) :: largest
 
     norm = sqrt(dot(n, x, x))
-    if (n == 0 .or. (norm > 1.0e-140_wp .and. norm < 1.0e140_wp)) return
+    if (n == 0 .or. (norm > 1/safe .and. norm < safe)) return
     largest = maxval(abs(x))
     if (largest > 0) norm = largest*sqrt(sum((x/largest)**2))
   end function norm

@@ -83,7 +83,7 @@ contains
     call set_threshold(self, problem)
     self%axes%unit = max(abs(problem%now%value), least_unit*self%threshold)
     associate (share => self%threshold/self%axes%unit)
-      self%axes%reach = sqrt(share)/min(max(10*share, doubtful_slope(1)), doubtful_slope(2))
+      self%axes%stretch = sqrt(share)/min(max(10*share, doubtful_slope(1)), doubtful_slope(2))
     end associate
     if (for_driver .and. problem%m <= problem%n) then
       curvature = self%curvature%local_rows(problem%now%value, infinity, self%threshold)

@@ -34,7 +34,7 @@ module spona_frame
     !> The axes after this one are flat: no row changes along them by more than its error.
     integer :: rank = 0
     real(wp) :: unit = 1
-    real(wp) :: reach = 1            !< a unit step changes each |f_i| by this many units
+    real(wp) :: stretch = 1          !< a unit step changes each |f_i| by this many units
     real(wp) :: error = 0            !< the largest relative error of the slopes along an axis
   contains
     procedure :: build, shares_within
@@ -137,7 +137,7 @@ contains
     do i = 1, rows
       weight = row_weight(problem, self%unit, i)
       if (i <= problem%m) then
-        if (problem%absolute(i)) weight = weight/self%reach
+        if (problem%absolute(i)) weight = weight/self%stretch
       end if
       bucket = merge(1, bucket + 1, bucket == buckets)
       k = bucket

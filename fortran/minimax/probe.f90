@@ -33,6 +33,7 @@ module spona_probe
   !> A bracket is narrowed to this ratio; and further on a plateau, whose edge can be sharp.
   real(wp), parameter :: closed = 2, closed_on_plateau = 1.002_wp
   real(wp), parameter :: fewest_ulps = 100  !< a shorter step is rounded out of its direction
+  real(wp), parameter :: visible_rounding = 4*eps  !< of the terms that a long step adds
   integer, parameter :: most_points = 60
 
   type :: line_probe
@@ -76,7 +77,7 @@ contains
     call combine_gradients(problem%g, problem%multipliers, self%gradient)
     do i = 1, problem%m + problem%p
       if (.not. abs(problem%multipliers(i)) > 0) cycle
-      self%rounding = self%rounding + 4*eps*abs(problem%multipliers(i)*problem%g(:, i))
+      self%rounding = self%rounding + visible_rounding*abs(problem%multipliers(i)*problem%g(:, i))
     end do
     scaled = abs(direction)/problem%sizes
     self%distance = maxval(scaled)

@@ -154,7 +154,7 @@ contains
     class(subproblem), intent(in) :: self
     real(wp), intent(out) :: products(:)
 
-    products = self%qp%products(:size(products))
+    products = self%qp%pricing%products(:size(products))
   end subroutine slopes
 
   !> Give the problem the multipliers of the last solution. A side of the box is no constraint of

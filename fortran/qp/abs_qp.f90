@@ -76,7 +76,7 @@ contains
     watch = controls%watch
     call metric%set_inverse_of(hessian, watch, status)
     if (status /= converged) return
-    cross = 1/(size(c)*metric%reach**2)
+    cross = 1/(size(c)*metric%row_norms**2)
     free_minimum = 0
     t = 0
     call metric%scale_gradients(1, -c, t, size(c))

@@ -34,7 +34,7 @@ contains
         call solver%watch%spend(real(n, wp)*size(b))
         if (solver%watch%fired) exit
       end do
-      call find_free_rows(a, u, solver%products(:size(b)), free, k)
+      call find_free_rows(a, u, solver%pricing%products(:size(b)), free, k)
       call solver%start(free(:k), u(free(:k)))
     end associate
     call collect(solver, spread(-infinity, 1, n), spread(infinity, 1, n), solution)
@@ -46,6 +46,7 @@ contains
     real(wp), intent(in) :: b(:)
     real(wp), intent(inout) :: u(:)
     real(wp), intent(inout), contiguous :: x(:)
+    real(wp), parameter :: safe = 1.0e200_wp  !< rows beyond this are left to the exact method
     real(wp) :: slack, square, alpha
     integer :: i
 
@@ -53,32 +54,32 @@ contains
       slack = b(i) - dot(size(x), a(:, i), x)
       if (slack >= 0 .and. u(i) <= 0) cycle
       square = dot(size(x), a(:, i), a(:, i))
-      if (square < 1.0e-200_wp .or. square > 1.0e200_wp) cycle
+      if (square < 1/safe .or. square > safe) cycle
       alpha = -min(u(i), slack/square)
       u(i) = u(i) + alpha
       x = x - alpha*a(:, i)
     end do
   end subroutine hildreth_sweep
 
-  !> Any u >= 0 will do as a start, so keep only the rows that pull hardest on x: more than n
-  !> cannot be independent.
-  subroutine find_free_rows(a, u, pull, free, k)
+  !> Any u >= 0 will do as a start, so keep only the rows whose terms in x = -A u are largest: more
+  !> than n cannot be independent.
+  subroutine find_free_rows(a, u, force, free, k)
     real(wp), intent(in), contiguous :: a(:, :)
     real(wp), intent(in) :: u(:)
-    real(wp), intent(out) :: pull(:)
+    real(wp), intent(out) :: force(:)
     integer, intent(out) :: free(:), k
     integer :: i, weakest
 
     k = 0
     do i = 1, size(u)
       if (.not. (u(i) > 0 .and. u(i) < infinity)) cycle
-      pull(i) = u(i)*sqrt(dot(size(a, 1), a(:, i), a(:, i)))
+      force(i) = u(i)*sqrt(dot(size(a, 1), a(:, i), a(:, i)))
       if (k < size(free)) then
         k = k + 1
         free(k) = i
       else
-        weakest = minloc(pull(free), 1)
-        if (pull(i) > pull(free(weakest))) free(weakest) = i
+        weakest = minloc(force(free), 1)
+        if (force(i) > force(free(weakest))) free(weakest) = i
       end if
     end do
   end subroutine find_free_rows

@@ -9,6 +9,7 @@ module spona_min_norm_path
   private
   public :: find_segment
 
+  !> Slacks, rates and multipliers below this share of their terms are zeros split by rounding.
   real(wp), parameter :: tie = 1.0e-12_wp
 
 contains
@@ -26,7 +27,7 @@ contains
     type(dual_solver) :: solver
     type(qp_solution) :: rates
     real(wp), allocatable :: slack(:), lengths(:)
-    real(wp) :: step, closing, reach
+    real(wp) :: step, closing, length
     integer :: i, m
 
     m = size(b)
@@ -35,23 +36,23 @@ contains
     status = rates%status
     if (status /= converged) return
     solver%rows%first => a
-    call solver%rows%all_products(x, solver%products)
+    call solver%rows%all_products(x, solver%pricing%products)
     lengths = [(norm(size(x), a(:, i)), i=1, m)]
-    slack = b + theta*b1 - solver%products(:m)
-    reach = norm2(x)
-    where (u > 0 .or. (slack <= tie*(abs(b) + abs(theta*b1) + lengths*reach) .and. b < infinity))
+    slack = b + theta*b1 - solver%pricing%products(:m)
+    length = norm2(x)
+    where (u > 0 .or. (slack <= tie*(abs(b) + abs(theta*b1) + lengths*length) .and. b < infinity))
       slack = 0
     end where
 
     call solve_restrained(solver, b1, slack, lengths, u, rates%multipliers, status)
     if (status /= converged) return
     slope = solver%x
-    reach = norm2(slope)
-    where (abs(rates%multipliers(:m))*lengths <= tie*reach) rates%multipliers(:m) = 0
+    length = norm2(slope)
+    where (abs(rates%multipliers(:m))*lengths <= tie*length) rates%multipliers(:m) = 0
     step = step_to_zero(u, rates%multipliers(:m))  ! theta_1 of Proposition 4
     do i = 1, m
-      closing = solver%products(i) - b1(i)
-      if (slack(i) > 0 .and. closing > tie*(abs(b1(i)) + lengths(i)*reach)) then
+      closing = solver%pricing%products(i) - b1(i)
+      if (slack(i) > 0 .and. closing > tie*(abs(b1(i)) + lengths(i)*length)) then
         step = min(step, slack(i)/closing)  ! theta_2
       end if
     end do

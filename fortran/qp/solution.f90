@@ -25,15 +25,16 @@ module spona_solution
 contains
 
   !> Allocate a solver and its solution, whose status stays `out_of_memory` if that fails.
-  subroutine prepare(solver, n, first_rows, second_rows, levelled, dense_metric, controls, solution)
+  subroutine prepare(solver, n, first_rows, second_rows, function_rows, dense_metric, controls, &
+                     solution)
     type(dual_solver), intent(out) :: solver
-    integer, intent(in) :: n, first_rows, second_rows, levelled
+    integer, intent(in) :: n, first_rows, second_rows, function_rows
     logical, intent(in) :: dense_metric
     type(qp_controls), intent(in) :: controls
     type(qp_solution), intent(out) :: solution
     integer :: stat
 
-    call solver%reserve(n, first_rows, second_rows, levelled, dense_metric, stat)
+    call solver%reserve(n, first_rows, second_rows, function_rows, dense_metric, stat)
     if (stat /= 0) return
     allocate (solution%x(n), solution%multipliers(solver%rows%count), &
               solution%active(solver%rows%count), stat=stat)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from itertools import accumulate, pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._input.arrays import Array
 from .._parallel.workers import Spread, Workers
@@ -35,7 +36,7 @@ class Rows:
         ends = accumulate((part.size for part in self.parts), initial=0)
         return [slice(*pair) for pair in pairwise(ends)]
 
-    def schemes(self) -> Array:
+    def schemes(self) -> NDArray[np.intc]:
         """For each row, how its gradient is got; empty if all are given."""
         parts = self.parts if self._differenced else []
         return np.array([p.scheme for p in parts], np.intc).repeat([p.size for p in parts] or 0)

@@ -82,11 +82,11 @@ def linear_minimax_result(
     levels = np.where(absolute, abs(values), values)
     top = float(levels.max())
     used = u[:m].nonzero()[0]
-    pulls = np.vstack(
+    forces = np.vstack(
         [u[used, None] * slopes[used], u[m:-n, None] * region.A, u[-n:], quadratic_gradient]
     )
-    terms = abs(pulls).sum() + abs(slopes[levels.argmax()]).sum()
-    optimality = abs(pulls.sum(axis=0)).sum() / terms if terms else 0.0
+    terms = abs(forces).sum() + abs(slopes[levels.argmax()]).sum()
+    optimality = abs(forces.sum(axis=0)).sum() / terms if terms else 0.0
     converged = status is Status.CONVERGED
     return MinimaxResult(
         MESSAGES[status], status, top + float(x @ quadratic_gradient) / 2, x, values,
