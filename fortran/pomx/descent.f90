@@ -76,7 +76,7 @@ contains
     if (.not. is_finite(rise)) then
       fraction = after_not_finite
     else if (controls%line_search == "A") then
-      fraction = one_parabola(self%alpha*self%level, rise, shortest_a, longest)
+      fraction = one_parabola(-self%alpha*self%descent, rise, shortest_a, longest)
     else
       fraction = many_parabolas(problem%now%f, self%slopes, self%alpha, trial%f, problem%absolute, &
                                 shortest_b, longest)
@@ -101,12 +101,13 @@ contains
     active_width = epsilon*max(epsilon, abs(problem%now%value))
   end function active_width
 
-  !> (3.9): the step at which a function below F - width would, to first order, meet the
+  !> (3.9): the step at which a function outside I_eps would, to first order, meet the
   !> falling maximum.
-  pure real(wp) function first_step(self, problem, width)
+  pure real(wp) function first_step(self, problem, width, members)
     class(descent_search), intent(in) :: self
     type(minimax_problem), intent(in) :: problem
     real(wp), intent(in) :: width
+    integer, intent(in), optional :: members(:)  !< of I_eps, if not all within the width
     real(wp) :: gap, closing
     integer :: i, side
 
@@ -115,7 +116,12 @@ contains
       do side = 1, merge(-1, 1, problem%absolute(i)), -2
         gap = problem%now%value - side*problem%now%f(i)
         closing = side*self%slopes(i) + self%descent
-        if (gap > width .and. closing > 0) first_step = min(first_step, gap/closing)
+        if (.not. (gap > 0 .and. closing > 0)) cycle
+        if (gap <= width) then
+          if (.not. present(members)) cycle
+          if (any(members == side*i)) cycle
+        end if
+        first_step = min(first_step, gap/closing)
       end do
     end do
   end function first_step

@@ -72,7 +72,7 @@ contains
   !> Steps 5 to 17.
   recursive subroutine propose(self)
     class(compact_driver), intent(inout), target :: self
-    real(wp) :: epsilon, width
+    real(wp) :: epsilon, width, alpha
     integer :: outcome, attempt
     logical :: has_room
 
@@ -90,8 +90,10 @@ contains
       else
         call find_longest_step(self, has_room)
         if (has_room) then  ! (3.10)
-          call self%search%start(min(1.0_wp, self%search%first_step(self%problem, width), &
-                                     self%longest), self%next)
+          associate (members => self%functions%sides(:self%functions%factor%size))
+            alpha = min(1.0_wp, self%search%first_step(self%problem, width, members), self%longest)
+          end associate
+          call self%search%start(alpha, self%next)
           return
         end if
         call self%constraints%add(self%problem%region, self%new)
