@@ -1,7 +1,9 @@
 # make tables    the 1985 tables, computed and published (ARGS="3a --format csv")
 # make test      the test suite (VARIANT=checked: run-time checks, no warnings, no BLAS)
-# make lint      ruff, mypy and fortitude
+# make lint      ruff, mypy, fortitude and the order of the Fortran folders
 # make record    record the regression outputs and the tables in the docs again
+# make pictures  draw the pictures of the docs again
+# make trust     the rate of false successes, on several thousand fits
 # make stress    100,000 awkward quadratic programs
 # make bench     the benchmarks, beside the peers
 # make wheel     a self-contained wheel in dist/
@@ -11,6 +13,7 @@ VARIANT ?= release
 VENV := .venv
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 
+STEP := sh tools/step.sh
 PIP := $(VENV)/bin/python -m pip install --quiet --disable-pip-version-check
 OPTIONS_checked := -Csetup-args=-Dchecked=true -Csetup-args=-Dblas=disabled
 BUILD_OPTIONS := -Cbuild-dir=build/$(VARIANT) $(OPTIONS_$(VARIANT))
@@ -19,7 +22,7 @@ SOURCES := meson.build meson.options pyproject.toml \
 	$(shell find fortran pyspona -name __pycache__ -prune -o -print)
 BUILT := $(VENV)/built-$(VARIANT)
 
-.PHONY: build tables test lint record stress bench wheel clean
+.PHONY: build tables test lint record pictures trust stress bench wheel clean
 
 build: $(BUILT)
 
@@ -34,9 +37,16 @@ lint: $(VENV)/has-lint
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
 	$(VENV)/bin/fortitude check fortran
+	$(VENV)/bin/python tools/check_layers.py
 
 record: $(BUILT)
 	$(VENV)/bin/python tests/support/record.py
+
+pictures: $(BUILT) $(VENV)/has-test
+	$(VENV)/bin/python tools/draw_pictures.py
+
+trust: $(BUILT) $(VENV)/has-test
+	$(VENV)/bin/python tests/support/stress_verdict.py
 
 stress: $(BUILT)
 	$(VENV)/bin/python tests/support/stress_qp.py
@@ -56,24 +66,21 @@ clean:
 
 $(VENV)/ready:
 	@sh tools/install-system-packages.sh $(PYTHON)
-	@echo "Making $(VENV)" >&2
-	@$(PYTHON) -m venv $(VENV)
-	@$(PIP) "pip>=25.1" >&2
-	@$(PIP) --group build >&2
+	@$(STEP) "Making $(VENV)" $(PYTHON) -m venv $(VENV)
+	@$(STEP) "Updating pip" $(PIP) "pip>=25.1"
+	@$(STEP) "Installing the build tools" $(PIP) --group build
 	@touch $@
 
 $(VENV)/has-lint $(VENV)/has-wheel: $(VENV)/has-%: pyproject.toml | $(VENV)/ready
-	@echo "Installing the $* tools" >&2
-	@$(PIP) --group $* >&2
+	@$(STEP) "Installing the $* tools" $(PIP) --group $*
 	@touch $@
 
 $(VENV)/has-test $(VENV)/has-bench: $(VENV)/has-%: pyproject.toml | $(BUILT)
-	@echo "Installing the $* extra" >&2
-	@$(PIP) --no-build-isolation $(BUILD_OPTIONS) ".[$*]" >&2
+	@$(STEP) "Installing the $* extra" $(PIP) --no-build-isolation $(BUILD_OPTIONS) ".[$*]"
 	@touch $@
 
 $(BUILT): $(SOURCES) | $(VENV)/ready
-	@echo "Building pyspona ($(VARIANT))" >&2
 	@rm -f $(VENV)/built-*
-	@$(PIP) --no-build-isolation --no-deps --force-reinstall $(BUILD_OPTIONS) . >&2
+	@$(STEP) "Building pyspona ($(VARIANT))" \
+		$(PIP) --no-build-isolation --no-deps --force-reinstall $(BUILD_OPTIONS) .
 	@touch $@

@@ -15,7 +15,7 @@ from ._qp.minimax import minimax_qp
 from ._results import Certificate, Iterate, MinimaxResult, QPResult
 from ._status import Status
 
-from . import fortran, plot, problems, tables  # isort: skip
+from . import _pickles, fortran, plot, problems, tables  # isort: skip
 
 __version__ = _version("pyspona")
 
@@ -47,3 +47,6 @@ __all__ = [
     "solve_qp",
     "tables",
 ]
+
+_pickles.publish(__name__, __all__)
+_pickles.alias_moved_modules()

@@ -24,11 +24,15 @@ class Record:
     def __contains__(self, key: str) -> bool:
         return key in self.keys()
 
+    def _shown(self) -> dict[str, Any]:
+        values = {f.name: getattr(self, f.name) for f in fields(self) if f.repr}
+        return {name: value for name, value in values.items() if value is not None}
+
     def __repr__(self) -> str:
-        shown = [f.name for f in fields(self) if f.repr and getattr(self, f.name) is not None]
+        shown = self._shown()
         width = max(map(len, shown))
         with np.printoptions(precision=6, threshold=12, linewidth=78 - width):
-            texts = [str(getattr(self, name)) for name in shown]
+            texts = [str(value) for value in shown.values()]
         indent = "\n" + " " * (width + 2)
         return "\n".join(
             name.rjust(width) + ": " + text.replace("\n", indent)
@@ -89,6 +93,21 @@ class MinimaxResult(Result):
     nfev: int = 0
     njev: int = 0
     noise: float | None = None
+
+    def _shown(self) -> dict[str, Any]:
+        """Multipliers are shown by index, and only those that are active or not zero."""
+        shown = super()._shown()
+        shown["multipliers"] = _by_index(self.multipliers, self.active)
+        for name in ("constraint_multipliers", "bound_multipliers"):
+            shown[name] = _by_index(shown[name], np.flatnonzero(shown[name]))
+        return {k: v for k, v in shown.items() if not (isinstance(v, str) and not v)}
+
+
+def _by_index(entries: Array, indices: Indices, most: int = 12) -> str:
+    pairs = [f"{i}: {entries.flat[i]:.6g}" for i in indices[:most]]
+    pairs += [f"and {len(indices) - most} more"] * (len(indices) > most)
+    lines = ",\n ".join(", ".join(pairs[i : i + 3]) for i in range(0, len(pairs), 3))
+    return "{" + lines + "}" if pairs else ""
 
 
 class Certificate(NamedTuple):

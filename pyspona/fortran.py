@@ -51,26 +51,114 @@ def _run(method: str, fun: Any, x0: ArrayLike, jac: Jacobian, given: dict[str, A
 def pomx61(
     fun: Callable[..., Any], x0: ArrayLike, jac: Jacobian = None, **keywords: Any
 ) -> SponaResult:
-    """Recursive linear programming. Controls: RADIUS, EPS2, TOL."""
+    """Recursive linear programming.
+
+    Parameters
+    ----------
+    fun, x0, jac
+        As in `pyspona.minimax`.
+    **keywords
+        Its other arguments, and the controls RADIUS, EPS2 and TOL.
+
+    Returns
+    -------
+    SponaResult
+
+    Raises
+    ------
+    ValueError
+        For a nonlinear constraint or a control out of range, and as in `pyspona.minimax`.
+
+    References
+    ----------
+    .. [1] L. Lukšan, A compact variable metric algorithm for linearly constrained nonlinear
+       minimax approximation, Kybernetika 21 (1985).
+    """
     return _run("lp", fun, x0, jac, keywords)
 
 
 def pomx62(
     fun: Callable[..., Any], x0: ArrayLike, jac: Jacobian = None, **keywords: Any
 ) -> SponaResult:
-    """The variable metric method with horizontal steps. Controls: EPS0 and those of `pomx66`."""
+    """The variable metric method with horizontal steps.
+
+    Parameters
+    ----------
+    fun, x0, jac
+        As in `pyspona.minimax`.
+    **keywords
+        Its other arguments, and the controls EPS0, and those of `pomx66`.
+
+    Returns
+    -------
+    SponaResult
+
+    Raises
+    ------
+    ValueError
+        For a nonlinear constraint or a control out of range, and as in `pyspona.minimax`.
+
+    References
+    ----------
+    .. [1] L. Lukšan, A compact variable metric algorithm for linearly constrained nonlinear
+       minimax approximation, Kybernetika 21 (1985).
+    """
     return _run("vm", fun, x0, jac, keywords)
 
 
 def pomx65(
     fun: Callable[..., Any], x0: ArrayLike, jac: Jacobian = None, **keywords: Any
 ) -> SponaResult:
-    """The compact method, Algorithm 3.1. Controls: EPS0 to EPS6 and those of `pomx66`."""
+    """The compact variable metric method, Algorithm 3.1.
+
+    Parameters
+    ----------
+    fun, x0, jac
+        As in `pyspona.minimax`.
+    **keywords
+        Its other arguments, and the controls EPS0, EPS1, EPS6, and those of `pomx66`.
+
+    Returns
+    -------
+    SponaResult
+
+    Raises
+    ------
+    ValueError
+        For a nonlinear constraint or a control out of range, and as in `pyspona.minimax`.
+
+    References
+    ----------
+    .. [1] L. Lukšan, A compact variable metric algorithm for linearly constrained nonlinear
+       minimax approximation, Kybernetika 21 (1985).
+    """
     return _run("compact", fun, x0, jac, keywords)
 
 
 def pomx66(
     fun: Callable[..., Any], x0: ArrayLike, jac: Jacobian = None, **keywords: Any
 ) -> SponaResult:
-    """Recursive QP. Controls: MET, MOD, LINE_SEARCH, RESTART, EPS2 to EPS5, TOL."""
+    """Recursive quadratic programming.
+
+    Parameters
+    ----------
+    fun, x0, jac
+        As in `pyspona.minimax`.
+    **keywords
+        Its other arguments, and the controls MET, MOD, LINE_SEARCH, RESTART, EPS2 to EPS5, and TOL.
+
+    Returns
+    -------
+    SponaResult
+
+    Raises
+    ------
+    ValueError
+        For a nonlinear constraint or a control out of range, and as in `pyspona.minimax`.
+
+    References
+    ----------
+    .. [1] L. Lukšan, Dual method for solving a special problem of quadratic programming as a
+       subproblem at nonlinear minimax approximation, Aplikace matematiky 31 (1986), 379-395.
+    """
     return _run("qp", fun, x0, jac, keywords)

@@ -9,11 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._input.arrays import vector
+from ._input.arrays import Array, vector
 from ._results import Iterate, MinimaxResult
 from .tables import Cell
 
 __all__ = ["History", "convergence", "counts", "error_curve"]
+
+_MANY_SAMPLES = 20
+_GAP = 8  #: times the usual spacing
 
 
 class History(list[Iterate]):
@@ -40,7 +43,30 @@ def convergence(
     label: str | None = None,
     ax: Any = None,
 ) -> Any:
-    """Plot the distance of the maximum from `best`, or from its last value, by iteration."""
+    """Plot the distance of the maximum from its best value, by iteration.
+
+    Parameters
+    ----------
+    history : iterable of Iterate
+        Such as a `History` that was the callback of a solve.
+    best : float, optional
+        By default, the last value.
+    label : str, optional
+        For the legend.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on new axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Raises
+    ------
+    ImportError
+        If matplotlib is not installed.
+    ValueError
+        If `history` is empty.
+    """
     states = list(history)
     if not states:
         raise ValueError("history is empty: pass a History as the callback of a solve")
@@ -61,8 +87,49 @@ def convergence(
     return ax
 
 
+def _is_sampled_curve(values: Array) -> bool:
+    """Whether there are many values, and each follows smoothly on the last two."""
+    if len(values) < _MANY_SAMPLES:
+        return False
+    return bool(np.median(abs(np.diff(values, 2))) <= np.median(abs(np.diff(values))))
+
+
+def _in_pieces(t: Array, errors: Array) -> tuple[Array, Array]:
+    """The points in order, with a NaN between curves that are sampled one after another, and
+    across a gap between two bands, where a line would show errors that were never measured."""
+    falls = np.diff(t) < 0
+    if np.count_nonzero(falls) > len(t) / _MANY_SAMPLES:  # one curve, in no order
+        order = np.argsort(t, kind="stable")
+        t, errors, falls = t[order], errors[order], np.zeros_like(falls)
+    if len(t) > _MANY_SAMPLES:
+        falls |= np.diff(t) > _GAP * np.median(np.diff(t))
+    breaks = falls.nonzero()[0] + 1
+    return np.insert(t, breaks, np.nan), np.insert(errors, breaks, np.nan)
+
+
 def error_curve(result: MinimaxResult, xdata: ArrayLike | None = None, *, ax: Any = None) -> Any:
-    """Plot the values of a result against `xdata` or their index, and mark the active points."""
+    """Plot the values of a result, and mark the active ones.
+
+    Parameters
+    ----------
+    result : MinimaxResult
+    xdata : array_like, optional
+        Where each value was sampled. Without it the values are plotted by index, and are joined
+        only if they are plainly samples of a curve.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on new axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Raises
+    ------
+    ImportError
+        If matplotlib is not installed.
+    ValueError
+        If the result has no values, or `xdata` has another length.
+    """
     errors = result.values
     if len(errors) == 0:
         raise ValueError(f"result has no values to plot. {result.message}")
@@ -71,14 +138,12 @@ def error_curve(result: MinimaxResult, xdata: ArrayLike | None = None, *, ax: An
         if xdata is None
         else vector(xdata, "xdata", len(errors))
     )
-    order = np.argsort(t, kind="stable")
-    spacing = np.diff(t[order])
-    # A line across the gap between two bands would show errors that were never measured.
-    gaps = (spacing > 8 * np.median(spacing)).nonzero()[0] + 1 if len(t) > 50 else order[:0]
     ax = _axes(ax)
-    ax.plot(
-        np.insert(t[order], gaps, np.nan), np.insert(errors[order], gaps, np.nan), label="error"
-    )
+    if xdata is not None or _is_sampled_curve(errors):
+        ax.plot(*_in_pieces(t, errors), label="error")
+    else:
+        ax.plot(t, errors, "o", fillstyle="none", label="values")
+        ax.xaxis.get_major_locator().set_params(integer=True)
     peaks = errors[result.active]
     ax.plot(t[result.active], peaks, "o", color="C3", label=f"{len(peaks)} active points")
     for level in {*peaks[peaks >= 0][:1], *peaks[peaks < 0][:1]}:
@@ -89,7 +154,24 @@ def error_curve(result: MinimaxResult, xdata: ArrayLike | None = None, *, ax: An
 
 
 def counts(cells: Iterable[Cell], *, ax: Any = None) -> Any:
-    """Plot computed against published iterations, for the cells of `tables.compute`."""
+    """Plot computed against published iterations.
+
+    Parameters
+    ----------
+    cells : iterable of Cell
+        From `tables.compute`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on new axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Raises
+    ------
+    ImportError
+        If matplotlib is not installed.
+    """
     runs = {c.run: (c.published.NI, c.computed.NI) for c in cells if c.published and c.computed}
     ax = _axes(ax, (6, 6))
     line = np.geomspace(2, 500)

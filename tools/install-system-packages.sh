@@ -27,13 +27,16 @@ if have apt-get; then
     if [ -t 0 ] && [ -n "$required" ]; then as_root="sudo env"; else as_root="sudo -n env"; fi
   fi
   if $as_root true 2>/dev/null; then
-    echo "Installing$required$wanted" >&2
-    $as_root apt-get update -qq >&2 || true
+    step="sh $(dirname "$0")/step.sh"
     # shellcheck disable=SC2086
-    $as_root DEBIAN_FRONTEND=noninteractive apt-get install -y -qq $required $wanted >&2 && exit 0
+    $step "Updating the list of system packages" $as_root apt-get update -qq || true
+    # shellcheck disable=SC2086
+    $step "Installing$required$wanted" \
+      $as_root DEBIAN_FRONTEND=noninteractive apt-get install -y -qq $required $wanted && exit 0
   fi
 elif have brew; then
-  command="brew install gcc openblas pkg-config"
+  command="brew install gcc openblas pkg-config
+  export PKG_CONFIG_PATH=\"\$(brew --prefix openblas)/lib/pkgconfig\""
 elif have dnf; then
   command="sudo dnf install gcc gcc-gfortran python3-devel openblas-devel pkgconf"
 elif have pacman; then

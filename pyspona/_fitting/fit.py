@@ -52,6 +52,15 @@ def chebyshev(
     MinimaxResult
         `values` holds the weighted residuals, and `active` the points where the error peaks.
 
+    Raises
+    ------
+    ValueError
+        If shapes do not fit, an entry is not finite, or a weight is negative.
+    TypeError
+        If an argument is of the wrong kind.
+    MemoryError
+        If the problem is too large.
+
     Examples
     --------
     >>> result = chebyshev([[1, 0], [1, 1], [1, 2]], [0, 1, 0])
@@ -139,6 +148,15 @@ def fit(
     -------
     MinimaxResult
         `x` holds the parameters, `fun` the largest scaled error, and `values` all of them.
+
+    Raises
+    ------
+    ValueError
+        If the data are not finite, their shapes do not fit, or `p0` cannot be inferred.
+    TypeError
+        If an argument is of the wrong kind.
+    MemoryError
+        If the problem is too large.
 
     Examples
     --------

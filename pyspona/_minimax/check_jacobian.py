@@ -43,10 +43,30 @@ def check_jacobian(
     bounds: Any = None,
     tol: float = 1e-5,
 ) -> JacobianCheck:
-    """Compare ``jac(x)`` with three-point differences of `fun`, and name the worst entry.
+    """Compare ``jac(x)`` with central differences of `fun`, and name the worst entry.
 
-    `fun`, `jac`, `args` and `bounds` are as in `minimax`. An entry passes if its relative error,
-    beyond the error of the differences, is at most `tol`.
+    Parameters
+    ----------
+    fun, jac, args, bounds
+        As in `minimax`. `jac` is a callable or True.
+    x : array_like, shape (n,)
+    tol : float
+        An entry passes if its relative error is at most this, beyond the error of the differences.
+        That error allows for noise in `fun`, which is measured.
+
+    Returns
+    -------
+    JacobianCheck
+        True if every entry passes.
+
+    Raises
+    ------
+    ValueError
+        If `fun` is not finite at x, or a shape is wrong.
+    TypeError
+        If an argument is of the wrong kind.
+    MemoryError
+        If the problem is too large.
 
     Examples
     --------

@@ -72,7 +72,9 @@ def goal_attain(
     goal : array_like, shape (m,)
     weight : array_like, shape (m,), or one number
         Nonnegative, and not all zero. A zero makes its goal a hard constraint.
-    fun, x0, and the other arguments
+    fun, x0, jac, args, bounds, constraints, method, tol, maxiter, maxfev, maxtime
+        As in `minimax`.
+    noise, diff_step, callback, workers, options
         As in `minimax`.
 
     Returns
@@ -80,6 +82,15 @@ def goal_attain(
     MinimaxResult
         `fun` is the attainment factor gamma, which is negative if every goal is beaten.
         `values` is fun(x), and `active` lists the goals that bind.
+
+    Raises
+    ------
+    ValueError
+        If a weight is negative or all are zero, and as in `minimax`.
+    TypeError
+        If an argument is of the wrong kind.
+    MemoryError
+        If the problem is too large.
 
     Examples
     --------

@@ -98,6 +98,13 @@ def multistart(
         A start that fails or raises is kept in `failures`. Only if all raise is the first
         exception raised here.
 
+    Raises
+    ------
+    ValueError
+        If a bound is not finite, and as in `minimax`.
+    TypeError
+        If an argument is of the wrong kind.
+
     Examples
     --------
     >>> found = multistart(lambda x: [(x[0] ** 2 - 1) ** 2 + x[0] / 10], [(-2, 2)])

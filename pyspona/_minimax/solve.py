@@ -78,6 +78,27 @@ def minimax(
     MinimaxResult
         If the solve fails, `success` is False and `x` is the best point found.
 
+    Raises
+    ------
+    ValueError
+        If shapes or limits do not fit, or `fun` or `jac` is not finite at the start.
+    TypeError
+        If an argument is of the wrong kind.
+    MemoryError
+        If the problem is too large.
+
+    Notes
+    -----
+    `success` means a feasible local minimum, to the precision that the values allow.
+    Exceptions from your own functions come through unchanged.
+
+    References
+    ----------
+    .. [1] L. Lukšan, A compact variable metric algorithm for linearly constrained nonlinear
+       minimax approximation, Kybernetika 21 (1985).
+    .. [2] L. Lukšan, Dual method for solving a special problem of quadratic programming as a
+       subproblem at nonlinear minimax approximation, Aplikace matematiky 31 (1986), 379-395.
+
     Examples
     --------
     >>> result = minimax(lambda x: [x[0] ** 2, (x[0] - 2) ** 2], [5.0])

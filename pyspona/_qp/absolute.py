@@ -49,6 +49,20 @@ def solve_abs_qp(
         `fun` is x'Cx/2 + c'x, without the regularising term. `z` and `active` refer to the rows
         of Q. There are no bounds, so `z_box` is zero.
 
+    Raises
+    ------
+    ValueError
+        If Q has a negative entry, and as in `solve_qp`.
+    TypeError
+        If an argument is of the wrong kind.
+    MemoryError
+        If the problem is too large.
+
+    References
+    ----------
+    .. [1] J. Buša, Solving quadratic programming problem with linear constraints containing
+       absolute values (2012).
+
     Examples
     --------
     >>> solve_abs_qp([[1, 0], [0, 1]], [-3, 1], Q=[[1, 1]], s=[1]).x.round(6)

@@ -48,6 +48,20 @@ def solve_qp(
     QPResult
         With the multipliers of `qpsolvers`, or with a certificate if the problem is infeasible.
 
+    Raises
+    ------
+    ValueError
+        If P is not positive definite, shapes do not fit, an entry is NaN, or lb > ub.
+    TypeError
+        If an argument is of the wrong kind.
+    MemoryError
+        If the problem is too large.
+
+    References
+    ----------
+    .. [1] D. Goldfarb and A. Idnani's method, as given in the lecture notes "Dual method of
+       linear-quadratic programming".
+
     Examples
     --------
     >>> solve_qp([[2, 0], [0, 2]], [-2, -2], G=[[1, 1]], h=[1]).x.round(6)

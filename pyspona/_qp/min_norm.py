@@ -32,6 +32,20 @@ def min_norm(A: Any, b: ArrayLike, *, sweeps: int = 2, maxiter: int | None = Non
     QPResult
         With x = -A'z, or with a certificate if the system is infeasible.
 
+    Raises
+    ------
+    ValueError
+        If shapes do not fit, or an entry is NaN.
+    TypeError
+        If an argument is of the wrong kind.
+    MemoryError
+        If the problem is too large.
+
+    References
+    ----------
+    .. [1] E. Popescu, A dual approach to solving linear inequalities by unconstrained quadratic
+       optimization.
+
     Examples
     --------
     >>> min_norm([[-1, -1]], [-2]).x.round(6)
@@ -84,6 +98,31 @@ def min_norm_path(A: Any, b: ArrayLike, b1: ArrayLike) -> MinNormPath:
     """Follow the least-norm solution of Ax <= b + theta b1 from theta = 0 (Popescu, Section 6).
 
     The path goes on to infinity, or to the theta where the system turns infeasible.
+
+    Parameters
+    ----------
+    A : array_like, shape (m, n)
+    b, b1 : array_like, shape (m,)
+        The limits at theta = 0, and how fast they move.
+
+    Returns
+    -------
+    MinNormPath
+        Call it with theta to get x.
+
+    Raises
+    ------
+    ValueError
+        If shapes do not fit, or an entry is NaN.
+    TypeError
+        If an argument is of the wrong kind.
+    MemoryError
+        If the problem is too large.
+
+    References
+    ----------
+    .. [1] E. Popescu, A dual approach to solving linear inequalities by unconstrained quadratic
+       optimization.
 
     Examples
     --------

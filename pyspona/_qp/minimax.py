@@ -44,6 +44,20 @@ def minimax_qp(
     MinimaxResult
         `x` is s, `fun` is the whole objective, and `values` is f + jac s.
 
+    Raises
+    ------
+    ValueError
+        As in `solve_qp`, or if a constraint is nonlinear.
+    TypeError
+        If an argument is of the wrong kind.
+    MemoryError
+        If the problem is too large.
+
+    References
+    ----------
+    .. [1] L. Lukšan, Dual method for solving a special problem of quadratic programming as a
+       subproblem at nonlinear minimax approximation, Aplikace matematiky 31 (1986), 379-395.
+
     Examples
     --------
     >>> minimax_qp([[2]], [1, 0], [[1], [-1]]).x.round(6)

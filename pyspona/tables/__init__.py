@@ -6,6 +6,7 @@
 ('L1', 9, 9, 'exact')
 """
 
+from .._pickles import publish
 from ._busa import BusaRow, busa
 from ._cells import NAMES, Cell, Figures, Run, compute, published, tally
 from ._conclusions import Conclusion, conclusions
@@ -26,3 +27,5 @@ __all__ = [
     "render",
     "tally",
 ]
+
+publish(__name__, __all__)

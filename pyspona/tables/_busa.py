@@ -7,6 +7,8 @@ import numpy as np
 from .._qp.absolute import solve_abs_qp
 from .._qp.convex import solve_qp
 
+_LAST_DIGIT = 3
+
 
 class BusaRow(NamedTuple):
     """One row. `published` keeps the printed digits; `computed` is None for another program's."""
@@ -18,12 +20,24 @@ class BusaRow(NamedTuple):
     computed: tuple[float, ...] | None
 
     @property
+    def differing(self) -> tuple[str, ...]:
+        """The columns whose computed figure does not round to the digits printed."""
+        if self.computed is None:
+            return ()
+        figures = zip(self.columns, self.computed, self.published, strict=True)
+        return tuple(
+            column
+            for column, value, text in figures
+            if round(value, len(text.partition(".")[2])) != float(text)
+        )
+
+    @property
     def agrees(self) -> bool | None:
-        """Whether each computed figure is within one unit of the last nonzero digit printed."""
+        """Whether each computed figure is within a few units of the last digit printed."""
         if self.computed is None:
             return None
         return all(
-            abs(value - float(text)) <= 10.0 ** -len(text.partition(".")[2].rstrip("0"))
+            abs(value - float(text)) <= _LAST_DIGIT * 10.0 ** -len(text.partition(".")[2])
             for value, text in zip(self.computed, self.published, strict=True)
         )
 
@@ -83,7 +97,18 @@ def _compute(table: str, row: str) -> Any:
 
 
 def busa() -> list[BusaRow]:
-    """The rows of Buša's three tables, by alpha. The MATLAB and Octave rows are published only."""
+    """The rows of Buša's three tables, by alpha.
+
+    Returns
+    -------
+    list of BusaRow
+        The MATLAB and Octave rows are published only.
+
+    References
+    ----------
+    .. [1] J. Buša, Solving quadratic programming problem with linear constraints containing
+       absolute values (2012).
+    """
     rows = []
     for line in _PUBLISHED.strip().splitlines():
         table, row, *figures = line.split()

@@ -97,7 +97,27 @@ def _columns(table: str, label: str) -> list[tuple[str, Run]]:
 
 
 def published(*names: str) -> list[Cell]:
-    """The cells of the named tables, or of all six, with the paper's figures only."""
+    """The cells of the 1985 tables, with the paper's figures only.
+
+    Parameters
+    ----------
+    *names : str
+        Tables, from `NAMES`; all six by default.
+
+    Returns
+    -------
+    list of Cell
+
+    Raises
+    ------
+    ValueError
+        If there is no such table.
+
+    References
+    ----------
+    .. [1] L. Lukšan, A compact variable metric algorithm for linearly constrained nonlinear
+       minimax approximation, Kybernetika 21 (1985).
+    """
     cells = []
     for table in names or NAMES:
         if table not in ROWS:
@@ -123,7 +143,27 @@ def paper_figures(run: Run, result: MinimaxResult) -> Figures:
 
 
 def compute(*names: str) -> list[Cell]:
-    """The cells of the named tables, or of all six, each solved afresh."""
+    """The cells of the 1985 tables, each solved afresh.
+
+    Parameters
+    ----------
+    *names : str
+        Tables, from `NAMES`; all six by default.
+
+    Returns
+    -------
+    list of Cell
+
+    Raises
+    ------
+    ValueError
+        If there is no such table.
+
+    References
+    ----------
+    .. [1] L. Lukšan, A compact variable metric algorithm for linearly constrained nonlinear
+       minimax approximation, Kybernetika 21 (1985).
+    """
     cells = published(*names)
     results = {run: run.solve() for run in dict.fromkeys(cell.run for cell in cells)}
     return [
@@ -132,8 +172,22 @@ def compute(*names: str) -> list[Cell]:
     ]
 
 
-def tally(cells: Iterable[Cell]) -> dict[str, dict[str, int]]:
-    """How many cells have each mark, for each method and for "all"."""
+def tally(cells: Iterable[Cell], *, distinct: bool = False) -> dict[str, dict[str, int]]:
+    """Count the marks of cells.
+
+    Parameters
+    ----------
+    cells : iterable of Cell
+    distinct : bool
+        Count each run once, however many tables repeat it.
+
+    Returns
+    -------
+    dict
+        For each method, and for "all", how many have each mark.
+    """
+    if distinct:  # a run that one table has lost may be readable in another
+        cells = {c.run: c for c in sorted(cells, key=lambda c: c.published is not None)}.values()
     counts = Counter((key, cell.mark) for cell in cells for key in (cell.run.method, "all"))
     rows = {key: {mark: counts[key, mark] for mark in MARKS} for key in (*METHODS, "all")}
     return {key: row for key, row in rows.items() if any(row.values())}

@@ -55,15 +55,19 @@ def _table(name: str, cells: list[Cell]) -> Section:
 
 def _sections(cells: list[Cell]) -> list[Section]:
     verdicts = [
-        f"{'Holds' if c.holds else 'Does not hold'}: {c.claim}. {c.evidence}."
-        for c in conclusions(cells)
+        f"{c.verdict.capitalize()}: {c.claim}. Cost of {c.evidence}." for c in conclusions(cells)
     ]
-    counts = [[method, *map(str, row.values())] for method, row in tally(cells).items()]
+    counts = [
+        [method, *map(str, row.values())] for method, row in tally(cells, distinct=True).items()
+    ]
     return [
         Section("Key", notes=_KEY),
         *(_table(name, list(group)) for name, group in groupby(cells, lambda cell: cell.table)),
-        Section("The paper's conclusions on our figures (geometric mean of NF + NG)", [], verdicts),
-        Section("Tally of cells", [["method", *MARKS], *counts]),
+        Section("The paper's conclusions (cost is the geometric mean of NF + NG)", [], verdicts),
+        Section(
+            "Tally of distinct runs (rules that the paper leaves open were fitted to its tables)",
+            [["method", *MARKS], *counts],
+        ),
     ]
 
 
@@ -75,6 +79,8 @@ def _busa_sections(rows: list[BusaRow]) -> list[Section]:
         for row in table:
             if row.computed:
                 verdict = "agrees" if row.agrees else "differs"
+                if row.agrees and row.differing:
+                    verdict = f"last digit differs: {', '.join(row.differing)}"
                 grid.append([row.row, "ours", *(f"{v:.7f}" for v in row.computed), verdict])
                 grid.append(["", "paper", *row.published, ""])
             else:
@@ -100,7 +106,23 @@ def _busa_records(row: BusaRow) -> list[dict[str, Any]]:
 
 
 def render(entries: Sequence[Cell | BusaRow], format: str = "text") -> str:
-    """The results of `compute` or `busa`, or both, as text, markdown, csv, json or latex."""
+    """Set computed or published tables as text.
+
+    Parameters
+    ----------
+    entries : sequence of Cell or BusaRow
+        The results of `compute` or `busa`, or both.
+    format : {"text", "markdown", "csv", "json", "latex"}
+
+    Returns
+    -------
+    str
+
+    Raises
+    ------
+    ValueError
+        If the format is none of these.
+    """
     cells = [entry for entry in entries if isinstance(entry, Cell)]
     rows = [entry for entry in entries if isinstance(entry, BusaRow)]
     if format in _LAYOUTS:
@@ -111,8 +133,9 @@ def render(entries: Sequence[Cell | BusaRow], format: str = "text") -> str:
     if format == "json":
         document: dict[str, Any] = {"busa": busa_records} if rows else {}
         if cells:
-            verdicts = [verdict._asdict() for verdict in conclusions(cells)]
+            verdicts = [found._asdict() | vars(found) for found in conclusions(cells)]
             document |= {"cells": records, "conclusions": verdicts, "tally": tally(cells)}
+            document["distinct_tally"] = tally(cells, distinct=True)
         return json.dumps(document, indent=1) + "\n"
     if format != "csv":
         raise ValueError(f"format must be one of {', '.join(FORMATS)}, not {format!r}")

@@ -2,6 +2,7 @@
 
 import gc
 import pickle
+import re
 import weakref
 from concurrent.futures import ThreadPoolExecutor
 
@@ -352,5 +353,7 @@ def test_the_result_prints_and_pickles(method):
     copy = pickle.loads(pickle.dumps(result))
     assert repr(copy) == repr(result)
     assert "status: CONVERGED" in repr(result)
+    assert re.search(r"multipliers: {0: 0\.43\d*, 1: 0\.5[67]\d*}", repr(result))
+    assert "bound_multipliers" not in repr(result)
     assert copy.status is Status.CONVERGED
     assert dict(result)["nit"] == result.nit

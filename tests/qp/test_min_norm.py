@@ -35,6 +35,29 @@ def test_the_sweeps_find_the_active_set_of_an_easy_system():
     assert (min_norm(A, b).nit, min_norm(A, b, sweeps=0).nit) == (0, 20)
 
 
+def free_rows_by_the_paper(A, b, sweeps):
+    """Hildreth's sweeps, and then Case 2 until no multiplier is negative."""
+    u = np.zeros(len(b))
+    for i in [*range(len(b))] * sweeps:
+        u[i] = max(0, u[i] - (b[i] + A[i] @ A.T @ u) / (A[i] @ A[i]))
+    free = np.flatnonzero(u)
+    u = u[free]
+    while (target := -np.linalg.solve(A[free] @ A[free].T, b[free])).min(initial=0) < 0:
+        ratios = np.where(target < 0, u / (u - target), np.inf)
+        u = np.delete(u + ratios.min() * (target - u), ratios.argmin())
+        free = np.delete(free, ratios.argmin())
+    return free
+
+
+@pytest.mark.parametrize("sweeps", [1, 3])
+def test_the_first_free_set_is_popescus(sweeps):
+    for seed in range(200):
+        rng = np.random.default_rng(seed)
+        A, b = rng.standard_normal((10, 10)) + rng.standard_normal(10), rng.normal(-1, 1, 10)
+        first = min_norm(A, b, sweeps=sweeps, maxiter=0)
+        assert first.active.tolist() == free_rows_by_the_paper(A, b, sweeps).tolist(), seed
+
+
 def test_a_path_by_hand():
     path = pickle.loads(pickle.dumps(min_norm_path([[-1, 0], [-1, -1]], [-1, 0], [0, -1])))
     assert path.success

@@ -29,6 +29,15 @@ def test_error_curve_marks_the_alternation():
     assert points.get_xdata() == pytest.approx([-1, 0, 1])
 
 
+def test_error_curve_does_not_join_unrelated_functions():
+    assert plot.error_curve(problems.get("U7").solve()).lines[0].get_linestyle() == "None"
+    t = np.tile(np.linspace(0, 1, 30), 2)
+    two_curves = chebyshev(np.vander(t, 2), np.r_[t[:30] ** 2, t[30:] ** 3])
+    assert np.isnan(plot.error_curve(two_curves, t).lines[0].get_xdata()).nonzero()[0].tolist() == [
+        30
+    ]
+
+
 def test_counts_put_the_paper_on_the_x_axis():
     lines = {line.get_label(): line for line in plot.counts(tables.compute("3b")).lines}
     assert lines["lp"].get_xdata().tolist() == [7, 56, 9, 7, 7]

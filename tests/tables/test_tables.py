@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -65,7 +66,7 @@ def test_tables_count_one_more_than_the_calls(cells):
 
 def test_conclusions_follow_the_figures(cells):
     verdicts = tables.conclusions(cells)
-    assert len(verdicts) == 6
+    assert len(verdicts) == 8
     assert verdicts[0].holds
     swapped = {0.1: 0.01, 0.01: 0.1, 0.05: 0.05}
     mislabelled = [
@@ -80,6 +81,52 @@ def test_busa_rows_agree_with_the_paper():
     rows = tables.busa()
     assert [row.row for row in rows if row.computed is None] == ["MATLAB", "Octave"]
     assert all(row.agrees for row in rows if row.computed)
+    differing = [(row.table, row.row, *row.differing) for row in rows if row.differing]
+    assert differing == [("3", "0.1", "df"), ("3", "0.0001", "|dx1|"), ("3", "0.00001", "|dx4|")]
+    assert not rows[0]._replace(computed=(0.2706, *rows[0].computed[1:])).agrees
+
+
+@pytest.mark.parametrize(
+    ("ours", "mark"),
+    [((40, 60, 42), "exact"), ((50, 75, 52), "close"), ((30, 45, 32), "close"),
+     ((51, 60, 53), "different"), ((40, 44, 42), "different"), ((40, 60, 43), "close")],
+)  # fmt: skip
+def test_the_close_band_is_a_quarter(cells, ours, mark):
+    published = tables.Figures(40, 60, 42)
+    assert replace(cells[0], published=published, computed=tables.Figures(*ours, 0)).mark == mark
+    assert (
+        replace(cells[0], published=published, computed=tables.Figures(*ours, 1e-7)).mark
+        == "different"
+    )
+
+
+def test_distinct_runs_are_counted_once(cells):
+    marks = tables.tally(cells, distinct=True)["all"]
+    assert sum(marks.values()) == len({cell.run for cell in cells}) == 168
+    assert marks["exact"] + marks["close"] + marks["different"] == 160
+
+
+@pytest.mark.parametrize(
+    ("costs", "verdict"),
+    [([20, 20, 20], "holds"), ([5, 5, 5], "does not hold"), ([9, 9, 90], "inconclusive")],
+)
+def test_beating_lp_goes_by_the_costs(costs, verdict):
+    made = [
+        tables.Cell(
+            "3a",
+            "",
+            tables.Run(name, method),
+            tables.Figures(1, 5, 5),
+            "",
+            tables.Figures(1, cost, cost),
+        )
+        for name, lp_cost in zip(("U1", "U2", "U3"), costs, strict=True)
+        for method, cost in (("compact", 10), ("lp", lp_cost))
+    ]
+    (found,) = tables.conclusions(made)
+    assert (found.verdict, found.published_ratio) == (verdict, pytest.approx(1))
+    assert found.ratio == pytest.approx(10 / np.prod(costs) ** (1 / 3))
+    assert tuple(found) == (found.claim, verdict != "does not hold", found.evidence)
 
 
 def output(capsys, *arguments):
