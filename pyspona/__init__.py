@@ -2,7 +2,8 @@
 
 from importlib.metadata import version as _version
 
-from ._fitting.fit import chebyshev, fit
+from ._fitting.chebyshev import chebyshev
+from ._fitting.fit import fit
 from ._input.constraints import Bounds, LinearConstraint, NonlinearConstraint
 from ._minimax.check_jacobian import JacobianCheck, check_jacobian
 from ._minimax.goal import goal_attain

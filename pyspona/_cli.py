@@ -86,9 +86,9 @@ def _list_problems(_: argparse.Namespace) -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     parser = _parser()
-    arguments = parser.parse_args(argv)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")  # the authors' names are not ASCII
+    arguments = parser.parse_args(argv)
     try:
         status = int(arguments.run(arguments))
         sys.stdout.flush()

@@ -1,5 +1,6 @@
 """What the solvers return."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
@@ -20,6 +21,15 @@ class Record:
         if key not in self:
             raise KeyError(key)
         return getattr(self, key)
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.keys())
+
+    def items(self) -> list[tuple[str, Any]]:
+        return [(key, self[key]) for key in self.keys()]
+
+    def get(self, key: str, default: Any = None) -> Any:
+        return getattr(self, key) if key in self else default
 
     def __contains__(self, key: str) -> bool:
         return key in self.keys()

@@ -13,17 +13,19 @@ class Status(IntEnum):
     UNBOUNDED = 4
     STALLED = 5
     STOPPED = 6
+    TIME_LIMIT = 13
 
     def __str__(self) -> str:
         return self.name
 
 
-_STATUSES = tuple(Status)
+_STATUSES = {int(status): status for status in Status}
 
 MESSAGES = {
     Status.CONVERGED: "Converged: the optimality test passed at a feasible point.",
     Status.ITERATION_LIMIT: "The iteration limit (maxiter) was hit.",
     Status.EVALUATION_LIMIT: "The evaluation limit (maxfev) was hit.",
+    Status.TIME_LIMIT: "The time limit (maxtime) was hit.",
     Status.INFEASIBLE: "The problem is infeasible: no point was found within the constraints.",
     Status.UNBOUNDED: "The problem appears to be unbounded: the objective falls without end.",
     Status.STALLED: "Stalled: rounding errors stopped the method short of the optimality test.",
@@ -37,7 +39,7 @@ def out_of_memory() -> MemoryError:
 
 def read_status(code: int, hessian_name: str = "the Hessian") -> Status:
     """The status for a Fortran code; the codes that mean bad input raise instead."""
-    if 0 <= code < len(_STATUSES):
+    if code in _STATUSES:
         return _STATUSES[code]
     if code == 7:
         raise out_of_memory()

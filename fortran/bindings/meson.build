@@ -5,6 +5,15 @@ numpy_folders = run_command(
   check: true,
 ).stdout().strip().splitlines()
 
+# An editable install builds again on import, when pip has long deleted its own build tools.
+is_editable = import('fs').name(meson.project_build_root()).startswith('cp3')
+if is_editable and numpy_folders[0].contains('pip-build-env')
+  error(
+    'An editable install needs build tools that stay. Run:\n',
+    'pip install meson-python ninja numpy && pip install --no-build-isolation -e .',
+  )
+endif
+
 # The only Fortran that f2py reads.
 bindings = files('minimax_binding.f90', 'qp_binding.f90')
 wrappers = custom_target(

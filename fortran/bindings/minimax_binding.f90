@@ -3,7 +3,7 @@
 module drivers
   implicit none
   private
-  public :: project, create, step, points, finish, report, destroy, uses_blas
+  public :: project, create, step, points, finish, report, destroy, uses_blas, wake_blas
   public :: start_estimate, advance_estimate, report_estimate
 
 contains
@@ -128,5 +128,11 @@ contains
 
     answer = merge(1, 0, has_blas)
   end subroutine uses_blas
+
+  subroutine wake_blas()
+    use spona_products, only: take_blas_buffer
+
+    call take_blas_buffer()
+  end subroutine wake_blas
 
 end module drivers

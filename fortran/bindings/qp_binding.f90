@@ -3,9 +3,21 @@
 module programs
   implicit none
   private
-  public :: qp, minimax_qp, chebyshev, min_norm, min_norm_segment, abs_qp
+  public :: worst_entry, qp, minimax_qp, chebyshev, min_norm, min_norm_segment, abs_qp
 
 contains
+
+  !> 0 if all entries are finite, 1 if some are infinite, and 2 if one is NaN.
+  subroutine worst_entry(n, x, kind)
+    use iso_c_binding, only: c_double
+    use spona_products, only: all_finite
+    integer, intent(in) :: n
+    real(c_double), intent(in) :: x(n)
+    integer, intent(out) :: kind
+
+    kind = 0
+    if (.not. all_finite(n, x)) kind = merge(1, 2, all(abs(x) >= 0))
+  end subroutine worst_entry
 
   subroutine qp(n, m, k, w, p, q, g, h, a, b, lower, upper, guess, most_pivots, x, multipliers, &
                 active, pivots, status)

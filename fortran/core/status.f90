@@ -19,6 +19,7 @@ module spona_status
   integer, parameter, public :: values_not_finite = 10
   integer, parameter, public :: gradients_not_finite = 11
   integer, parameter, public :: invalid_input = 12
+  integer, parameter, public :: time_limit = 13
 
   real(wp), parameter :: work_between_tests = 5.0e7_wp
 

@@ -8,7 +8,7 @@ module spona_products
   implicit none (type, external)
   private
   public :: has_blas, all_finite, dot, norm, dot_columns, add_columns, add_product, rotate
-  public :: solve_lower, copy
+  public :: solve_lower, copy, take_blas_buffer
 
 #ifdef SPONA_BLAS
   logical, parameter :: has_blas = .true.
@@ -223,6 +223,17 @@ contains
       end do
     end if
   end subroutine solve_lower
+
+  !> OpenBLAS maps its buffer on first use and keeps it. This makes that happen now.
+  subroutine take_blas_buffer()
+#ifdef SPONA_BLAS
+    real(wp) :: one(1, 1), b(1)
+
+    one = 1
+    b = 1
+    call dtrsv("L", "N", "N", 1, one, 1, b, 1)
+#endif
+  end subroutine take_blas_buffer
 
   !> Seen as one vector, a matrix of short columns is copied at full speed.
   pure subroutine copy(n, from, to)

@@ -1,4 +1,4 @@
-"""Worst-case fitting, linear and nonlinear."""
+"""The worst-case fit of a nonlinear model."""
 
 import inspect
 from collections.abc import Callable
@@ -8,85 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._extension import programs
-from .._input.arrays import Array, broadcast, matrix, pivot_limit, real_array, vector
-from .._input.constraints import Bounds, read_linear_region
-from .._input.limits import check_problem
+from .._input.arrays import Array, broadcast, real_array, vector
+from .._input.constraints import Bounds, read_bounds
+from .._input.habits import refuse_keywords
 from .._minimax.solve import minimax
-from .._qp.minimax import linear_minimax_result
 from .._results import MinimaxResult
+from .points import Mask, missing, read_weights, select, with_all_points
 
-
-def _read_weights(weights: Any, size: int) -> Array:
-    array = broadcast(weights, "weights", size)
-    if (array < 0).any():
-        raise ValueError("weights must not be negative")
-    return array
-
-
-def chebyshev(
-    A: Any,
-    b: ArrayLike,
-    *,
-    weights: ArrayLike | None = None,
-    bounds: Any = None,
-    constraints: Any = (),
-    maxiter: int | None = None,
-) -> MinimaxResult:
-    """Minimise the largest of ``weights * abs(A @ x - b)``.
-
-    Parameters
-    ----------
-    A : array_like, shape (m, n)
-        Of any rank. Of several solutions, a short one is returned.
-    b : array_like, shape (m,)
-    weights : array_like, shape (m,), optional
-        Nonnegative.
-    bounds, constraints
-        As in `minimax`. The constraints are linear.
-    maxiter : int, optional
-        As in `solve_qp`.
-
-    Returns
-    -------
-    MinimaxResult
-        `values` holds the weighted residuals, and `active` the points where the error peaks.
-
-    Raises
-    ------
-    ValueError
-        If shapes do not fit, an entry is not finite, or a weight is negative.
-    TypeError
-        If an argument is of the wrong kind.
-    MemoryError
-        If the problem is too large.
-
-    Examples
-    --------
-    >>> result = chebyshev([[1, 0], [1, 1], [1, 2]], [0, 1, 0])
-    >>> round(result.fun, 6), result.active.tolist()
-    (0.5, [0, 1, 2])
-    """
-    rows = matrix(A, "A")
-    m, n = rows.shape
-    if m == 0:
-        raise ValueError("A has no rows: there must be at least one point to fit")
-    check_problem(n, m)
-    offsets = -vector(b, "b", m)
-    if weights is not None:
-        scale = _read_weights(weights, m)
-        rows, offsets = scale[:, None] * rows, scale * offsets
-    region = read_linear_region(bounds, constraints, n, "chebyshev")
-    dropped, *answer = programs.chebyshev(
-        offsets, rows.T, region.A.T, region.lower, region.upper, pivot_limit(maxiter)
-    )
-    result = linear_minimax_result(answer, offsets, rows, np.ones(m, bool), region, np.zeros(n))
-    if dropped:
-        result.message += (
-            f" The columns of A have rank {n - dropped} to rounding, so {dropped} of the {n} "
-            "directions of x were dropped."
-        )
-    return result
+_PASSED_ON = inspect.signature(minimax).parameters.keys() - {"fun", "x0", "absolute", "unknown"}
 
 
 @dataclass
@@ -98,20 +27,30 @@ class _Residuals:
     xdata: Any
     ydata: Array
     scale: Array
+    kept: Mask | None  #: the model is given all points, and these are picked from its values
 
-    def values(self, p: Array) -> Array:
-        fitted = real_array(self.model(self.xdata, *p), "the result of model")
-        if fitted.size not in (1, self.ydata.size):
-            raise ValueError(f"model returned shape {fitted.shape} for {self.ydata.size} ydata")
+    def values(self, p: Array) -> Any:
+        answer = self.model(self.xdata, *p)
+        is_stepped = p.dtype.kind == "c"
+        fitted = (
+            np.asarray(answer) if is_stepped else real_array(answer, "the result of model")
+        ).ravel()
+        points = len(self.ydata if self.kept is None else self.kept)
+        if fitted.size not in (1, points):
+            raise ValueError(f"model returned shape {np.shape(answer)} for {points} ydata")
         with np.errstate(invalid="ignore", over="ignore"):
-            return self.scale * (fitted.ravel() - self.ydata)
+            return self.scale * (self._picked(fitted) - self.ydata)
 
     def jacobian(self, p: Array) -> Array:
         slopes = real_array(self.model_jacobian(self.xdata, *p), "the result of jac")
-        if slopes.ndim == 1:
-            slopes = slopes[:, None]
+        slopes = self._picked(slopes[:, None] if slopes.ndim == 1 else slopes)
         # A wrong shape is left for the evaluation loop to explain.
         return self.scale[:, None] * slopes if slopes.shape[:1] == self.scale.shape else slopes
+
+    def _picked(self, rows: Array) -> Array:
+        return (
+            rows[self.kept] if self.kept is not None and rows.shape[:1] == self.kept.shape else rows
+        )
 
 
 def fit(
@@ -125,6 +64,8 @@ def fit(
     relative: bool = False,
     bounds: Any = (-np.inf, np.inf),
     jac: Callable[..., Any] | str | None = None,
+    nan_policy: str | None = None,
+    check_finite: bool | None = None,
     **keywords: Any,
 ) -> MinimaxResult:
     """Fit ``model(xdata, *p)`` to `ydata` so that the largest error is least.
@@ -132,22 +73,28 @@ def fit(
     Parameters
     ----------
     model, xdata, ydata, p0
-        As in `scipy.optimize.curve_fit`. Without `p0`, every parameter starts at one.
+        As in `scipy.optimize.curve_fit`. Without `p0`, a parameter starts midway between its
+        bounds, one away from its only bound, or at one. Masked points are left out.
     sigma, weights : array_like, optional
         The errors are divided by `sigma` and multiplied by `weights`.
     relative : bool
         Divide the errors by ``abs(ydata)`` too.
     bounds : (lower, upper) or Bounds
         As in `curve_fit`: two limits, each one number or one for each parameter.
-    jac : callable, "2-point" or "3-point", optional
+    jac : callable, "2-point", "3-point" or "cs", optional
         ``jac(xdata, *p)`` gives the derivatives of the model, shape (m, n).
+    nan_policy : {"raise", "omit"}, optional
+        "omit" leaves out the points where the data are NaN.
+    check_finite : bool, optional
+        Accepted for `curve_fit`'s sake. The data are always checked.
     **keywords
         Passed to `minimax`: `constraints`, `tol`, `maxiter`, `callback`, `workers` and so on.
 
     Returns
     -------
     MinimaxResult
-        `x` holds the parameters, `fun` the largest scaled error, and `values` all of them.
+        `x` holds the parameters, `fun` the largest scaled error, and `values` all of them, with NaN
+        for points that were left out.
 
     Raises
     ------
@@ -166,30 +113,85 @@ def fit(
     """
     if not callable(model):
         raise TypeError(f"model must be callable, not a {type(model).__name__}")
-    targets = vector(real_array(ydata, "ydata").ravel(), "ydata")
+    _check_keywords(keywords, nan_policy)
+    xdata, kept = _usable_points(xdata, ydata, (sigma, weights), nan_policy == "omit")
+    if kept is not None:
+        ydata, sigma, weights = (select(value, kept) for value in (ydata, sigma, weights))
+    data = real_array(ydata, "ydata")
+    if np.isnan(data).any():
+        raise ValueError("ydata contains NaN; nan_policy='omit' leaves those points out")
+    targets = vector(data.ravel(), "ydata")
     if len(targets) == 0:
-        raise ValueError("ydata is empty")
-    if isinstance(xdata, list | tuple | np.ndarray):
-        xdata = real_array(xdata, "xdata").copy()
-        vector(xdata.ravel(), "xdata")
-    scale = _error_scale(targets, sigma, weights, relative)
-    residuals = _Residuals(model, jac, xdata, targets, scale)
+        raise ValueError("ydata is empty, or has no point that is not left out")
+    residuals = _Residuals(
+        model, jac, xdata, targets, _error_scale(targets, sigma, weights, relative), kept
+    )
     if not (bounds is None or hasattr(bounds, "lb")):
         if not (hasattr(bounds, "__len__") and len(bounds) == 2):
             raise ValueError("bounds must be (lower, upper) or a Bounds, as in curve_fit")
         bounds = Bounds(*bounds)
-    return minimax(
+    result = minimax(
         residuals.values,
-        np.ones(_parameter_count(model)) if p0 is None else vector(p0, "p0"),
+        _inside(bounds, _parameter_count(model)) if p0 is None else vector(p0, "p0"),
         jac=residuals.jacobian if callable(jac) else jac,
         absolute=True,
         bounds=bounds,
         **keywords,
     )
+    return result if kept is None else with_all_points(result, kept)
+
+
+def _check_keywords(keywords: dict[str, Any], nan_policy: Any) -> None:
+    if nan_policy not in (None, "raise", "omit"):
+        raise ValueError(f"nan_policy of fit must be 'raise' or 'omit', not {nan_policy!r}")
+    if keywords.get("method") in ("lm", "trf", "dogbox"):
+        raise ValueError(
+            f"fit() has no method {keywords['method']!r}: that minimises a sum of squares, and fit "
+            "minimises the largest error. Leave method out."
+        )
+    if "args" in keywords and keywords["args"] != ():
+        raise TypeError("fit() does not take args: write functools.partial(model, ...)")
+    refuse_keywords("fit", [name for name in keywords if name not in _PASSED_ON])
+
+
+def _usable_points(xdata: Any, ydata: Any, others: Any, omit_nan: bool) -> tuple[Any, Mask | None]:
+    """xdata as the model will get it, and which points to keep, if not all."""
+    m = np.size(ydata)
+    given = [ydata, *(value for value in others if value is not None and np.size(value) == m)]
+    masks: list[Any] = [
+        mask.ravel() for value in given if (mask := missing(value, omit_nan)) is not None
+    ]
+    is_array = isinstance(xdata, list | tuple | np.ndarray)
+    if is_array or (omit_nan and hasattr(xdata, "__array__") and missing(xdata, True) is not None):
+        absent = missing(xdata, omit_nan)
+        xdata = real_array(xdata, "xdata").copy()
+        if absent is not None and m and xdata.size % m == 0:
+            # The points run along the last axes, as in curve_fit, or else along the first.
+            by_first = xdata.ndim == 2 and xdata.shape[1] != m and len(xdata) == m
+            columns = xdata.T if by_first else xdata.reshape(-1, m)
+            masks.append((absent.T if by_first else absent.reshape(-1, m)).any(axis=0))
+            columns[:, masks[-1]] = columns[
+                :, [masks[-1].argmin()]
+            ]  # any point that the model takes
+        vector(xdata.ravel(), "xdata")
+    return xdata, ~np.any(masks, axis=0) if masks else None
+
+
+def _inside(bounds: Any, n: int) -> Array:
+    lower, upper = read_bounds(bounds, n)
+    low, high = np.isfinite(lower), np.isfinite(upper)
+    start = np.where(low, lower + 1, np.where(high, upper - 1, 1.0))
+    start[low & high] = lower[low & high] / 2 + upper[low & high] / 2
+    return start
 
 
 def _error_scale(targets: Array, sigma: Any, weights: Any, relative: bool) -> Array:
-    scale = _read_weights(1.0 if weights is None else weights, len(targets))
+    scale = read_weights(1.0 if weights is None else weights, len(targets))
+    if np.shape(sigma) == (len(targets),) * 2 and len(targets) > 1:
+        raise ValueError(
+            "fit() takes no covariance matrix for sigma, since it bounds each error on its own: "
+            "write sigma=np.sqrt(np.diag(covariance))"
+        )
     if sigma is not None:
         spread = broadcast(sigma, "sigma", len(targets), infinite=True)
         if (spread <= 0).any():

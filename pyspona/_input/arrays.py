@@ -7,19 +7,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._extension import programs
 from .limits import LARGEST_INDEX, check_size
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
+_HAS_INFINITY, _HAS_NAN = 1, 2
+
 
 def real_array(value: Any, name: str) -> Array:
-    """A C-ordered float array. It may be the caller's own, so it is never written to."""
+    """A C-ordered float array. It may be the caller's own, so it is never written to.
+    Masked entries become NaN."""
     if type(value) is np.ndarray and value.dtype == np.float64 and value.flags.c_contiguous:
         return value
     if hasattr(value, "toarray"):
         check_size(name, math.prod(value.shape))
         value = value.toarray()
+    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+        value = np.ma.filled(value.astype(np.result_type(value, float)), np.nan)
     try:
         array = np.asarray(value)
     except ValueError as error:
@@ -36,10 +42,11 @@ def real_array(value: Any, name: str) -> Array:
 
 
 def _check_entries(array: Array, name: str, allow_infinite: bool) -> None:
-    squares = np.vdot(array, array)  # one quick pass: NaN only from NaN, and finite only if all are
-    if math.isnan(squares):
-        raise ValueError(f"{name} contains NaN")
-    if not (allow_infinite or math.isfinite(squares) or np.isfinite(array).all()):
+    # NumPy's quick ways to do this would wake the threads of its BLAS.
+    kind = programs.worst_entry(array.ravel())
+    if kind == _HAS_NAN:
+        raise ValueError(f"{name} contains NaN, or a masked entry")
+    if kind == _HAS_INFINITY and not allow_infinite:
         raise ValueError(f"{name} contains an infinite value; it must be finite")
 
 
@@ -54,6 +61,23 @@ def vector(value: Any, name: str, size: int | None = None, *, infinite: bool = F
         raise ValueError(f"{name} must have shape ({size},), but has shape {array.shape}")
     _check_entries(array, name, infinite)
     return array
+
+
+def shape_to_keep(array: NDArray[Any]) -> tuple[int, ...] | None:
+    """The shape of a matrix or more. A row or a column is a vector, and has None."""
+    return array.shape if array.ndim > 1 and array.size not in array.shape else None
+
+
+def flat(value: Any, shape: tuple[int, ...] | None, name: str) -> Any:
+    """What is given for each entry of an array of this shape, or broadcasts to it, as a vector."""
+    if shape is None or (np.size(value) == math.prod(shape) and np.ndim(value) == 1):
+        return value
+    try:
+        return np.broadcast_to(value, shape).ravel()
+    except ValueError:
+        raise ValueError(
+            f"{name} must have shape {shape}, but has shape {np.shape(value)}"
+        ) from None
 
 
 def variables(value: Any, name: str) -> Array:

@@ -7,34 +7,77 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Array, broadcast, matrix, real_array
+from .arrays import Array, broadcast, flat, matrix, real_array
 
 
 @dataclass
 class Bounds:
-    """lb <= x <= ub. Each limit is one number, or one for each variable."""
+    """lb <= x <= ub. Each limit is one number, or one for each variable.
+
+    Bounds always hold, whatever `keep_feasible` says.
+    """
 
     lb: ArrayLike = -np.inf
     ub: ArrayLike = np.inf
+    keep_feasible: ArrayLike = False
 
 
 @dataclass
 class LinearConstraint:
-    """lb <= A x <= ub. Equal limits make an equality."""
+    """lb <= A x <= ub. Equal limits make an equality.
+
+    It holds at every iterate, whatever `keep_feasible` says.
+    """
 
     A: ArrayLike
     lb: ArrayLike = -np.inf
     ub: ArrayLike = np.inf
+    keep_feasible: ArrayLike = False
 
 
 @dataclass
 class NonlinearConstraint:
-    """lb <= fun(x) <= ub. `jac` is a callable, "2-point" or "3-point"."""
+    """lb <= fun(x) <= ub. It need not hold before the end.
+
+    `jac` is a callable, "2-point", "3-point" or "cs". `finite_diff_rel_step` fixes the relative
+    step of its differences. `hess` and `keep_feasible` are accepted, as SciPy's, and not used.
+    """
 
     fun: Callable[..., Any]
     lb: ArrayLike = -np.inf
     ub: ArrayLike = np.inf
     jac: Callable[..., Any] | str | None = "2-point"
+    hess: Any = None
+    keep_feasible: ArrayLike = False
+    finite_diff_rel_step: ArrayLike | None = None
+    finite_diff_jac_sparsity: Any = None
+
+
+@dataclass
+class _DictConstraint:
+    """SLSQP's form: fun(x, *args) is zero, or at least zero."""
+
+    fun: Any
+    jac: Any
+    args: tuple[Any, ...]
+    ub: float
+    lb: float = 0.0
+
+
+def _read_dict(item: Mapping[str, Any], name: str) -> _DictConstraint:
+    kind = str(item.get("type")).lower()
+    if (
+        kind not in ("eq", "ineq")
+        or "fun" not in item
+        or item.keys() - {"type", "fun", "jac", "args"}
+    ):
+        raise ValueError(
+            f"{name} is a dict, so it needs 'type' ('eq' or 'ineq') and 'fun', and may have "
+            f"'jac' and 'args'; but it is {item!r:.80}"
+        )
+    args = item.get("args", ())
+    args = tuple(args) if isinstance(args, tuple | list) else (args,)
+    return _DictConstraint(item["fun"], item.get("jac"), args, 0.0 if kind == "eq" else np.inf)
 
 
 @dataclass
@@ -44,7 +87,7 @@ class Region:
     A: Array
     lower: Array
     upper: Array
-    nonlinear: list[Any] = field(default_factory=list)
+    nonlinear: dict[str, Any] = field(default_factory=dict)  #: by their names in messages
     #: For each constraint in the order given: its number of rows, or None if it is nonlinear.
     layout: list[int | None] = field(default_factory=list)
 
@@ -53,8 +96,12 @@ class Region:
         return self.lower[len(self.A) :], self.upper[len(self.A) :]
 
 
-def read_limits(lb: Any, ub: Any, name: str, size: int) -> tuple[Array, Array]:
+def read_limits(
+    lb: Any, ub: Any, name: str, size: int, shape: tuple[int, ...] | None = None
+) -> tuple[Array, Array]:
     """Lower and upper limits that do not cross. None is no limit."""
+    if shape:
+        lb, ub = (v if v is None else flat(v, shape, name) for v in (lb, ub))
     lower = broadcast(-np.inf if lb is None else lb, f"lb of {name}", size, infinite=True)
     upper = broadcast(np.inf if ub is None else ub, f"ub of {name}", size, infinite=True)
     if np.count_nonzero(lower < upper) == size:
@@ -69,41 +116,60 @@ def read_limits(lb: Any, ub: Any, name: str, size: int) -> tuple[Array, Array]:
     return lower, upper
 
 
-def read_bounds(bounds: Any, n: int) -> tuple[Array, Array]:
+def as_bounds(bounds: Any) -> Any:
+    """An object with lb and ub, from a (min, max) pair for each variable or from one (lb, ub)."""
+    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
+        return bounds
+    try:
+        items = list(bounds)
+        if len(items) == 2 and not all(np.size(item) == 2 for item in items):
+            return Bounds(*items)
+        pairs = [(-np.inf if a is None else a, np.inf if b is None else b) for a, b in items]
+    except (TypeError, ValueError):
+        raise ValueError(
+            "bounds must be a Bounds, one (lb, ub), or a (min, max) pair for each variable"
+        ) from None
+    return _Pairs(*real_array(pairs, "bounds").reshape(-1, 2).T)
+
+
+class _Pairs(Bounds):
+    pass
+
+
+def read_bounds(bounds: Any, n: int, shape: tuple[int, ...] | None = None) -> tuple[Array, Array]:
     if bounds is None:
         return np.full(n, -np.inf), np.full(n, np.inf)
-    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
-        return read_limits(bounds.lb, bounds.ub, "bounds", n)
-    try:
-        pairs = [(-np.inf if a is None else a, np.inf if b is None else b) for a, b in bounds]
-    except (TypeError, ValueError):
-        raise ValueError("bounds must be a Bounds, or a (min, max) pair a variable") from None
-    if len(pairs) not in (1, n):
-        raise ValueError(f"bounds has {len(pairs)} pairs for {n} variables")
-    lower, upper = real_array(pairs, "bounds").reshape(-1, 2).T
-    return read_limits(lower, upper, "bounds", n)
+    bounds = as_bounds(bounds)
+    if isinstance(bounds, _Pairs) and np.size(bounds.lb) not in (1, n):
+        raise ValueError(f"bounds has {np.size(bounds.lb)} pairs for {n} variables")
+    return read_limits(bounds.lb, bounds.ub, "bounds", n, shape)
 
 
-def read_region(bounds: Any, constraints: Any, n: int) -> Region:
-    region = Region(np.empty((0, n)), *read_bounds(bounds, n))
+def read_region(
+    bounds: Any, constraints: Any, n: int, shape: tuple[int, ...] | None = None
+) -> Region:
+    region = Region(np.empty((0, n)), *read_bounds(bounds, n, shape))
     if constraints is None:
         return region
     if isinstance(constraints, Mapping) or not isinstance(constraints, Iterable):
         constraints = [constraints]
     blocks = []
     for i, item in enumerate(constraints):
+        name = f"constraints[{i}]"
+        if isinstance(item, Mapping):
+            item = _read_dict(item, name)
         has_limits = hasattr(item, "lb") and hasattr(item, "ub")
         if has_limits and hasattr(item, "A"):
-            rows = matrix(item.A, f"A of constraints[{i}]", n)
-            limits = read_limits(item.lb, item.ub, f"the limits of constraints[{i}]", len(rows))
+            rows = matrix(item.A, "A of " + name, n)
+            limits = read_limits(item.lb, item.ub, "the limits of " + name, len(rows))
             blocks.append((rows, *limits))
             region.layout.append(len(rows))
         elif has_limits and hasattr(item, "fun"):
-            region.nonlinear.append(item)
+            region.nonlinear[name] = item
             region.layout.append(None)
         else:
             raise TypeError(
-                f"constraints[{i}] must be a LinearConstraint or a NonlinearConstraint, "
+                f"{name} must be a LinearConstraint, a NonlinearConstraint or a dict, "
                 f"not a {type(item).__name__}"
             )
     if blocks:

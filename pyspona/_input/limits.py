@@ -1,24 +1,60 @@
 """Refusing a problem that is too large, before any of it is allocated."""
 
+import mmap
 import os
 from contextlib import suppress
 from pathlib import Path
 
+from .._extension import drivers
+
 LARGEST_INDEX = 2**31 - 1
+#: Smaller needs are not worth the time that it takes to read the limits.
+_WORTH_CHECKING = 2**24
+#: OpenBLAS maps a buffer of up to this size on first use. If it cannot, it tries again for ever.
+_BLAS_BUFFER = 2**27 + 2**20
+_LIMIT_FILES = {"": "memory.max", "memory": "memory.limit_in_bytes"}  # by controller: v2, and v1
+
+
+def cgroup_limit(root: Path = Path("/")) -> float:
+    """The least memory limit of this process's control groups and of all groups above them."""
+    limits = [float("inf")]
+    groups = ["0::/", "1:memory:/"]  # a container may see its own group as the root
+    with suppress(OSError):
+        groups += (root / "proc/self/cgroup").read_text().splitlines()
+    for line in groups:
+        controllers, _, group = line.partition(":")[2].partition(":")
+        for controller in _LIMIT_FILES.keys() & controllers.split(","):
+            for folder in (Path(group.lstrip("/")), *Path(group.lstrip("/")).parents):
+                with suppress(OSError, ValueError):
+                    file = root / "sys/fs/cgroup" / controller / folder / _LIMIT_FILES[controller]
+                    limits.append(int(file.read_text()))
+    return min(limits)
 
 
 def _memory_in_bytes() -> float:
-    sizes = [float("inf")]
     with suppress(AttributeError, OSError, ValueError):
-        sizes.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    with suppress(OSError, ValueError):
-        sizes.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    with suppress(ImportError):
-        import resource
+        return min(cgroup_limit(), os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    return cgroup_limit()
 
-        if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0:
-            sizes.append(address_space)
-    return min(sizes)
+
+def _can_map(size: int) -> bool:
+    """Whether limits such as `ulimit -v` leave this much address space. No page is touched."""
+    private = {"flags": mmap.MAP_PRIVATE} if hasattr(mmap, "MAP_PRIVATE") else {}
+    try:
+        mmap.mmap(-1, size, **private).close()
+    except (OSError, OverflowError):
+        return False
+    return True
+
+
+def _reserve_blas_buffer() -> bool:
+    if drivers.uses_blas() and not _can_map(_BLAS_BUFFER):
+        return False
+    drivers.wake_blas()
+    return True
+
+
+_has_blas_buffer = _reserve_blas_buffer()
 
 
 def check_size(name: str, entries: int, total: int = 0) -> None:
@@ -29,15 +65,24 @@ def check_size(name: str, entries: int, total: int = 0) -> None:
             f"the problem is too large: {name} would have {entries:,} entries, "
             f"and 32-bit indices allow {LARGEST_INDEX:,}"
         )
-    if needed > 1e8 and needed > _memory_in_bytes():
-        raise MemoryError(
-            f"the problem is too large: it needs about {needed / 2**30:.1f} GiB for {name} and "
-            f"its work arrays, and there are {_memory_in_bytes() / 2**30:.1f} GiB of memory"
-        )
+    if needed < _WORTH_CHECKING:
+        return
+    need = f"the problem is too large: {name} and its work arrays need {needed / 2**30:.2f} GiB"
+    if needed > (memory := _memory_in_bytes()):
+        raise MemoryError(f"{need}, and there are {memory / 2**30:.2f} GiB of memory")
+    if not _can_map(needed):
+        raise MemoryError(f"{need}, and this process may not have that much more")
 
 
 def check_problem(n: int, rows: int, copies: int = 1) -> None:
     """Refuse n variables under `rows` rows, which are held `copies` times."""
+    global _has_blas_buffer
+    if not _has_blas_buffer:
+        _has_blas_buffer = _reserve_blas_buffer()
+        if not _has_blas_buffer:
+            raise MemoryError(
+                "the limit on this process's memory leaves BLAS no room for its buffer"
+            )
     if n * (n + rows) < 100_000:
         return
     total = 8 * n * n + copies * n * rows + 12 * rows

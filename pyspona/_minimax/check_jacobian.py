@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._input.arrays import Array, positive, variables
+from .._input.arrays import Array, positive
 from .._input.constraints import read_bounds
 from .._input.limits import check_size
 from .._results import Record
 from .differences import estimate_jacobian
 from .function import Function
+from .statement import read_start
 
 #: Differences may be wrong by this many times their noise, and their change under a longer step.
 _MARGIN = 10
@@ -76,15 +77,15 @@ def check_jacobian(
     """
     if not (callable(jac) or jac is True):
         raise TypeError("jac must be a callable or True: the order is check_jacobian(fun, jac, x)")
-    point = variables(x, "x")
-    lower, upper = read_bounds(bounds, len(point))
+    point, shape = read_start(x, "x")
+    lower, upper = read_bounds(bounds, len(point), shape)
     point = np.clip(point, lower, upper)
-    exact = Function(fun, jac, args)
+    exact = Function(fun, jac, args, shape)
     f = exact.values(point.copy()).copy()
     if not np.isfinite(f).all():
         raise ValueError("fun is not finite (NaN or inf) at x")
+    check_size("the Jacobian", f.size * point.size, 8 * f.size * point.size)
     given = exact.jacobian(point.copy()).copy()
-    check_size("the Jacobian", given.size, 8 * given.size)
     first = estimate_jacobian(exact.values, point, f, (lower, upper))
     longer = 3 * first.steps / np.where(point == 0, 1, abs(point))
     second = estimate_jacobian(exact.values, point, f, (lower, upper), longer)

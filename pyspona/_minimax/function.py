@@ -5,12 +5,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .._input.arrays import Array, broadcast, real_array
+from .._input.arrays import Array, Indices, broadcast, flags, flat, real_array, shape_to_keep
 
-#: How the Fortran gets each Jacobian: it is given, or takes forward or central differences.
-GIVEN, FORWARD, CENTRAL = 0, 1, 2
-_SCHEMES = {"2-point": FORWARD, "3-point": CENTRAL}
+#: How each Jacobian is got. The Fortran takes the differences, and sees the others as given.
+GIVEN, FORWARD, CENTRAL, COMPLEX_STEP = 0, 1, 2, -1
+_SCHEMES = {"2-point": FORWARD, "3-point": CENTRAL, "cs": COMPLEX_STEP}
+
+Shape = tuple[int, ...] | None  #: None for a vector
 
 
 @dataclass
@@ -21,28 +24,50 @@ class Call:
     args: tuple[Any, ...]
     name: str
     gives_both: bool
+    x_shape: Shape
+
+    def apply(self, function: Callable[..., Any], x: Any) -> Any:
+        return function(x if self.x_shape is None else x.reshape(self.x_shape), *self.args)
 
     def both(self, x: Array) -> tuple[Any, Any]:
-        answer = self.fun(x, *self.args)
-        if not (isinstance(answer, tuple | list) and len(answer) == 2):
-            raise TypeError(f"with jac=True, {self.name} must return (values, Jacobian)")
-        return answer[0], answer[1]
+        answer = self.apply(self.fun, x)
+        if isinstance(answer, tuple | list) and len(answer) == 2:
+            return answer[0], answer[1]
+        if isinstance(answer, float) and not np.isfinite(answer):
+            return answer, answer
+        raise TypeError(f"with jac=True, {self.name} must return (values, Jacobian)")
 
     def __call__(self, x: Array) -> Array:
-        answer = self.both(x)[0] if self.gives_both else self.fun(x, *self.args)
-        return real_array(answer, "the result of " + self.name)
+        answer = self.both(x)[0] if self.gives_both else self.apply(self.fun, x)
+        if x.dtype.kind != "c":
+            return real_array(answer, "the result of " + self.name)
+        if np.iscomplexobj(answer):
+            return np.asarray(np.imag(answer), float)
+        if np.isfinite(answer).all():
+            raise ValueError(
+                f"with jac='cs', {self.name} must carry complex x through to its values, but they "
+                "are real; abs() and float() drop the imaginary part. Or leave jac out."
+            )
+        return np.array(np.nan)
 
 
 class Function:
-    """`jacobian` is always asked for at the point of the latest `values`."""
+    """The solver's rows are its values, flattened. A subclass may map them to other rows.
 
-    def __init__(self, fun: Any, jac: Any, args: Any, owner: str = "") -> None:
+    `jacobian` is always asked for at the point of the latest `values`.
+    """
+
+    def __init__(
+        self, fun: Any, jac: Any, args: Any, x_shape: Shape = None, owner: str = ""
+    ) -> None:
         self._name, self._jac_name = "fun" + owner, "jac" + owner
         if not callable(fun):
             raise TypeError(f"{self._name} must be callable, not a {type(fun).__name__}")
-        self.call = Call(fun, args if isinstance(args, tuple) else (args,), self._name, jac is True)
+        args = args if isinstance(args, tuple) else (args,)
+        self.call = Call(fun, args, self._name, jac is True, x_shape)
         self._jac = jac
-        self.size = -1
+        self.size = -1  #: the number of rows, once it is known
+        self.shape: Shape = None  #: of the values
         self.nfev = self.njev = 0
         self._latest_jacobian: Any = None
         if jac is True or callable(jac):
@@ -53,59 +78,92 @@ class Function:
             self.scheme = _SCHEMES[jac]
         else:
             raise (ValueError if isinstance(jac, str) else TypeError)(
-                f"{self._jac_name} must be a callable, True, None, '2-point' or '3-point', "
+                f"{self._jac_name} must be a callable, True, None, '2-point', '3-point' or 'cs', "
                 f"not {jac!r:.60}"
             )
 
     def values(self, x: Array) -> Array:
-        """The values at x, which the function is free to keep or change."""
+        """The rows at x, which the function is free to keep or change."""
         if self._jac is not True:
-            return self.take(self.call(x))
+            return self.to_rows(self.take(self.call(x)))
         answer, self._latest_jacobian = self.call.both(x)
-        return self.take(real_array(answer, "the result of " + self._name))
+        return self.to_rows(self.take(real_array(answer, "the result of " + self._name)))
 
     def take(self, f: Array) -> Array:
-        """Count and check the result of one call, wherever it was made."""
+        """Count, check and flatten the result of one call, wherever it was made."""
         self.nfev += 1
         self.njev += self._jac is True
         if f.shape == (self.size,):
             return f
-        if f.ndim > 1 and f.size not in f.shape:
-            raise ValueError(f"{self._name} must return a 1-D array, not shape {f.shape}")
         if f.size == 0:
             raise ValueError(
                 f"{self._name} returned an empty array: it must give at least one value"
             )
-        if self.size not in (-1, f.size):
+        if self.size == -1:
+            self.size, self.shape = f.size, shape_to_keep(f)
+        elif _is_failure(f):
+            return np.full(self.size, np.nan)
+        elif f.size != self.size:
             raise ValueError(
                 f"the number of values from {self._name} changed from {self.size} to {f.size}"
             )
-        self.size = f.size
+        elif self.shape and shape_to_keep(f) not in (None, self.shape):
+            raise ValueError(
+                f"the shape of the values from {self._name} changed from {self.shape} to {f.shape}"
+            )
         return f.reshape(-1)
 
-    def noise_levels(self, noise: Any) -> Array:
-        """The argument `noise`, with one entry for each value; empty if it is None."""
-        if noise is None:
-            return np.empty(0)
-        levels = broadcast(np.ravel(real_array(noise, "noise")), "noise", self.size)
-        if (levels < 0).any():
-            raise ValueError("noise must not be negative")
-        return levels
-
     def jacobian(self, x: Array) -> Array:
-        shape = (self.size, x.size)
         if self._jac is True:
             answer = self._latest_jacobian
         else:
             self.njev += 1
-            answer = self._jac(x, *self.call.args)
+            answer = self.call.apply(self._jac, x)
         jacobian = real_array(answer, "the Jacobian from " + self._jac_name)
+        return self.to_gradients(self._as_matrix(jacobian, x.size))
+
+    def _as_matrix(self, jacobian: Array, n: int) -> Array:
+        shape = (self.size, n)
         if jacobian.shape == shape:
             return jacobian
-        if jacobian.ndim < 2 and 1 in shape and jacobian.size == shape[0] * shape[1]:
+        if _is_failure(jacobian):
+            return np.full(shape, np.nan)
+        by_values, by_x = self.shape or shape[:1], self.call.x_shape or shape[1:]
+        allowed = [(*by_values, *by_x), (*by_values, n), (self.size, *by_x)]
+        if 1 in shape:
+            allowed += [by_x, by_values, (self.size * n,), ()]
+        if jacobian.shape in allowed and jacobian.size == self.size * n:
             return jacobian.reshape(shape)
         hint = ": it is transposed" if jacobian.shape == shape[::-1] else ""
         raise ValueError(
             f"the Jacobian from {self._jac_name} must have shape (m, n) = {shape}, "
             f"but has shape {jacobian.shape}{hint}"
         )
+
+    def to_rows(self, f: Array) -> Array:
+        return f
+
+    def to_gradients(self, jacobian: Array) -> Array:
+        return jacobian
+
+    def read_absolute(self, absolute: Any) -> NDArray[np.bool_]:
+        """For each row that counts in the maximum, whether its absolute value is meant.
+        Any rows after these are constraints <= 0."""
+        return flags(flat(absolute, self.shape, "absolute"), "absolute", self.size)
+
+    def read_noise(self, noise: Any) -> Array:
+        levels = broadcast(flat(noise, self.shape, "noise"), "noise", self.size)
+        if (levels < 0).any():
+            raise ValueError("noise must not be negative")
+        return levels
+
+    def shown_values(self, rows: Array) -> Array:
+        return rows if self.shape is None else rows.reshape(self.shape)
+
+    def shown_multipliers(self, multipliers: Array, active: Indices) -> tuple[Array, Indices]:
+        return self.shown_values(multipliers), active
+
+
+def _is_failure(answer: Array) -> bool:
+    """One NaN or inf stands for a whole evaluation that failed."""
+    return answer.size == 1 and not np.isfinite(answer).all()

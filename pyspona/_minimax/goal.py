@@ -4,45 +4,59 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from .._input.arrays import Array, broadcast, variables, vector
-from .._input.constraints import read_region
-from .._parallel.workers import Workers, read_workers
-from .._results import Iterate, MinimaxResult
+from .._input.arrays import (
+    Array,
+    Indices,
+    broadcast,
+    flat,
+    real_array,
+    shape_to_keep,
+    vector,
+)
+from .._input.habits import refuse_keywords
+from .._parallel.workers import Workers
+from .._results import MinimaxResult
 from .function import Function
-from .loop import Solve
+from .loop import run_dense
 from .options import Settings
-from .progress import read_callback
 from .solve import Jacobian
+from .statement import Statement, read_start
 
 
 class _Shortfalls(Function):
     """(f_i - goal_i) / weight_i for the soft goals, followed by f_i - goal_i for the hard ones."""
 
     def aim(self, goal: Array, weight: Array) -> None:
-        self.order = np.argsort(weight == 0, kind="stable")
-        self.goal = goal[self.order]
-        self.divisor = np.where(weight == 0, 1.0, weight)[self.order]
+        self._order = np.argsort(weight == 0, kind="stable")
+        self._goal = goal[self._order]
+        self._soft = int(np.count_nonzero(weight))
+        self._divisor = np.where(weight == 0, 1.0, weight)[self._order]
 
-    def take(self, f: Array) -> Array:
-        f = super().take(f)
-        if len(f) != len(self.goal):
-            raise ValueError(f"fun returns {len(f)} values, but goal has {len(self.goal)}")
-        return (f[self.order] - self.goal) / self.divisor
+    def to_rows(self, f: Array) -> Array:
+        if len(f) != len(self._goal):
+            raise ValueError(f"fun returns {len(f)} values, but goal has {len(self._goal)}")
+        return (f[self._order] - self._goal) / self._divisor
 
-    def jacobian(self, x: Array) -> Array:
-        return super().jacobian(x)[self.order] / self.divisor[:, None]
+    def to_gradients(self, jacobian: Array) -> Array:
+        return jacobian[self._order] / self._divisor[:, None]
 
-    def noise_levels(self, noise: Any) -> Array:
-        levels = super().noise_levels(noise)
-        return levels[self.order] / self.divisor if len(levels) else levels
+    def read_absolute(self, absolute: Any) -> NDArray[np.bool_]:
+        return np.zeros(self._soft, bool)
 
-    def in_given_order(self, entries: Array) -> Array:
-        return entries[np.argsort(self.order)]
+    def read_noise(self, noise: Any) -> Array:
+        return super().read_noise(noise)[self._order] / self._divisor
 
-    def objectives(self, shortfalls: Array) -> Array:
-        return self.in_given_order(self.goal + self.divisor * shortfalls)
+    def _in_given_order(self, entries: Array) -> Array:
+        return super().shown_values(entries[np.argsort(self._order)])
+
+    def shown_values(self, rows: Array) -> Array:
+        return self._in_given_order(self._goal + self._divisor * rows)
+
+    def shown_multipliers(self, multipliers: Array, active: Indices) -> tuple[Array, Indices]:
+        binding = np.union1d(active, self._soft + multipliers[self._soft :].nonzero()[0])
+        return self._in_given_order(multipliers / self._divisor), np.sort(self._order[binding])
 
 
 def goal_attain(
@@ -59,11 +73,13 @@ def goal_attain(
     tol: float | None = None,
     maxiter: int | None = None,
     maxfev: int | None = None,
+    maxtime: float | None = None,
     noise: ArrayLike | None = None,
     diff_step: ArrayLike | None = None,
     callback: Callable[..., Any] | None = None,
     workers: Workers = None,
     options: Mapping[str, Any] | None = None,
+    **unknown: Any,
 ) -> MinimaxResult:
     """Minimise gamma with ``fun(x) - weight * gamma <= goal``, as MATLAB's fgoalattain does.
 
@@ -76,6 +92,8 @@ def goal_attain(
         As in `minimax`.
     noise, diff_step, callback, workers, options
         As in `minimax`.
+    **unknown
+        Refused, with advice on what to write in place of SciPy's arguments.
 
     Returns
     -------
@@ -98,33 +116,21 @@ def goal_attain(
     >>> result.x.round(6), round(result.fun, 6)
     (array([3.]), 2.0)
     """
+    refuse_keywords("goal_attain", unknown)
     settings = Settings(
-        method, options, tol=tol, maxiter=maxiter, maxfev=maxfev, noise=noise, diff_step=diff_step
-    )
-    start = variables(x0, "x0")
-    goals = vector(goal, "goal")
-    weights = broadcast(weight, "weight", len(goals))
+        method, options, tol=tol, maxiter=maxiter, maxfev=maxfev, maxtime=maxtime, noise=noise,
+        diff_step=diff_step,
+    )  # fmt: skip
+    start, shape = read_start(x0)
+    targets = real_array(goal, "goal")
+    goals = vector(targets.ravel(), "goal")
+    weights = broadcast(flat(weight, shape_to_keep(targets), "weight"), "weight", len(goals))
     if (weights < 0).any() or not weights.any():
         raise ValueError("weight must have no negative entry and at least one positive entry")
-    region = read_region(bounds, constraints, len(start))
-    workers = read_workers(workers)
-    shortfalls = _Shortfalls(fun, jac, args)
+    if not weights.all():
+        settings.require_nonlinear_constraints()
+    shortfalls = _Shortfalls(fun, jac, args, shape)
     shortfalls.aim(goals, weights)
-    if callback is not None:
-        callback = _with_objectives(read_callback(callback), shortfalls)
-    hard = int(np.count_nonzero(weights == 0))
-    result = Solve(shortfalls, region, settings, workers, callback, hard).run(start, False)
-    if result.nfev:
-        result.values = shortfalls.objectives(result.values)
-        result.multipliers = shortfalls.in_given_order(result.multipliers / shortfalls.divisor)
-        binding = ((weights == 0) & (result.multipliers != 0)).nonzero()[0]
-        result.active = np.union1d(shortfalls.order[result.active], binding)
-    return result
-
-
-def _with_objectives(notify: Callable[[Iterate], Any], shortfalls: _Shortfalls) -> Any:
-    def callback(intermediate_result: Iterate) -> None:
-        intermediate_result.values = shortfalls.objectives(intermediate_result.values)
-        notify(intermediate_result)
-
-    return callback
+    return run_dense(
+        Statement(shortfalls, start, False, bounds, constraints, settings, callback, workers)
+    )

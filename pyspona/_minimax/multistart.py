@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._input.arrays import Array, count, positive, real_array, variables
-from .._input.constraints import read_bounds, read_region
+from .._input.arrays import Array, count, positive
+from .._input.constraints import Bounds, as_bounds, read_bounds, read_region
+from .._parallel.outcomes import Raised
 from .._parallel.workers import Spread, Workers, read_workers
 from .._results import MinimaxResult, Result
 from .solve import minimax
+from .statement import read_start
 
 
 @dataclass(repr=False, eq=False)
@@ -51,11 +53,8 @@ class _Run:
     fun: Callable[..., Any]
     keywords: dict[str, Any]
 
-    def __call__(self, start: Array) -> MinimaxResult | Exception:
-        try:
-            return minimax(self.fun, start, **self.keywords)
-        except Exception as error:
-            return error
+    def __call__(self, start: Array) -> MinimaxResult:
+        return minimax(self.fun, start, **self.keywords)
 
 
 def multistart(
@@ -76,7 +75,7 @@ def multistart(
     ----------
     fun : callable
         As in `minimax`.
-    bounds : Bounds, or a (min, max) pair for each variable
+    bounds : Bounds, one (lb, ub), or a (min, max) pair for each variable
         Finite. They hold for the starts and for the solves.
     n_starts : int
     seed : int, Generator or None
@@ -90,7 +89,8 @@ def multistart(
     workers : int or map-like callable, optional
         Spreads the starts.
     **keywords
-        Passed to `minimax`: `jac`, `absolute`, `constraints` and so on.
+        Passed to `minimax`: `jac`, `absolute`, `constraints` and so on. Limits such as
+        `maxtime` hold for each start.
 
     Returns
     -------
@@ -111,39 +111,30 @@ def multistart(
     >>> [round(float(minimum.x[0]), 2) for minimum in found]
     [-1.01, 0.99]
     """
-    if not hasattr(bounds, "lb"):
-        bounds = None if bounds is None else list(bounds)
-    lower, upper = _read_box(bounds, x0)
+    bounds = as_bounds(Bounds() if bounds is None else bounds)
+    widest = max(np.asarray(bounds.lb), np.asarray(bounds.ub), key=np.size)
+    first, shape = read_start(np.zeros(widest.shape) if x0 is None else x0)
+    lower, upper = read_bounds(bounds, len(first), shape)
+    if not np.isfinite(upper - lower).all():
+        raise ValueError("bounds must be finite, since the starts are drawn within them")
     xtol = positive(xtol, "xtol")
     starts = _latin_hypercube(lower, upper, count(n_starts, "n_starts", least=1), seed)
     if x0 is not None:
-        starts[0] = variables(x0, "x0")
+        starts[0] = first
+    starts = starts.reshape(len(starts), *(shape or first.shape))
     if isinstance(keywords.get("constraints"), Iterator):
         keywords["constraints"] = list(keywords["constraints"])
-    read_region(bounds, keywords.get("constraints"), len(lower))
+    read_region(bounds, keywords.get("constraints"), len(lower), shape)
     spread = Spread(_Run(fun, {**keywords, "bounds": bounds}), read_workers(workers))
     outcomes = []
     try:
         for outcome in spread(list(starts)):
-            outcomes.append(outcome)
+            outcomes.append(outcome.error if isinstance(outcome, Raised) else outcome)
             if progress:
                 (progress if callable(progress) else _show_progress)(len(outcomes), len(starts))
     finally:
         spread.close()
     return _summarise(outcomes, starts, xtol * (upper - lower))
-
-
-def _read_box(bounds: Any, x0: ArrayLike | None) -> tuple[Array, Array]:
-    if x0 is not None:
-        n = len(variables(x0, "x0"))
-    elif hasattr(bounds, "lb"):
-        n = max(real_array(bounds.lb, "bounds").size, real_array(bounds.ub, "bounds").size)
-    else:
-        n = len(bounds or [None])
-    lower, upper = read_bounds(bounds, n)
-    if not np.isfinite(upper - lower).all():
-        raise ValueError("bounds must be finite, since the starts are drawn within them")
-    return lower, upper
 
 
 def _latin_hypercube(lower: Array, upper: Array, size: int, seed: Any) -> Array:
@@ -169,7 +160,7 @@ def _summarise(outcomes: list[Any], starts: Array, resolution: Array) -> Multist
         if not run.success:
             break
         for i, known in enumerate(minima):
-            if (abs(run.x - known.x) <= resolution).all():
+            if (abs(run.x - known.x).ravel() <= resolution).all():
                 counts[i] += 1
                 break
         else:

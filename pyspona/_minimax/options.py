@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._input.arrays import Array, broadcast, count, positive, real_array
+from .._input.arrays import Array, broadcast, count, flat, positive
+from .._input.habits import advice
 
 #: The number by which the Fortran knows each method.
 DRIVERS = {"auto": 0, "lp": 61, "vm": 62, "compact": 65, "qp": 66}
@@ -47,13 +48,18 @@ _OPTIONS = {
     "compact": ("eps0", "eps1", "eps6", *_DESCENT),
     "qp": _DESCENT,
 }
-_COMMON = ("disp", "tol", "maxiter", "maxfev", "noise", "diff_step")
+_COMMON = ("disp", "tol", "maxiter", "maxfev", "maxtime", "noise", "diff_step")
 
 
 def read_method(method: Any) -> str:
+    if method is None:
+        return "auto"
     name = _NAMES.get(method.lower()) if isinstance(method, str) else None
     if name is None:
-        raise ValueError(f"method must be one of {', '.join(map(repr, _NAMES))}, not {method!r}")
+        raise ValueError(
+            f"method must be one of {', '.join(map(repr, _NAMES))}, not {method!r}. "
+            "SciPy's methods do not minimise a maximum; leave method out for the default."
+        )
     return name
 
 
@@ -66,10 +72,12 @@ class Settings:
             raise TypeError(f"options must be a dict, not a {type(options).__name__}")
         self.controls = [-1.0] * len(CONTROLS)
         self.disp = False
-        self.maxfev = float("inf")
+        self.maxfev = self.maxtime = float("inf")
         self.noise = self._diff_step = None
         for name, value in (*(options or {}).items(), *arguments.items()):
             if name not in _PLACES and name not in _COMMON:
+                if instead := advice(name):
+                    raise ValueError(f"unknown option {name!r}: {instead}")
                 known = ", ".join(sorted(_OPTIONS[self.method] + _COMMON))
                 raise ValueError(f"unknown option {name!r}: method {self.method!r} takes {known}")
             if value is None:
@@ -78,6 +86,8 @@ class Settings:
                 self.disp = bool(value)
             elif name == "maxfev":
                 self.maxfev = count(value, name, least=1)
+            elif name == "maxtime":
+                self.maxtime = value if value == np.inf else positive(value, name)
             elif name == "noise":
                 self.noise = value
             elif name == "diff_step":
@@ -87,16 +97,24 @@ class Settings:
             else:
                 users = " or ".join(repr(m) for m, names in _OPTIONS.items() if name in names)
                 raise ValueError(f"option {name!r} belongs to method {users}, not to 'auto'")
+        self.is_limited = min(self.maxfev, self.maxtime) < np.inf
 
-    def relative_steps(self, n: int) -> Array:
+    def require_nonlinear_constraints(self) -> None:
+        if DRIVERS[self.method]:
+            raise ValueError(
+                f"method {self.method!r} takes only bounds and linear constraints; "
+                "use method='auto' for nonlinear constraints"
+            )
+
+    def relative_steps(self, shape: tuple[int, ...] | None, n: int) -> Array:
         """`diff_step` for each variable; empty if it was not given."""
-        return (
-            np.empty(0) if self._diff_step is None else read_steps(self._diff_step, "diff_step", n)
-        )
+        if self._diff_step is None:
+            return np.empty(0)
+        return read_steps(flat(self._diff_step, shape, "diff_step"), "diff_step", n)
 
 
 def read_steps(value: Any, name: str, n: int) -> Array:
-    steps = broadcast(np.ravel(real_array(value, name)), name, n)
+    steps = broadcast(value, name, n)
     if not ((steps > 0) & (steps <= 1)).all():
         raise ValueError(f"{name} is relative to each variable: it must be positive and at most 1")
     return steps

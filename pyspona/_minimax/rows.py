@@ -1,14 +1,23 @@
 """The objective and the nonlinear constraints, stacked as the rows of one function."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._input.arrays import Array
+from .._input.constraints import Region
+from .._parallel.outcomes import Raised
 from .._parallel.workers import Spread, Workers
-from .function import GIVEN, Call, Function
+from .differences import estimate_jacobian
+from .function import CENTRAL, COMPLEX_STEP, FORWARD, GIVEN, Call, Function, Shape
+from .options import read_steps
+
+#: Relative to x. Its square is far below rounding, and it is far above underflow.
+_COMPLEX_STEP = 2.0**-200
 
 
 @dataclass
@@ -17,56 +26,104 @@ class _Sample:
 
     calls: list[Call]
 
-    def __call__(self, item: tuple[Array, list[int]]) -> list[Array] | StopIteration:
+    def __call__(self, item: tuple[Array, list[int]]) -> list[Array]:
         x, chosen = item
-        try:
-            return [self.calls[i](x.copy()).copy() for i in chosen]
-        except StopIteration as error:  # any map would mistake it for its own end
-            return error
+        return [self.calls[i](x.copy()).copy() for i in chosen]
+
+
+class _OwnSteps(Function):
+    """A constraint that is differenced with its own `finite_diff_rel_step`."""
+
+    def difference_by(self, steps: Array, bounds: tuple[Array, Array]) -> None:
+        self.scheme, self._steps, self._bounds = GIVEN, steps, bounds
+
+    def jacobian(self, x: Array) -> Array:
+        f = self.values(x.copy()).copy()
+        return estimate_jacobian(self.values, x, f, self._bounds, self._steps).jacobian
+
+
+def constraint_functions(region: Region, x_shape: Shape) -> Iterator[Function]:
+    for name, constraint in region.nonlinear.items():
+        steps = getattr(constraint, "finite_diff_rel_step", None)
+        jac, args = getattr(constraint, "jac", None), getattr(constraint, "args", ())
+        function = (Function if steps is None else _OwnSteps)(
+            constraint.fun, jac, args, x_shape, " of " + name
+        )
+        if isinstance(function, _OwnSteps) and function.scheme in (FORWARD, CENTRAL):
+            n = len(region.bounds[0])
+            function.difference_by(read_steps(steps, "finite_diff_rel_step", n), region.bounds)
+        elif steps is not None:
+            function = Function(constraint.fun, jac, args, x_shape, " of " + name)
+        yield function
 
 
 class Rows:
-    def __init__(self, parts: list[Function], workers: Workers) -> None:
-        self.parts = parts
-        self._differenced = [i for i, part in enumerate(parts) if part.scheme != GIVEN]
-        self._workers = workers if self._differenced else None
-        self._spread: Spread | None = None
+    """All parts share one set of workers. `between_calls` may raise to cut a batch short."""
 
-    def _blocks(self) -> list[slice]:
-        ends = accumulate((part.size for part in self.parts), initial=0)
-        return [slice(*pair) for pair in pairwise(ends)]
+    def __init__(
+        self, parts: list[Function], workers: Workers, between_calls: Callable[[], Any]
+    ) -> None:
+        self.parts = parts
+        self._between_calls = between_calls
+        self._differenced = [i for i, part in enumerate(parts) if part.scheme > GIVEN]
+        self._stepped = [i for i, part in enumerate(parts) if part.scheme == COMPLEX_STEP]
+        self._workers = workers if self._differenced or self._stepped else None
+        self._spread: Spread | None = None
+        self._blocks: list[slice] = []
 
     def schemes(self) -> NDArray[np.intc]:
-        """For each row, how its gradient is got; empty if all are given."""
-        parts = self.parts if self._differenced else []
-        return np.array([p.scheme for p in parts], np.intc).repeat([p.size for p in parts] or 0)
+        """For each row, how its gradient is got; empty if the Fortran differences none."""
+        if not self._differenced:
+            return np.empty(0, np.intc)
+        sizes = [block.stop - block.start for block in self._blocks]
+        return np.array([part.scheme for part in self.parts], np.intc).repeat(sizes)
 
     def values(self, x: Array) -> Array:
-        return np.concatenate([part.values(x.copy()).copy() for part in self.parts])
+        pieces = [part.values(x.copy()).copy() for part in self.parts]
+        if not self._blocks:
+            self._blocks = [
+                slice(*ends) for ends in pairwise(accumulate(map(len, pieces), initial=0))
+            ]
+        return np.concatenate(pieces)
+
+    def split(self, rows: Array) -> list[Array]:
+        return [rows[block] for block in self._blocks]
 
     def jacobian(self, x: Array) -> Array:
-        """The rows that are differenced are left at zero."""
-        blocks = self._blocks()
-        jacobian = np.zeros((blocks[-1].stop, len(x)))
+        """The rows that the Fortran differences are left at zero."""
+        jacobian = np.zeros((self._blocks[-1].stop, len(x)))
         # Each block is stored before the next call, which may reuse its array.
-        for part, block in zip(self.parts, blocks, strict=True):
+        for part, block in zip(self.parts, self._blocks, strict=True):
             if part.scheme == GIVEN:
                 jacobian[block] = part.jacobian(x.copy())
+        if self._stepped:
+            steps = _COMPLEX_STEP * np.where(x == 0, 1, np.maximum(abs(x), _COMPLEX_STEP))
+            changes = self._evaluate(x + 1j * np.diag(steps), self._stepped)
+            for i, columns in zip(self._stepped, zip(*changes, strict=True), strict=True):
+                jacobian[self._blocks[i]] = self.parts[i].to_gradients(
+                    np.transpose(columns) / steps
+                )
         return jacobian
 
     def samples(self, points: Array, of_all: bool) -> Array:
         """A row of values for each row of `points`: of all parts, or of the differenced ones."""
+        chosen = list(range(len(self.parts))) if of_all else self._differenced
+        table = np.zeros((len(points), self._blocks[-1].stop))
+        for row, answers in zip(table, self._evaluate(points, chosen), strict=True):
+            for i, answer in zip(chosen, answers, strict=True):
+                row[self._blocks[i]] = self.parts[i].to_rows(answer)
+        return table
+
+    def _evaluate(self, points: Any, chosen: list[int]) -> list[list[Array]]:
         if self._spread is None:
             self._spread = Spread(_Sample([part.call for part in self.parts]), self._workers)
-        chosen = list(range(len(self.parts))) if of_all else self._differenced
-        blocks = self._blocks()
-        table = np.zeros((len(points), blocks[-1].stop))
-        for row, answers in zip(table, self._spread([(x, chosen) for x in points]), strict=True):
-            if isinstance(answers, StopIteration):
-                raise answers
-            for i, answer in zip(chosen, answers, strict=True):
-                row[blocks[i]] = self.parts[i].take(answer)
-        return table
+        taken = []
+        for outcome in self._spread([(x, chosen) for x in points]):
+            if isinstance(outcome, Raised):
+                raise outcome.error
+            taken.append([self.parts[i].take(f) for i, f in zip(chosen, outcome, strict=True)])
+            self._between_calls()
+        return taken
 
     def close(self) -> None:
         if self._spread:

@@ -5,13 +5,13 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._input.arrays import variables
-from .._input.constraints import read_region
-from .._parallel.workers import Workers, read_workers
+from .._input.habits import refuse_keywords
+from .._parallel.workers import Workers
 from .._results import MinimaxResult
 from .function import Function
-from .loop import Solve
+from .loop import run_dense
 from .options import Settings
+from .statement import Statement, read_start
 
 Jacobian = Callable[..., Any] | bool | str | None
 
@@ -29,30 +29,34 @@ def minimax(
     tol: float | None = None,
     maxiter: int | None = None,
     maxfev: int | None = None,
+    maxtime: float | None = None,
     noise: ArrayLike | None = None,
     diff_step: ArrayLike | None = None,
     callback: Callable[..., Any] | None = None,
     workers: Workers = None,
     options: Mapping[str, Any] | None = None,
+    **unknown: Any,
 ) -> MinimaxResult:
     """Find a local minimum of the largest of several smooth functions.
 
     Parameters
     ----------
     fun : callable
-        ``fun(x, *args)`` gives the m values f_i. It is only called within the bounds.
-    x0 : array_like, shape (n,)
-        The start. It is first moved within the bounds and linear constraints.
-    jac : callable, True, None, "2-point" or "3-point"
+        ``fun(x, *args)`` gives the m values f_i, in any shape. It is only called within the bounds.
+        One NaN or inf stands for an evaluation that failed.
+    x0 : array_like, shape (n,) or a matrix
+        The start. It is first moved within the bounds and linear constraints. The functions get a
+        matrix in its shape, and linear constraints act on its entries row by row.
+    jac : callable, True, None, "2-point", "3-point" or "cs"
         ``jac(x, *args)`` gives the (m, n) Jacobian. True means that `fun` returns
-        ``(values, Jacobian)``. The others take differences; None is "2-point".
+        ``(values, Jacobian)``. "cs" takes complex steps, and the others differences.
     args : tuple
         Further arguments of `fun` and `jac`.
     absolute : bool, or one bool for each function
         These functions count as ``abs(f_i)``.
-    bounds : Bounds, or a (min, max) pair for each variable
+    bounds : Bounds, one (lb, ub), or a (min, max) pair for each variable
         None, or an infinite value, is no limit.
-    constraints : LinearConstraint, NonlinearConstraint, or a sequence of them
+    constraints : LinearConstraint, NonlinearConstraint, SLSQP's dict, or a sequence of them
         Nonlinear ones need the default method, and need not hold before the end.
     method : {"auto", "compact", "qp", "lp", "vm"}
         The default, or the 1985 methods, also named "pomx65", "pomx66", "pomx61" and "pomx62".
@@ -60,18 +64,23 @@ def minimax(
         The relative tolerance of the stopping test; for "auto", of the maximum (1e-11).
     maxiter, maxfev : int, optional
         Limits on iterations (1000 + 100 n) and on calls of `fun`, differences included.
+    maxtime : float, optional
+        Seconds. No evaluation starts after that, and the best point is returned.
     noise : float, or one for each function, optional
         The absolute error of the values. It is measured if not given.
     diff_step : float, or one for each variable, optional
         The difference step, relative to the variable. It is chosen to suit the noise if not given.
     callback : callable, optional
         Called after each iteration: with an `Iterate` if its parameter is named
-        ``intermediate_result``, and otherwise with x. It may raise StopIteration.
+        ``intermediate_result``, and otherwise with x. It may raise StopIteration. What it
+        returns is ignored.
     workers : int or map-like callable, optional
         Spreads the evaluations of a difference Jacobian. -1 is every core.
     options : dict, optional
         ``disp`` prints an iteration table. The 1985 methods take ``eps0`` to ``eps6``, ``met``,
         ``mod``, ``line_search``, ``restart`` and ``radius``.
+    **unknown
+        Refused, with advice on what to write in place of SciPy's arguments.
 
     Returns
     -------
@@ -105,11 +114,13 @@ def minimax(
     >>> result.success, round(result.fun, 6)
     (True, 1.0)
     """
+    refuse_keywords("minimax", unknown)
     settings = Settings(
-        method, options, tol=tol, maxiter=maxiter, maxfev=maxfev, noise=noise, diff_step=diff_step
+        method, options, tol=tol, maxiter=maxiter, maxfev=maxfev, maxtime=maxtime, noise=noise,
+        diff_step=diff_step,
+    )  # fmt: skip
+    start, shape = read_start(x0)
+    objective = Function(fun, jac, args, shape)
+    return run_dense(
+        Statement(objective, start, absolute, bounds, constraints, settings, callback, workers)
     )
-    start = variables(x0, "x0")
-    region = read_region(bounds, constraints, len(start))
-    workers = read_workers(workers)
-    objective = Function(fun, jac, args)
-    return Solve(objective, region, settings, workers, callback).run(start, absolute)

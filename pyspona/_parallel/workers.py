@@ -1,27 +1,16 @@
 """Spreading the calls of one function over processes, or over any map."""
 
-import multiprocessing
 import os
-import pickle
-import sys
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ProcessPoolExecutor
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .._input.arrays import count
+from .outcomes import Guarded, Raised
+
+if TYPE_CHECKING:
+    from .pool import Pool
 
 Workers = int | Callable[..., Iterable[Any]] | None
-
-_task_of_this_process: Callable[[Any], Any]
-
-
-def _adopt(task: Callable[[Any], Any]) -> None:
-    global _task_of_this_process
-    _task_of_this_process = task
-
-
-def _run(item: Any) -> Any:
-    return _task_of_this_process(item)
 
 
 def read_workers(workers: Any) -> Workers:
@@ -31,48 +20,52 @@ def read_workers(workers: Any) -> Workers:
     number = count(workers, "workers", least=-1)
     if number == 0:
         raise ValueError("workers must be positive, -1 for all cores, or a map-like callable")
-    number = (os.cpu_count() or 1) if number == -1 else number
+    if number == -1:
+        number = (
+            len(os.sched_getaffinity(0))
+            if hasattr(os, "sched_getaffinity")
+            else os.cpu_count() or 1
+        )
     return None if number == 1 else number
 
 
 class Spread:
-    """Applies `task` to items, in order. Processes start on first use and last until `close`."""
+    """Gives the outcome of `task` for each item, in order: its result, or a `Raised`.
+    Processes start on first use and last until `close`."""
 
     def __init__(self, task: Callable[[Any], Any], workers: Workers) -> None:
         self._task = task
         self._workers = workers
-        self._pool: ProcessPoolExecutor | None = None
+        self._pool: Pool | None = None
 
     def __call__(self, items: list[Any]) -> Iterator[Any]:
         if self._workers is None:
-            return map(self._task, items)
+            return map(Guarded(self._task), items)
         if callable(self._workers):
-            return self._collect(self._workers(self._task, items), len(items))
-        if self._pool is None:
-            self._pool = ProcessPoolExecutor(
-                self._workers, self._context(), initializer=_adopt, initargs=(self._task,)
+            return _collect(
+                self._workers(Guarded(self._task, os.urandom(16).hex()), items), len(items)
             )
-        return self._pool.map(_run, items)
+        if self._pool is None:
+            from .pool import Pool  # multiprocessing is slow to import
 
-    @staticmethod
-    def _collect(answers: Iterable[Any], expected: int) -> Iterator[Any]:
-        received = 0
-        for answer in answers:
-            received += 1
-            # Dask's Client.map gives futures.
-            yield answer.result() if hasattr(answer, "result") else answer
-        if received != expected:
-            raise ValueError(f"workers returned {received} results for {expected} items")
-
-    def _context(self) -> Any:
-        try:
-            pickle.dumps(self._task)
-        except (pickle.PicklingError, AttributeError, TypeError) as error:
-            if sys.platform == "linux":  # a forked process inherits what cannot be pickled
-                return multiprocessing.get_context("fork")
-            raise TypeError("with an integer for workers the functions must pickle") from error
-        return multiprocessing.get_context()
+            self._pool = Pool(Guarded(self._task), self._workers)
+        return self._pool.map(items)
 
     def close(self) -> None:
         if self._pool is not None:
-            self._pool.shutdown(cancel_futures=True)
+            self._pool.close()
+
+
+def _collect(answers: Iterable[Any], expected: int) -> Iterator[Any]:
+    received = 0
+    try:
+        for answer in answers:
+            # Dask's Client.map gives futures.
+            outcome = Guarded(lambda f: f.result())(answer) if hasattr(answer, "result") else answer
+            received += 1
+            yield outcome
+    except Exception as error:  # the map itself has broken, but what it gave so far stands
+        yield from [Raised(error)] * max(expected - received, 1)
+        return
+    if received != expected:
+        raise ValueError(f"workers returned {received} results for {expected} items")

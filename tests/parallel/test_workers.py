@@ -1,11 +1,18 @@
 import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from dask.distributed import Client, LocalCluster
 
-from pyspona import Bounds, fit, minimax, multistart, problems
+from pyspona import Bounds, NonlinearConstraint, fit, minimax, multistart, problems
+from pyspona._parallel.workers import read_workers
 
 PROBLEM = problems.get("U4")
 
@@ -53,3 +60,113 @@ def test_an_integer_means_other_processes(tmp_path):
 
     minimax(fun, [0, 3], workers=2, maxiter=1)
     assert len(list(tmp_path.iterdir())) > 1
+
+
+def test_a_function_that_reads_a_file_is_run_again(workers, tmp_path):
+    def fun(x):
+        return (x - float((tmp_path / "centre").read_text())) ** 2
+
+    for centre in (1, 2):
+        (tmp_path / "centre").write_text(str(centre))
+        assert multistart(fun, [(0, 3)], n_starts=2, workers=workers).x == pytest.approx([centre])
+
+
+def test_each_batch_is_a_task_of_its_own():
+    tasks = []
+
+    def spy(task, items):
+        tasks.append(pickle.dumps(task))
+        return map(task, items)
+
+    for _ in range(2):
+        multistart(np.square, [(0, 3)], n_starts=1, workers=spy)
+    assert tasks[0] != tasks[1]
+
+
+def test_an_exception_with_two_arguments_costs_one_start(workers):
+    class Diverged(Exception):
+        def __init__(self, step, reason):
+            super().__init__(f"step {step}: {reason}")
+            self.step = step
+
+    def fun(x):
+        if x[0] < 0:
+            raise Diverged(7, "too stiff")
+        return (x - 1) ** 2 + 1
+
+    found = multistart(fun, [(-2, 2)], n_starts=4, workers=workers)
+    assert found.fun == pytest.approx(1)
+    assert len(found.failures) >= 2
+    assert all("step 7: too stiff" in str(error) for error in found.failures.values())
+
+
+def test_a_dead_worker_costs_one_start():
+    found = multistart(
+        lambda x: os._exit(3) if x[0] < -1 else (x - 1) ** 2 + 1, [(-2, 2)], n_starts=4, workers=2
+    )
+    assert found.counts == [3]
+    assert ["exit code 3" in str(error) for error in found.failures.values()] == [True]
+
+
+def test_constraints_share_the_workers(tmp_path):
+    def limit(x):
+        (tmp_path / str(os.getpid())).touch()
+        return x @ x
+
+    minimax(
+        np.sum, [0, 3], constraints=[NonlinearConstraint(limit, ub=k) for k in (2, 3, 4)], workers=2
+    )
+    assert len(list(tmp_path.iterdir())) == 3
+
+
+def test_all_cores_are_those_that_may_be_used(monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 5, 6}, raising=False)
+    assert read_workers(-1) == 3
+
+
+def test_no_fork_beside_another_thread(monkeypatch):
+    monkeypatch.delattr(os, "fork")
+    done = threading.Event()
+    threading.Thread(target=done.wait).start()
+    try:
+        assert fit(lambda t, a: a * t, [1, 2], [1, 5], workers=2).x == pytest.approx([2])
+    finally:
+        done.set()
+
+
+def start_script(text, folder, joblib):
+    hidden = "" if joblib else "sys.modules['joblib'] = None\n"
+    script = f"import multiprocessing, os, sys, time\n{hidden}import pyspona\n{text}"
+    return subprocess.Popen(
+        [sys.executable, "-c", script], cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.PIPE
+    )
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
+@pytest.mark.parametrize("joblib", [False, True])
+def test_a_function_from_a_notebook_under_forkserver(tmp_path, joblib):
+    text = (
+        "multiprocessing.set_start_method('forkserver')\n"
+        "def f(x): return (x - 1) ** 2 + 3\n"
+        "print(round(pyspona.minimax(f, [0, 0], workers=2).fun, 6))"
+    )
+    assert start_script(text, tmp_path, joblib).communicate(timeout=60)[0].strip() == b"3.0"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("method", ["fork", "forkserver"])
+def test_a_signal_ends_the_workers_too(tmp_path, number, method):
+    text = (
+        f"multiprocessing.set_start_method('{method}')\n"
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "def f(x): open(str(os.getpid()), 'w'); time.sleep(600)\n"
+        "pyspona.multistart(f, [(0, 1)], workers=2)"
+    )
+    parent = start_script(text, tmp_path, joblib=True)
+    while len(list(tmp_path.iterdir())) < 2 and parent.poll() is None:
+        time.sleep(0.02)
+    parent.send_signal(number)
+    # The pipes close only when the workers, which share them, have ended.
+    parent.communicate(timeout=60)
+    assert (parent.returncode, len(list(tmp_path.iterdir()))) == (-number, 2)

@@ -1,4 +1,4 @@
-"""What users stored with an earlier release. The files in stored/ were written by commit 551309a."""
+"""What users stored with an earlier release. Commit 551309a wrote the files in stored/."""
 
 import csv
 import io

@@ -23,7 +23,7 @@ def power_series(t, p):
 MODELS = {
     "quartic in pascals": (power_series, (9e4, 1.1e5), [3, -2e-5, 1e-10, -1e-15, 2e-21]),
     "degree 7": (power_series, (2, 3), [1, -1, 0.5, -0.2, 0.1, -0.03, 0.01, -0.001]),
-    "Pade (2, 1)": (lambda t, p: power_series(t, p[:3]) / (1 + p[3] * t), (0, 5), [1, 2, -0.3, 0.8]),
+    "Pade": (lambda t, p: power_series(t, p[:3]) / (1 + p[3] * t), (0, 5), [1, 2, -0.3, 0.8]),
     "discharge": (lambda t, p: p[0] * np.exp(-t / p[1]), (0, 2e-3), [12, 4e-4]),
     "doubling": (lambda t, p: p[0] * np.exp(p[1] * t), (0, 60), [30, 0.04]),
     "charging": (lambda t, p: p[0] - p[1] * np.exp(-p[2] * t), (1, 20), [330, 200, 0.3]),
@@ -113,7 +113,7 @@ def known_fit(entry, rng, condition=1.0, shift=0.0, spread=1.5, noise=0.0):
 
 
 def is_improvable(fit, x):
-    """Whether linear programs in an orthonormal basis lead 0.1% lower by steps that they predict."""
+    """Whether LPs in an orthonormal basis lead 0.1% lower by steps that they predict."""
     goal = 0.999 * fit.error(x) - fit.allowance(x)
     for _ in range(10):
         f, J = fit.exact(x), fit.jacobian(x)

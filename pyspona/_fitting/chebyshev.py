@@ -1,0 +1,93 @@
+"""The worst-case fit of a model that is linear in its parameters."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._extension import programs
+from .._input.arrays import matrix, pivot_limit, vector
+from .._input.constraints import read_linear_region
+from .._input.limits import check_problem
+from .._qp.minimax import linear_minimax_result
+from .._results import MinimaxResult
+from .points import missing, read_weights, select, with_all_points
+
+
+def chebyshev(
+    A: Any,
+    b: ArrayLike,
+    *,
+    weights: ArrayLike | None = None,
+    bounds: Any = None,
+    constraints: Any = (),
+    maxiter: int | None = None,
+) -> MinimaxResult:
+    """Minimise the largest of ``weights * abs(A @ x - b)``.
+
+    Parameters
+    ----------
+    A : array_like, shape (m, n)
+        Of any rank. Of several solutions, a short one is returned.
+    b : array_like, shape (m,)
+        A point that is masked here, in A or in the weights is left out.
+    weights : array_like, shape (m,), optional
+        Nonnegative.
+    bounds, constraints
+        As in `minimax`. The constraints are linear.
+    maxiter : int, optional
+        As in `solve_qp`.
+
+    Returns
+    -------
+    MinimaxResult
+        `values` holds the weighted residuals, and `active` the points where the error peaks.
+
+    Raises
+    ------
+    ValueError
+        If shapes do not fit, an entry is not finite, or a weight is negative.
+    TypeError
+        If an argument is of the wrong kind.
+    MemoryError
+        If the problem is too large.
+
+    Examples
+    --------
+    >>> result = chebyshev([[1, 0], [1, 1], [1, 2]], [0, 1, 0])
+    >>> round(result.fun, 6), result.active.tolist()
+    (0.5, [0, 1, 2])
+    """
+    masks = [mask for mask in map(missing, (A, b, weights)) if mask is not None]
+    if (
+        masks
+        and np.ndim(A) == 2
+        and all(len(mask) == len(A) for mask in masks)
+        and np.size(b) == len(A)
+    ):
+        kept = np.asarray(~np.column_stack(masks).any(axis=1))
+        rest = {"bounds": bounds, "constraints": constraints, "maxiter": maxiter}
+        found = chebyshev(
+            np.asarray(A)[kept], select(b, kept), weights=select(weights, kept), **rest
+        )
+        return with_all_points(found, kept)
+    rows = matrix(A, "A")
+    m, n = rows.shape
+    if m == 0:
+        raise ValueError("A has no rows: there must be at least one point to fit")
+    check_problem(n, m)
+    offsets = -vector(b, "b", m)
+    if weights is not None:
+        scale = read_weights(weights, m)
+        rows, offsets = scale[:, None] * rows, scale * offsets
+    region = read_linear_region(bounds, constraints, n, "chebyshev")
+    dropped, *answer = programs.chebyshev(
+        offsets, rows.T, region.A.T, region.lower, region.upper, pivot_limit(maxiter)
+    )
+    result = linear_minimax_result(answer, offsets, rows, np.ones(m, bool), region, np.zeros(n))
+    if dropped:
+        result.message += (
+            f" The columns of A have rank {n - dropped} to rounding, so {dropped} of the {n} "
+            "directions of x were dropped."
+        )
+    return result

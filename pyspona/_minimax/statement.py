@@ -1,0 +1,159 @@
+"""A minimax problem as the caller stated it, and its result in the caller's terms."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._input.arrays import Array, real_array, shape_to_keep, variables
+from .._input.constraints import read_limits, read_region
+from .._parallel.workers import read_workers
+from .._results import Iterate, MinimaxResult, active_functions
+from .._status import MESSAGES, Status, read_status
+from .function import Function, Shape
+from .options import Settings
+from .progress import IterationTable, read_callback
+from .rows import Rows, constraint_functions
+
+_NOTHING = np.empty(0)
+_MESSAGES = MESSAGES | {
+    Status.STALLED: "Stalled: no step lowers the maximum, yet the point is not optimal. "
+    "Check the Jacobian with pyspona.check_jacobian, and that fun is smooth."
+}
+_NOISY = "Converged: a minimum to within the noise in the values, which is about {:.1e}."
+
+
+class OutOfTime(Exception):
+    """maxtime has passed."""
+
+
+class State(NamedTuple):
+    """What a method reports. The multipliers are for the rows, then the region's constraints."""
+
+    x: Array
+    rows: Array
+    multipliers: Array
+    value: float
+    optimality: float
+    noise: float
+    nit: int
+    code: int
+
+
+def read_start(x0: Any, name: str = "x0") -> tuple[Array, Shape]:
+    """The start as a vector, and its shape if it is a matrix."""
+    start = real_array(x0, name)
+    return variables(start.ravel(), name), shape_to_keep(start)
+
+
+class Statement:
+    def __init__(
+        self,
+        objective: Function,
+        x0: Array,
+        absolute: Any,
+        bounds: Any,
+        constraints: Any,
+        settings: Settings,
+        callback: Any,
+        workers: Any,
+    ) -> None:
+        self._deadline = time.monotonic() + settings.maxtime
+        self.objective, self.x0, self.settings = objective, x0, settings
+        self.x_shape = objective.call.x_shape
+        self._given_absolute = absolute
+        self.region = read_region(bounds, constraints, len(x0), self.x_shape)
+        if self.region.nonlinear:
+            settings.require_nonlinear_constraints()
+        parts = [objective, *constraint_functions(self.region, self.x_shape)]
+        self.rows = Rows(parts, read_workers(workers), partial(_check_time, self._deadline))
+        self._observers: list[Callable[[Iterate], Any]] = []
+        if callback is not None:
+            self._observers.append(read_callback(callback))
+        self.is_observed = callback is not None or settings.disp
+
+    def is_out_of_time(self) -> bool:
+        return time.monotonic() > self._deadline
+
+    def take_first_values(self, x: Array) -> Array:
+        """The rows at x. They show how many there are, so what is given for each is read now."""
+        f = self.rows.values(x)
+        own, *others = self.rows.split(f)
+        self.absolute = self.objective.read_absolute(self._given_absolute)
+        noise = self.settings.noise
+        self.noise = _NOTHING if noise is None else self.objective.read_noise(noise)
+        self.floor = self.ceiling = _NOTHING
+        if len(f) > len(self.absolute):
+            hard = len(own) - len(self.absolute)
+            limits = [(np.full(hard, -np.inf), np.zeros(hard))] + [
+                read_limits(c.lb, c.ub, "the limits of " + name, len(rows), part.shape)
+                for (name, c), rows, part in zip(
+                    self.region.nonlinear.items(), others, self.rows.parts[1:], strict=True
+                )
+            ]
+            self.floor, self.ceiling = map(np.concatenate, zip(*limits, strict=True))
+        if self.settings.disp:
+            self._observers.insert(0, IterationTable(self._shown(x), self._levels(f).max()))
+        return f
+
+    def _levels(self, f: Array) -> Array:
+        m = len(self.absolute)
+        return np.where(self.absolute, abs(f[:m]), f[:m])
+
+    def _shown(self, x: Array) -> Array:
+        return x if self.x_shape is None else x.reshape(self.x_shape)
+
+    def notify(self, state: State) -> bool:
+        """Report an iteration, and say whether to go on."""
+        own = self.objective
+        values = own.shown_values(self.rows.split(state.rows)[0])
+        iterate = Iterate(state.value, self._shown(state.x), values, state.nit, own.nfev, own.njev)
+        try:
+            for observer in self._observers:
+                observer(iterate)
+        except StopIteration:
+            return False
+        return True
+
+    def result(self, state: State) -> MinimaxResult:
+        x, f, u, value, optimality, noise, nit, code = state
+        status, own, n = read_status(code), self.objective, len(x)
+        message = _NOISY.format(noise) if noise else _MESSAGES[status]
+        if self.settings.disp:
+            print(message)
+        of_objective, *of_constraints = self.rows.split(u)
+        of_rows = u[len(f) : -n]
+        if of_constraints:
+            of_rows = self._in_given_order(of_rows, of_constraints)
+        m = len(self.absolute)
+        active = active_functions(self._levels(f), value, u[:m], status is Status.CONVERGED)
+        multipliers, active = own.shown_multipliers(of_objective, active)
+        return MinimaxResult(
+            message, status, value, self._shown(x), own.shown_values(f[: len(of_objective)]),
+            active, multipliers, of_rows, self._shown(u[-n:]), optimality, nit, own.nfev,
+            own.njev, noise or None,
+        )  # fmt: skip
+
+    def _in_given_order(self, linear: Array, nonlinear: list[Array]) -> Array:
+        pieces = []
+        for rows in self.region.layout:
+            if rows is None:
+                pieces.append(nonlinear.pop(0))
+            else:
+                piece, linear = np.split(linear, [rows])
+                pieces.append(piece)
+        return np.concatenate(pieces)
+
+    def unstarted(self, x: Array, status: Status) -> MinimaxResult:
+        """No feasible start was found, so nothing was evaluated."""
+        return MinimaxResult(
+            MESSAGES[status], status, np.nan, self._shown(x), np.empty(0), np.empty(0, np.intp),
+            np.empty(0), np.zeros(self.region.A.shape[0]), self._shown(np.zeros(len(x))), np.inf, 0,
+        )  # fmt: skip
+
+
+def _check_time(deadline: float) -> None:
+    if time.monotonic() > deadline:
+        raise OutOfTime
