@@ -3,13 +3,14 @@ blas = dependency('openblas', required: get_option('blas'))
 
 # Without -frecursive large local arrays are shared between threads. Fused multiply-adds are off
 # so that the tables' counts do not depend on the processor.
-fortran_args = fortran.get_supported_arguments('-frecursive', '-ffp-contract=off')
+fortran_args = fortran.get_supported_arguments('-frecursive', '-ffp-contract=off', '-fno-semantic-interposition')
 if get_option('checked')
   fortran_args += ['-fcheck=all', '-Wall', '-Wextra', '-Werror']
 endif
 
-spona_library = static_library(
-  'spona',
+# These folders' automatic arrays have at most a few times n entries, so they fit on the stack.
+kernels = static_library(
+  'spona_kernels',
   files(
     'core/kinds.f90',
     'core/status.f90',
@@ -26,12 +27,29 @@ spona_library = static_library(
     'dual/pool.f90',
     'dual/pricing.f90',
     'dual/rows.f90',
+  ),
+  fortran_args: [
+    fortran_args,
+    fortran.get_supported_arguments('-fstack-arrays'),
+    blas.found() ? ['-DSPONA_BLAS'] : [],
+  ],
+  dependencies: blas,
+  pic: true,
+)
+spona_library = static_library(
+  'spona',
+  files(
     'qp/abs_qp.f90',
-    'qp/goldfarb_idnani.f90',
+    'qp/convex_qp.f90',
+    'qp/convexity.f90',
     'qp/min_norm.f90',
     'qp/min_norm_path.f90',
     'qp/minimax_lp.f90',
     'qp/minimax_qp.f90',
+    'qp/polish.f90',
+    'qp/proximal.f90',
+    'qp/scaling.f90',
+    'qp/signed_qp.f90',
     'qp/solution.f90',
     'minimax/chebyshev.f90',
     'minimax/controls.f90',
@@ -73,14 +91,15 @@ spona_library = static_library(
     'api/run.f90',
     'api/spona.f90',
   ),
-  fortran_args: fortran_args + (blas.found() ? ['-DSPONA_BLAS'] : []),
+  fortran_args: fortran_args,
+  link_whole: kernels,
   dependencies: blas,
   pic: true,
 )
 spona_dep = declare_dependency(
   link_with: spona_library,
   dependencies: blas,
-  include_directories: spona_library.private_dir_include(),
+  include_directories: [spona_library.private_dir_include(), kernels.private_dir_include()],
 )
 
 if not get_option('python') and not meson.is_subproject()

@@ -11,6 +11,7 @@ from ._minimax.multistart import MultistartResult, multistart
 from ._minimax.solve import minimax
 from ._qp.absolute import solve_abs_qp
 from ._qp.convex import solve_qp
+from ._qp.factored import QP
 from ._qp.min_norm import MinNormPath, min_norm, min_norm_path
 from ._qp.minimax import minimax_qp
 from ._results import Certificate, Iterate, MinimaxResult, QPResult
@@ -21,6 +22,7 @@ from . import _pickles, fortran, plot, problems, tables  # isort: skip
 __version__ = _version("pyspona")
 
 __all__ = [
+    "QP",
     "Bounds",
     "Certificate",
     "Iterate",

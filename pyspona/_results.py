@@ -9,6 +9,8 @@ import numpy as np
 from ._input.arrays import Array, Indices
 from ._status import Status
 
+_CONVERGED = Status.CONVERGED  # looking up a member of an enum is slow
+
 
 @dataclass(repr=False, eq=False)
 class Record:
@@ -59,7 +61,7 @@ class Result(Record):
     x: Array
 
     def __post_init__(self) -> None:
-        self.success = self.status is Status.CONVERGED
+        self.success = self.status is _CONVERGED
 
 
 @dataclass(repr=False, eq=False)
@@ -91,6 +93,9 @@ class MinimaxResult(Result):
     optimality : how far the maximum is predicted to be able to fall, relative to its size.
     nit, nfev, njev : iterations, and the calls made of `fun` and `jac`.
     noise : the noise in the maximum, if that is what limited the precision; otherwise None.
+    certificate, direction
+        For `minimax_qp` and `chebyshev`, as in `QPResult`. The weights of the constraints are in
+        `certificate.z`, signed like their multipliers.
     """
 
     values: Array
@@ -103,6 +108,8 @@ class MinimaxResult(Result):
     nfev: int = 0
     njev: int = 0
     noise: float | None = None
+    certificate: "Certificate | None" = None
+    direction: Array | None = None
 
     def _shown(self) -> dict[str, Any]:
         """Multipliers are shown by index, and only those that are active or not zero."""
@@ -142,6 +149,7 @@ class QPResult(Result):
     active : the indices of the inequalities in the final active set, which is independent.
     nit : how many constraints entered the active set after the start.
     certificate : if the problem is infeasible, the proof.
+    direction : if it is unbounded, a direction from x along which the objective falls without end.
     """
 
     z: Array
@@ -150,6 +158,7 @@ class QPResult(Result):
     active: Indices
     nit: int
     certificate: Certificate | None = None
+    direction: Array | None = None
 
 
 def active_functions(levels: Array, top: float, multipliers: Array, converged: bool) -> Indices:

@@ -19,6 +19,8 @@ class Status(IntEnum):
         return self.name
 
 
+#: Codes for input that the Fortran refuses.
+NOT_SYMMETRIC, INVALID_INPUT = 9, 12
 _STATUSES = {int(status): status for status in Status}
 
 MESSAGES = {
@@ -44,8 +46,8 @@ def read_status(code: int, hessian_name: str = "the Hessian") -> Status:
     if code == 7:
         raise out_of_memory()
     causes = {
-        8: f"{hessian_name} is not positive definite",
-        9: f"{hessian_name} is not symmetric",
+        8: f"{hessian_name} is not positive definite, nor semidefinite: the problem is not convex",
+        NOT_SYMMETRIC: f"{hessian_name} is not symmetric",
         10: "fun or a constraint is not finite (NaN or inf) at the starting point x0",
         11: "the Jacobian (jac) is not finite (NaN or inf) at the starting point x0",
     }

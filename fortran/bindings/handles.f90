@@ -3,6 +3,7 @@
 module spona_handles
   use, intrinsic :: iso_c_binding, only: c_f_pointer, c_intptr_t, c_loc, c_null_ptr
   use spona_controls, only: minimax_controls
+  use spona_convex_qp, only: convex_program
   use spona_jacobian_estimate, only: jacobian_estimate
   use spona_kinds, only: wp
   use spona_solution, only: qp_solution
@@ -15,6 +16,8 @@ module spona_handles
   type :: box
     type(minimax_solver), allocatable :: solver
     type(jacobian_estimate), allocatable :: estimate
+    type(convex_program), allocatable :: program
+    real(wp), allocatable :: p(:, :), g(:, :), a(:, :)  !< at which the program points
   end type box
 
 contains
@@ -56,17 +59,31 @@ contains
     if (packed(14) >= 0) c%max_iterations = nint(packed(14))
   end function unpack_controls
 
-  subroutine unpack_solution(solution, x, multipliers, active, pivots, status)
+  !> The first `listed` entries of `active` are the active rows among the first size(active), from
+  !> 0.
+  !> A direction of endless descent comes in place of the first multipliers.
+  subroutine unpack_solution(solution, x, multipliers, active, listed, value, pivots, &
+                             status)
     type(qp_solution), intent(in) :: solution
-    real(wp), intent(out) :: x(:), multipliers(:)
-    integer, intent(out) :: active(:), pivots, status
+    real(wp), intent(out) :: x(:), multipliers(:), value
+    integer(c_intptr_t), intent(out) :: active(:)
+    integer, intent(out) :: listed, pivots, status
+    integer :: i
 
     status = solution%status
     pivots = solution%pivots
+    value = solution%value
+    listed = 0
     if (.not. allocated(solution%active)) return
+    if (size(solution%x) /= size(x)) return
     x = solution%x
     multipliers = solution%multipliers
-    active = merge(1, 0, solution%active)
+    if (allocated(solution%direction)) multipliers(:size(x)) = solution%direction
+    do i = 1, size(active)
+      if (.not. solution%active(i)) cycle
+      listed = listed + 1
+      active(listed) = i - 1
+    end do
   end subroutine unpack_solution
 
 end module spona_handles

@@ -3,7 +3,8 @@
 module programs
   implicit none
   private
-  public :: worst_entry, qp, minimax_qp, chebyshev, min_norm, min_norm_segment, abs_qp
+  public :: worst_entry, symmetric, qp, define_program, solve_program
+  public :: minimax_qp, chebyshev, min_norm, min_norm_segment, abs_qp
 
 contains
 
@@ -19,48 +20,94 @@ contains
     if (.not. all_finite(n, x)) kind = merge(1, 2, all(abs(x) >= 0))
   end subroutine worst_entry
 
-  subroutine qp(n, m, k, w, p, q, g, h, a, b, lower, upper, guess, most_pivots, x, multipliers, &
-                active, pivots, status)
+  subroutine symmetric(n, a, answer)
     use iso_c_binding, only: c_double
-    use spona_goldfarb_idnani, only: solve_qp
+    use spona_cholesky, only: is_symmetric
+    integer, intent(in) :: n
+    real(c_double), intent(in) :: a(n, n)
+    integer, intent(out) :: answer
+
+    answer = merge(1, 0, is_symmetric(n, a))
+  end subroutine symmetric
+
+  !> Every size is a free one, since the solver checks its input itself.
+  subroutine qp(np1, np2, ng, mg, na, ka, n, m, k, nl, nu, w, p, g, a, q, h, b, lower, upper, &
+                guess, most_pivots, x, multipliers, active, listed, value, pivots, &
+                status)
+    use iso_c_binding, only: c_double, c_intptr_t
+    use spona_convex_qp, only: solve_convex_qp
     use spona_handles, only: unpack_solution
     use spona_signals, only: python_controls
     use spona_solution, only: qp_solution
     !f2py threadsafe
-    integer, intent(in) :: n, m, k, w, guess(w), most_pivots
-    real(c_double), intent(in) :: p(n, n), q(n), g(n, m), h(:), a(n, k), b(:), lower(n), upper(n)
-    real(c_double), intent(out) :: x(n), multipliers(m + k + n)
-    integer, intent(out) :: active(m + k + n), pivots, status
+    integer, intent(in) :: np1, np2, ng, mg, na, ka, n, m, k, nl, nu, w, guess(w), most_pivots
+    real(c_double), intent(in) :: p(np1, np2), g(ng, mg), a(na, ka)
+    real(c_double), intent(in) :: q(n), h(m), b(k), lower(nl), upper(nu)
+    real(c_double), intent(out) :: x(n), multipliers(m + k + n), value
+    integer(c_intptr_t), intent(out) :: active(m)
+    integer, intent(out) :: listed, pivots, status
     type(qp_solution) :: solution
 
-    call solve_qp(p, q, g, h, a, b, lower, upper, guess, python_controls(most_pivots), solution)
-    call unpack_solution(solution, x, multipliers, active, pivots, status)
+    call solve_convex_qp(p, q, g, h, a, b, lower, upper, guess, python_controls(most_pivots), &
+                         solution)
+    call unpack_solution(solution, x, multipliers, active, listed, value, pivots, status)
   end subroutine qp
 
-  subroutine minimax_qp(n, m, k, hessian, f, g, absolute, a, lower, upper, most_pivots, x, &
-                        multipliers, active, pivots, status)
-    use iso_c_binding, only: c_double, c_int8_t
+  subroutine define_program(n, m, k, p, g, a, most_pivots, handle, status)
+    use iso_c_binding, only: c_double, c_intptr_t
+    use spona_program_handle, only: create_program
+    !f2py threadsafe
+    integer, intent(in) :: n, m, k, most_pivots
+    real(c_double), intent(in) :: p(n, n), g(n, m), a(n, k)
+    integer(c_intptr_t), intent(out) :: handle
+    integer, intent(out) :: status
+
+    call create_program(p, g, a, most_pivots, handle, status)
+  end subroutine define_program
+
+  subroutine solve_program(handle, n, m, k, nl, nu, q, h, b, lower, upper, x, multipliers, &
+                           active, listed, value, pivots, status)
+    use iso_c_binding, only: c_double, c_intptr_t
+    use spona_program_handle, only: run_program
     use spona_handles, only: unpack_solution
+    use spona_solution, only: qp_solution
+    !f2py threadsafe
+    integer(c_intptr_t), intent(in) :: handle
+    integer, intent(in) :: n, m, k, nl, nu
+    real(c_double), intent(in) :: q(n), h(m), b(k), lower(nl), upper(nu)
+    real(c_double), intent(out) :: x(n), multipliers(m + k + n), value
+    integer(c_intptr_t), intent(out) :: active(m)
+    integer, intent(out) :: listed, pivots, status
+    type(qp_solution) :: solution
+
+    call run_program(handle, q, h, b, lower, upper, solution)
+    call unpack_solution(solution, x, multipliers, active, listed, value, pivots, status)
+  end subroutine solve_program
+
+  subroutine minimax_qp(n, m, k, hessian, f, g, absolute, a, lower, upper, most_pivots, x, &
+                        multipliers, active, listed, value, pivots, status)
+    use iso_c_binding, only: c_double, c_int8_t, c_intptr_t
     use spona_minimax_qp, only: solve_minimax_qp
+    use spona_handles, only: unpack_solution
     use spona_signals, only: python_controls
     use spona_solution, only: qp_solution
     !f2py threadsafe
     integer, intent(in) :: n, m, k, most_pivots
     real(c_double), intent(in) :: hessian(n, n), f(m), g(n, m), a(n, k), lower(k + n), upper(k + n)
     integer(c_int8_t), intent(in) :: absolute(m)
-    real(c_double), intent(out) :: x(n), multipliers(m + k + n)
-    integer, intent(out) :: active(m + k + n), pivots, status
+    real(c_double), intent(out) :: x(n), multipliers(m + k + n), value
+    integer(c_intptr_t), intent(out) :: active(1)
+    integer, intent(out) :: listed, pivots, status
     type(qp_solution) :: solution
 
     call solve_minimax_qp(hessian, f, g, absolute /= 0, a, lower, upper, &
                           python_controls(most_pivots), solution)
-    call unpack_solution(solution, x, multipliers, active, pivots, status)
+    call unpack_solution(solution, x, multipliers, active, listed, value, pivots, status)
   end subroutine minimax_qp
 
   subroutine chebyshev(n, m, k, f, g, a, lower, upper, most_pivots, dropped, x, multipliers, &
-                       active, &
-                       pivots, status)
-    use iso_c_binding, only: c_double
+                       active, listed, value, pivots, status)
+    use iso_c_binding, only: c_double, c_intptr_t
     use spona_chebyshev, only: solve_chebyshev
     use spona_handles, only: unpack_solution
     use spona_signals, only: python_controls
@@ -68,29 +115,33 @@ contains
     !f2py threadsafe
     integer, intent(in) :: n, m, k, most_pivots
     real(c_double), intent(in) :: f(m), g(n, m), a(n, k), lower(k + n), upper(k + n)
-    real(c_double), intent(out) :: x(n), multipliers(m + k + n)
-    integer, intent(out) :: dropped, active(m + k + n), pivots, status
+    integer, intent(out) :: dropped
+    real(c_double), intent(out) :: x(n), multipliers(m + k + n), value
+    integer(c_intptr_t), intent(out) :: active(1)
+    integer, intent(out) :: listed, pivots, status
     type(qp_solution) :: solution
 
     call solve_chebyshev(f, g, a, lower, upper, python_controls(most_pivots), solution, dropped)
-    call unpack_solution(solution, x, multipliers, active, pivots, status)
+    call unpack_solution(solution, x, multipliers, active, listed, value, pivots, status)
   end subroutine chebyshev
 
-  subroutine min_norm(n, m, a, b, sweeps, most_pivots, x, multipliers, active, pivots, status)
-    use iso_c_binding, only: c_double
-    use spona_handles, only: unpack_solution
+  subroutine min_norm(n, m, a, b, sweeps, most_pivots, x, multipliers, active, listed, &
+                      value, pivots, status)
+    use iso_c_binding, only: c_double, c_intptr_t
     use spona_min_norm, only: solve_min_norm
+    use spona_handles, only: unpack_solution
     use spona_signals, only: python_controls
     use spona_solution, only: qp_solution
     !f2py threadsafe
     integer, intent(in) :: n, m, sweeps, most_pivots
     real(c_double), intent(in) :: a(n, m), b(:)
-    real(c_double), intent(out) :: x(n), multipliers(m + n)
-    integer, intent(out) :: active(m + n), pivots, status
+    real(c_double), intent(out) :: x(n), multipliers(m + n), value
+    integer(c_intptr_t), intent(out) :: active(m)
+    integer, intent(out) :: listed, pivots, status
     type(qp_solution) :: solution
 
     call solve_min_norm(a, b, sweeps, python_controls(most_pivots), solution)
-    call unpack_solution(solution, x, multipliers, active, pivots, status)
+    call unpack_solution(solution, x, multipliers, active, listed, value, pivots, status)
   end subroutine min_norm
 
   subroutine min_norm_segment(n, m, a, b, b1, theta, x, u, next_theta, slope, status)
@@ -109,22 +160,23 @@ contains
   end subroutine min_norm_segment
 
   subroutine abs_qp(n, m, k, hessian, c, q, p, s, a, b, form, alpha, most_pivots, x, multipliers, &
-                    active, pivots, status)
-    use iso_c_binding, only: c_double
-    use spona_abs_qp, only: solve_abs_qp
+                    active, listed, value, pivots, status)
+    use iso_c_binding, only: c_double, c_intptr_t
+    use spona_abs_qp, only: solve_absolute_qp
     use spona_handles, only: unpack_solution
     use spona_signals, only: python_controls
     use spona_solution, only: qp_solution
     !f2py threadsafe
     integer, intent(in) :: n, m, k, form, most_pivots
     real(c_double), intent(in) :: hessian(n, n), c(n), q(n, m), p(:, :), s(:), a(n, k), b(:), alpha
-    real(c_double), intent(out) :: x(2*n), multipliers(m + k + 2*n)
-    integer, intent(out) :: active(m + k + 2*n), pivots, status
+    real(c_double), intent(out) :: x(n), multipliers(m + k + n), value
+    integer(c_intptr_t), intent(out) :: active(m)
+    integer, intent(out) :: listed, pivots, status
     type(qp_solution) :: solution
 
-    call solve_abs_qp(hessian, c, q, p, s, a, b, form, alpha, python_controls(most_pivots), &
-                      solution)
-    call unpack_solution(solution, x, multipliers, active, pivots, status)
+    call solve_absolute_qp(hessian, c, q, p, s, a, b, form, alpha, python_controls(most_pivots), &
+                           solution)
+    call unpack_solution(solution, x, multipliers, active, listed, value, pivots, status)
   end subroutine abs_qp
 
 end module programs

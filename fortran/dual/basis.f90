@@ -36,6 +36,8 @@ module spona_basis
     type(column_qr) :: factor          !< of the active columns
     !> P and q, if q is not zero. They also let the solution be refined beyond the accuracy of S.
     real(wp), pointer, contiguous :: hessian(:, :) => null(), linear(:) => null()
+    !> If allocated, the objective has the proximal term sum(damping (x - centre)**2) / 2.
+    real(wp), allocatable :: damping(:), centre(:)
     real(wp) :: weight = 1
     real(wp), allocatable :: x(:)
     real(wp), allocatable :: t(:)      !< x = S t
@@ -52,7 +54,7 @@ module spona_basis
     !> depends on the active ones, these are its coefficients in them.
     real(wp), allocatable :: dual_step(:)
   contains
-    procedure :: reserve_basis, refactor, activate, deactivate, settle, take_move, measure
+    procedure :: reserve_basis, refactor, activate, deactivate, settle, correct, take_move, measure
     procedure :: side_of, multiplier_of, is_function, may_leave, fitting_rho, is_stationary
   end type dual_basis
 
@@ -271,10 +273,12 @@ contains
       if (associated(self%hessian)) then
         call dot_columns(n, n, self%hessian, n, self%x, gradient)
         gradient = gradient + self%linear
+        if (allocated(self%damping)) gradient = gradient + self%damping*(self%x - self%centre)
         do j = 1, k
           call self%rows%add_normal(side_of(self, j), multiplier_of(self, j), gradient)
         end do
         call self%metric%scale_gradients(1, gradient, residual, h)
+        if (h > n) residual(h) = self%pool%rho + sum(self%u(:k)*self%pool%column(h, self%place(:k)))
       else
         residual(:n) = self%t
         if (h > n) residual(h) = self%pool%rho*self%weight

@@ -38,7 +38,7 @@ module spona_dual_method
     real(wp), private :: progress = 0
     integer, private :: conflict = 0   !< the place of the side that proved infeasibility
   contains
-    procedure :: reserve, start, restart, run, get_multipliers, get_certificate
+    procedure :: reserve, start, restart, resume, run, get_multipliers, get_certificate
   end type dual_solver
 
 contains
@@ -63,14 +63,14 @@ contains
   end subroutine reserve
 
   !> Solve, starting from the equalities and a guess at the active sides with their multipliers.
-  subroutine start(self, guess, multipliers, centre)
+  subroutine start(self, guess, multipliers, origin)
     class(dual_solver), intent(inout) :: self
     integer, intent(in) :: guess(:)
     real(wp), intent(in) :: multipliers(:)
-    real(wp), intent(in), optional :: centre(:)  !< where t = 0, if not at x = 0
+    real(wp), intent(in), optional :: origin(:)  !< where t = 0, if not at x = 0
 
     call load(self, guess, multipliers)
-    call run_from_origin(self, centre)
+    call run_from_origin(self, origin)
   end subroutine start
 
   !> Solve again after the rows or the metric have changed, from the last active set.
@@ -82,12 +82,28 @@ contains
     call run_from_origin(self)
   end subroutine restart
 
-  subroutine run_from_origin(self, centre)
+  !> Solve again after only the limits or q have changed. The factors are kept, unless an active
+  !> side has lost its limit. An equality that is new enters as any violated side does.
+  subroutine resume(self)
     class(dual_solver), intent(inout) :: self
-    real(wp), intent(in), optional :: centre(:)
+    integer :: j
+
+    do j = 1, self%factor%size
+      if (is_finite(self%rows%limit(self%side_of(j)))) cycle
+      call self%restart()
+      return
+    end do
+    call self%pool%drop_waiting()
+    self%u = 0
+    call run_from_origin(self)
+  end subroutine resume
+
+  subroutine run_from_origin(self, origin)
+    class(dual_solver), intent(inout) :: self
+    real(wp), intent(in), optional :: origin(:)
 
     self%x = 0
-    if (present(centre)) self%x = centre
+    if (present(origin)) self%x = origin
     self%t = 0
     self%y = 0
     self%z = 0

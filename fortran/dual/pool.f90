@@ -32,7 +32,7 @@ module spona_pool
     real(wp), allocatable, private :: scratch_normals(:, :), scratch_products(:)
     logical, allocatable :: holds(:)  !< by side
   contains
-    procedure :: reserve, clear, admit, set_rho, swap, make_room, most_violated
+    procedure :: reserve, clear, drop_waiting, admit, set_rho, swap, make_room, most_violated
   end type side_pool
 
 contains
@@ -53,14 +53,20 @@ contains
 
   subroutine clear(self)
     class(side_pool), intent(inout) :: self
+
+    self%active = 0
+    call self%drop_waiting()
+  end subroutine clear
+
+  subroutine drop_waiting(self)
+    class(side_pool), intent(inout) :: self
     integer :: p
 
-    do p = 1, self%size
+    do p = self%active + 1, self%size
       self%holds(self%entry(p)%side) = .false.
     end do
-    self%size = 0
-    self%active = 0
-  end subroutine clear
+    self%size = self%active
+  end subroutine drop_waiting
 
   !> Take in sides that the pool does not hold. They wait at its end, in the order given.
   subroutine admit(self, rows, metric, sides)

@@ -22,7 +22,8 @@ module spona_rows
     !> Kept once a row has been widened.
     real(wp), allocatable, private :: given_lower(:), given_upper(:)
   contains
-    procedure :: reserve, set_levels, all_products, side_product, magnitude, one_norm, add_normal
+    procedure :: reserve, set_levels, all_products, side_product, magnitude, one_norm, &
+                 add_normal, add_terms
     procedure :: limit, is_equality, widen, undo_large_widening, keep_limits
   end type row_set
 
@@ -143,6 +144,24 @@ contains
     end if
   end subroutine add_normal
 
+  !> v = v + |weight times the normal of a side|.
+  pure subroutine add_terms(self, side, weight, v)
+    class(row_set), intent(in) :: self
+    integer, intent(in) :: side
+    real(wp), intent(in) :: weight
+    real(wp), intent(inout) :: v(self%n)
+
+    associate (i => abs(side))
+      if (i <= self%first_end) then
+        v = v + abs(weight*self%first(:, i))
+      else if (i <= self%second_end) then
+        v = v + abs(weight*self%second(:, i - self%first_end))
+      else
+        v(i - self%second_end) = v(i - self%second_end) + abs(weight)
+      end if
+    end associate
+  end subroutine add_terms
+
   !> The right side of: outward normal times x <= limit.
   pure real(wp) function limit(self, side)
     class(row_set), intent(in) :: self
@@ -182,6 +201,7 @@ contains
       limit = merge(self%given_upper(i), self%given_lower(i), self%given_upper(i) < infinity)
       distance = abs(merge(self%upper(i), self%lower(i), self%given_upper(i) < infinity) - limit)
       if (.not. distance > 0) cycle
+      if (self%one_norm(i) <= 0) cycle  ! no x could have misjudged a zero row
       allowed = tolerance*(abs(limit) + self%magnitude(i, sizes))
       if (distance <= allowed + least*(1 + self%one_norm(i))) cycle
       self%upper(i) = self%given_upper(i) + kept*allowed

@@ -1,11 +1,11 @@
 !> The inverse Cholesky factor of a symmetric positive definite matrix, by blocks.
 module spona_cholesky
   use spona_kinds, only: eps, wp
-  use spona_products, only: add_columns, add_product, dot
+  use spona_products, only: add_columns, add_product, copy, dot_columns
   use spona_status, only: converged, interrupt_watch, interrupted, not_positive_definite
   implicit none (type, external)
   private
-  public :: invert_cholesky, is_symmetric
+  public :: factor_cholesky, invert_cholesky, is_symmetric
 
   integer, parameter :: panel = 32
   real(wp), parameter :: asymmetry = 1.0e-8_wp  !< allows for the rounding of a product such as B'DB
@@ -17,10 +17,18 @@ contains
   pure logical function is_symmetric(n, a)
     integer, intent(in) :: n
     real(wp), intent(in) :: a(n, n)
-    real(wp) :: root(n)
-    integer :: j
+    real(wp) :: root(n), difference
+    integer :: i, j
 
-    is_symmetric = .false.
+    ! Mostly they are equal, and that is quicker to see.
+    difference = 0
+    do j = 2, n
+      do i = 1, j - 1
+        difference = max(difference, abs(a(i, j) - a(j, i)))
+      end do
+    end do
+    is_symmetric = difference <= 0
+    if (is_symmetric) return
     do j = 1, n
       root(j) = sqrt(abs(a(j, j)))
       if (any(abs(a(:j, j) - a(j, :j)) > asymmetry*root(j)*root(:j))) return
@@ -28,23 +36,41 @@ contains
     is_symmetric = .true.
   end function is_symmetric
 
-  !> The upper triangular S with S S' the inverse of A, whose upper triangle alone is read.
-  subroutine invert_cholesky(n, a, s, watch, status)
+  !> The upper triangular U with U'U = A + diag(shift). Only the upper triangle of A is read.
+  subroutine factor_cholesky(n, a, shift, u, watch, status)
     integer, intent(in) :: n
     real(wp), intent(in) :: a(n, n)
+    real(wp), intent(in), optional :: shift(n)
+    real(wp), intent(out) :: u(n, n)
+    type(interrupt_watch), intent(inout) :: watch
+    integer, intent(out) :: status
+    integer :: first
+
+    call copy(n*n, a, u)
+    do first = 1, merge(n, 0, present(shift))
+      u(first, first) = u(first, first) + shift(first)
+    end do
+    status = converged
+    do first = 1, n, panel
+      call factor_rows(n, a, u, first, min(n, first + panel - 1), status)
+      call watch%spend(real(n, wp)*first*panel)
+      if (watch%fired) status = interrupted
+      if (status /= converged) return
+    end do
+  end subroutine factor_cholesky
+
+  !> The upper triangular S with S S' the inverse of A + diag(shift).
+  subroutine invert_cholesky(n, a, shift, s, watch, status)
+    integer, intent(in) :: n
+    real(wp), intent(in) :: a(n, n)
+    real(wp), intent(in), optional :: shift(n)
     real(wp), intent(out) :: s(n, n)
     type(interrupt_watch), intent(inout) :: watch
     integer, intent(out) :: status
     integer :: first
 
-    s = a
-    status = converged
-    do first = 1, n, panel
-      call factor_rows(n, a, s, first, min(n, first + panel - 1), status)
-      call watch%spend(real(n, wp)*first*panel)
-      if (watch%fired) status = interrupted
-      if (status /= converged) return
-    end do
+    call factor_cholesky(n, a, shift, s, watch, status)
+    if (status /= converged) return
     do first = 1, n, panel
       call invert_columns(n, s, first, min(n, first + panel - 1))
       call watch%spend(real(first, wp)*first*panel)
@@ -59,15 +85,16 @@ contains
     real(wp), intent(in) :: a(n, n)
     real(wp), intent(inout) :: u(n, n)
     integer, intent(inout) :: status
-    real(wp) :: pivot
-    integer :: i, j
+    real(wp) :: pivot, known(first:n)
+    integer :: i
 
     if (first > 1) then
       call add_product(.true., last - first + 1, n - first + 1, first - 1, -1.0_wp, u(1, first), &
                        n, u(1, first), n, u(first, first), n)
     end if
     do i = first, last
-      pivot = u(i, i) - dot(i - first, u(first:i - 1, i), u(first:i - 1, i))
+      call dot_columns(i - first, n - i + 1, u(first, i), n, u(first:i - 1, i), known(i:))
+      pivot = u(i, i) - known(i)
       ! A pivot that is all rounding error belongs to a singular matrix.
       if (.not. pivot > pivot_rounding*sqrt(real(i, wp))*abs(a(i, i))) then
         status = not_positive_definite
@@ -75,9 +102,8 @@ contains
       end if
       u(i, i) = sqrt(pivot)
       u(i + 1:, i) = 0
-      do j = i + 1, n
-        u(i, j) = (u(i, j) - dot(i - first, u(first:i - 1, i), u(first:i - 1, j)))/u(i, i)
-      end do
+      pivot = 1/u(i, i)
+      u(i, i + 1:) = (u(i, i + 1:) - known(i + 1:))*pivot
     end do
   end subroutine factor_rows
 
@@ -85,10 +111,10 @@ contains
   subroutine invert_columns(n, s, first, last)
     integer, intent(in) :: n, first, last
     real(wp), intent(inout) :: s(n, n)
-    real(wp) :: sums(last, first:last)
+    real(wp), allocatable :: sums(:, :)
     integer :: j
 
-    sums = 0
+    allocate (sums(last, first:last), source=0.0_wp)
     do j = 1, first - 1, panel
       call add_product(.false., j + panel - 1, last - first + 1, panel, -1.0_wp, s(1, j), n, &
                        s(j, first), n, sums, last)

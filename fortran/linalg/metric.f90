@@ -3,10 +3,10 @@ module spona_metric
   use spona_cholesky, only: invert_cholesky
   use spona_kinds, only: wp
   use spona_products, only: add_columns, add_product, dot_columns
-  use spona_status, only: converged, interrupt_watch
+  use spona_status, only: converged, interrupt_watch, not_positive_definite
   implicit none (type, external)
   private
-  public :: factored_metric
+  public :: factored_metric, is_diagonal
 
   integer, parameter :: diagonal = 1, triangular = 2, full = 3
   integer, parameter :: panel = 64
@@ -48,30 +48,60 @@ contains
     end do
   end subroutine set_diagonal
 
-  subroutine set_inverse_of(self, hessian, watch, status)
+  !> If the Hessian is diagonal, `s` is left unset.
+  subroutine set_inverse_of(self, hessian, watch, status, shift)
     class(factored_metric), intent(inout) :: self
     real(wp), intent(in) :: hessian(self%n, self%n)
     type(interrupt_watch), intent(inout) :: watch
     integer, intent(out) :: status
+    real(wp), intent(in), optional :: shift(self%n)  !< added to the diagonal
+    real(wp) :: entries(self%n)
+    integer :: j
 
-    call invert_cholesky(self%n, hessian, self%s, watch, status)
+    if (is_diagonal(hessian)) then
+      entries = [(hessian(j, j), j=1, self%n)]
+      if (present(shift)) entries = entries + shift
+      status = merge(converged, not_positive_definite, all(entries > 0))
+      self%form = diagonal
+      if (status == converged) self%row_norms = 1/sqrt(entries)
+      return
+    end if
+    call invert_cholesky(self%n, hessian, shift, self%s, watch, status)
     if (status /= converged) return
-    call self%mark_changed()
     self%form = triangular
+    call find_row_norms(self)
   end subroutine set_inverse_of
+
+  pure logical function is_diagonal(a)
+    real(wp), intent(in), contiguous :: a(:, :)
+    integer :: j
+
+    is_diagonal = .false.
+    do j = 2, size(a, 2)
+      if (any(abs(a(:j - 1, j)) > 0)) return
+    end do
+    is_diagonal = .true.
+  end function is_diagonal
 
   !> To be called after writing to `s`.
   subroutine mark_changed(self)
     class(factored_metric), intent(inout) :: self
-    integer :: j
 
     self%form = full
+    call find_row_norms(self)
+  end subroutine mark_changed
+
+  subroutine find_row_norms(self)
+    class(factored_metric), intent(inout) :: self
+    integer :: j, last
+
     self%row_norms = 0
     do j = 1, self%n
-      self%row_norms = self%row_norms + self%s(:, j)**2
+      last = merge(j, self%n, self%form == triangular)
+      self%row_norms(:last) = self%row_norms(:last) + self%s(:last, j)**2
     end do
     self%row_norms = sqrt(self%row_norms)
-  end subroutine mark_changed
+  end subroutine find_row_norms
 
   !> V = S'A for k columns.
   subroutine scale_gradients(self, k, a, v, ldv)
@@ -95,8 +125,9 @@ contains
         if (k == 1) then
           call dot_columns(depth, last - j + 1, self%s(:, j:last), n, a, v(j:last, 1))
         else if (k > 1) then
+          ! Only a caller's own Hessian is triangular, and no published count rests on that.
           call add_product(.true., last - j + 1, k, depth, 1.0_wp, self%s(:, j:last), n, a, n, &
-                           v(j, 1), ldv)
+                           v(j, 1), ldv, any_size=self%form == triangular)
         end if
       end do
     end associate

@@ -10,6 +10,7 @@ module spona_products
   public :: has_blas, all_finite, dot, norm, dot_columns, add_columns, add_product, rotate
   public :: solve_lower, copy, take_blas_buffer
 
+  integer, parameter :: short_column = 24, least_depth = 8
 #ifdef SPONA_BLAS
   logical, parameter :: has_blas = .true.
   integer, parameter :: long_column = 24, long_vector = 48, large_matrix = 4096
@@ -131,10 +132,39 @@ contains
       return
     end if
 #endif
-    do j = 1, k
+    do j = 1, k - 3, 4
+      call four_dots(n, a(1, j), lda, x, y(j:j + 3))
+    end do
+    do j = k - iand(k, 3) + 1, k
       y(j) = dot(n, a(1:n, j), x)
     end do
   end subroutine dot_columns
+
+  !> Four dot products at once, which keeps the processor busy where each is short.
+  pure subroutine four_dots(n, a, lda, x, y)
+    integer, intent(in) :: n, lda
+    real(wp), intent(in) :: a(lda, *), x(n)
+    real(wp), intent(out) :: y(4)
+    real(wp) :: first, second, third, fourth
+    integer :: i
+
+    if (n > short_column) then
+      y = [(dot(n, a(1:n, i), x), i=1, 4)]
+      return
+    end if
+    first = 0
+    second = 0
+    third = 0
+    fourth = 0
+    !GCC$ novector
+    do i = 1, n
+      first = first + a(i, 1)*x(i)
+      second = second + a(i, 2)*x(i)
+      third = third + a(i, 3)*x(i)
+      fourth = fourth + a(i, 4)*x(i)
+    end do
+    y = [first, second, third, fourth]
+  end subroutine four_dots
 
   !> y = y + alpha A x, for A of n rows and k columns.
   subroutine add_columns(n, k, alpha, a, lda, x, y)
@@ -163,17 +193,24 @@ contains
   end subroutine add_columns
 
   !> C = C + alpha A B, or with A' if `transposed`. C is m by n, and B is k by n.
-  subroutine add_product(transposed, m, n, k, alpha, a, lda, b, ldb, c, ldc)
+  subroutine add_product(transposed, m, n, k, alpha, a, lda, b, ldb, c, ldc, any_size)
     logical, intent(in) :: transposed
+    logical, intent(in), optional :: any_size  !< BLAS may take it even if it is small
     integer, intent(in) :: m, n, k, lda, ldb, ldc
     real(wp), intent(in) :: alpha, a(lda, *), b(ldb, *)
     real(wp), intent(inout) :: c(ldc, *)
+    real(wp) :: dots(4)
     integer :: i, j
 
+    integer :: least
 #ifdef SPONA_BLAS
     integer :: l
+#endif
 
-    if (k >= long_column) then
+    least = short_column
+    if (present(any_size)) least = merge(least_depth, least, any_size)
+#ifdef SPONA_BLAS
+    if (k >= least) then
       do j = 1, n, matrix_tile
         do l = 1, k, matrix_tile
           do i = 1, m, matrix_tile
@@ -189,7 +226,11 @@ contains
 #endif
     do j = 1, n
       if (transposed) then
-        do i = 1, m
+        do i = 1, m - 3, 4
+          call four_dots(k, a(1, i), lda, b(1:k, j), dots)
+          c(i:i + 3, j) = c(i:i + 3, j) + alpha*dots
+        end do
+        do i = m - iand(m, 3) + 1, m
           c(i, j) = c(i, j) + alpha*dot(k, a(1:k, i), b(1:k, j))
         end do
       else

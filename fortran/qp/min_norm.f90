@@ -6,7 +6,7 @@ module spona_min_norm
   use spona_dual_method, only: dual_solver
   use spona_kinds, only: infinity, wp
   use spona_products, only: dot
-  use spona_solution, only: collect, prepare, qp_controls, qp_solution
+  use spona_solution, only: collect, prepare, qp_controls, qp_solution, refute_impossible_row
   use spona_status, only: converged
   implicit none (type, external)
   private
@@ -26,6 +26,8 @@ contains
     n = size(a, 1)
     call prepare(solver, n, size(b), 0, 0, .false., controls, solution)
     if (solution%status /= converged) return
+    call refute_impossible_row(b, solution)
+    if (solution%status /= converged) return
     solver%rows%first => a
     solver%rows%upper(:size(b)) = b
     associate (u => solution%multipliers(:size(b)))
@@ -38,6 +40,7 @@ contains
       call solver%start(free(:k), u(free(:k)))
     end associate
     call collect(solver, spread(-infinity, 1, n), spread(infinity, 1, n), solution)
+    solution%value = dot(n, solution%x, solution%x)/2
   end subroutine solve_min_norm
 
   !> Section 5: maximise the dual function along each axis in turn, keeping x = -A u.

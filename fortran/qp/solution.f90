@@ -1,11 +1,11 @@
 !> What a call of one of the QP or LP solvers returns.
 module spona_solution
   use spona_dual_method, only: dual_solver
-  use spona_kinds, only: wp
-  use spona_status, only: converged, infeasible, interrupt_watch, out_of_memory
+  use spona_kinds, only: infinity, wp
+  use spona_status, only: converged, infeasible, interrupt_watch, out_of_memory, unbounded
   implicit none (type, external)
   private
-  public :: qp_controls, qp_solution, prepare, collect
+  public :: qp_controls, qp_solution, prepare, allocate_solution, refute_impossible_row, collect
 
   type :: qp_controls
     integer :: most_pivots = -1  !< negative for the default, which grows with n
@@ -13,9 +13,11 @@ module spona_solution
   end type qp_controls
 
   type :: qp_solution
-    integer :: status = out_of_memory  !< the arrays are allocated unless it is this one
+    integer :: status = out_of_memory  !< the arrays are not allocated if no solve began
     integer :: pivots = 0
+    real(wp) :: value = 0              !< of a quadratic objective
     real(wp), allocatable :: x(:)
+    real(wp), allocatable :: direction(:)  !< of endless descent, if the status is `unbounded`
     !> For each row and then each bound: positive at an upper limit, negative at a lower one.
     !> If the status is `infeasible`, the weights that prove it.
     real(wp), allocatable :: multipliers(:)
@@ -36,16 +38,34 @@ contains
 
     call solver%reserve(n, first_rows, second_rows, function_rows, dense_metric, stat)
     if (stat /= 0) return
-    allocate (solution%x(n), solution%multipliers(solver%rows%count), &
-              solution%active(solver%rows%count), stat=stat)
+    call allocate_solution(n, solver%rows%count, solution)
+    solver%watch = controls%watch
+    if (controls%most_pivots >= 0) solver%most_pivots = controls%most_pivots
+  end subroutine prepare
+
+  subroutine allocate_solution(n, rows, solution)
+    integer, intent(in) :: n, rows
+    type(qp_solution), intent(out) :: solution
+    integer :: stat
+
+    allocate (solution%x(n), solution%multipliers(rows), solution%active(rows), stat=stat)
     if (stat /= 0) return
     solution%status = converged
     solution%x = 0
     solution%multipliers = 0
     solution%active = .false.
-    solver%watch = controls%watch
-    if (controls%most_pivots >= 0) solver%most_pivots = controls%most_pivots
-  end subroutine prepare
+  end subroutine allocate_solution
+
+  !> An upper limit of minus infinity is its own proof of infeasibility.
+  pure subroutine refute_impossible_row(limits, solution)
+    real(wp), intent(in) :: limits(:)
+    type(qp_solution), intent(inout) :: solution
+
+    if (all(limits > -infinity)) return
+    solution%status = infeasible
+    solution%multipliers(minloc(limits, 1)) = 1
+    solution%active(minloc(limits, 1)) = .true.
+  end subroutine refute_impossible_row
 
   !> Copy out the answer. A solution is put exactly within its bounds, and on the active ones.
   subroutine collect(solver, lower_bounds, upper_bounds, solution)
@@ -69,7 +89,9 @@ contains
       i = abs(side) - solver%rows%second_end
       if (i > 0) solution%x(i) = merge(upper_bounds(i), lower_bounds(i), side > 0)
     end do
-    if (solver%status == converged) solution%x = min(max(solution%x, lower_bounds), upper_bounds)
+    if (any(solver%status == [converged, unbounded])) then
+      solution%x = min(max(solution%x, lower_bounds), upper_bounds)
+    end if
   end subroutine collect
 
 end module spona_solution

@@ -112,17 +112,6 @@ def matrix(value: Any, name: str, columns: int | None = None, rows: int | None =
     return array
 
 
-def hessian_matrix(value: Any, name: str, n: int | None = None) -> Array:
-    """A square matrix. The Fortran checks its symmetry, to double precision."""
-    array = matrix(value, name, n, n)
-    if array.shape[0] != array.shape[1]:
-        raise ValueError(f"{name} must be square, but has shape {array.shape}")
-    is_single = getattr(value, "dtype", None) == np.float32
-    if is_single and abs(array - array.T).max() <= 1e-5 * abs(array).max():
-        return (array + array.T) / 2
-    return array
-
-
 def block(
     normals: Any, limits: Any, names: str, n: int, *, infinite: bool = False
 ) -> tuple[Array, Array]:

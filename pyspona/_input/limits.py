@@ -10,6 +10,7 @@ from .._extension import drivers
 LARGEST_INDEX = 2**31 - 1
 #: Smaller needs are not worth the time that it takes to read the limits.
 _WORTH_CHECKING = 2**24
+_SMALL = 100_000
 #: OpenBLAS maps a buffer of up to this size on first use. If it cannot, it tries again for ever.
 _BLAS_BUFFER = 2**27 + 2**20
 _LIMIT_FILES = {"": "memory.max", "memory": "memory.limit_in_bytes"}  # by controller: v2, and v1
@@ -74,6 +75,11 @@ def check_size(name: str, entries: int, total: int = 0) -> None:
         raise MemoryError(f"{need}, and this process may not have that much more")
 
 
+def is_small(entries: int) -> bool:
+    """Whether matrices of so many entries need no check at all."""
+    return _has_blas_buffer and entries < _SMALL
+
+
 def check_problem(n: int, rows: int, copies: int = 1) -> None:
     """Refuse n variables under `rows` rows, which are held `copies` times."""
     global _has_blas_buffer
@@ -83,7 +89,7 @@ def check_problem(n: int, rows: int, copies: int = 1) -> None:
             raise MemoryError(
                 "the limit on this process's memory leaves BLAS no room for its buffer"
             )
-    if n * (n + rows) < 100_000:
+    if n * (n + rows) < _SMALL:
         return
     total = 8 * n * n + copies * n * rows + 12 * rows
     check_size(f"a {n} by {2 * n} work matrix", 2 * n * (n + 20), total)

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._extension import programs
-from .._input.arrays import block, hessian_matrix, matrix, pivot_limit, positive, variables
+from .._input.arrays import block, matrix, pivot_limit, positive, variables
 from .._input.limits import check_problem
 from .._results import QPResult
-from .convex import impossible_row, qp_result, quadratic_value
+from .convex import qp_result
+from .hessian import read_hessian
 
 
 def solve_abs_qp(
@@ -30,7 +31,7 @@ def solve_abs_qp(
     Parameters
     ----------
     C : array_like, shape (n, n)
-        Symmetric positive definite.
+        Positive semidefinite, as P is in `solve_qp`.
     c : array_like, shape (n,)
     Q, s, P : array_like, shapes (k, n), (k,) and (k, n)
         Q has no negative entry. P is zero by default.
@@ -71,7 +72,7 @@ def solve_abs_qp(
     linear = variables(c, "c")
     n = len(linear)
     check_problem(2 * n, 0)
-    hessian = hessian_matrix(C, "C", n)
+    hessian = read_hessian(C, "C", n)
     weights, limits = block(Q, s, "Qs", n, infinite=True)
     if (weights < 0).any():
         raise ValueError("Q has a negative entry, which makes the problem non-convex")
@@ -81,15 +82,8 @@ def solve_abs_qp(
     if regularization not in (11, 12):
         raise ValueError(f"regularization must be 11 or 12, not {regularization!r}")
     form, shift = (0, 0.0) if alpha is None else (regularization, positive(alpha, "alpha"))
-    answer = impossible_row(limits, len(targets), 2 * n) or programs.abs_qp(
+    answer = programs.abs_qp(
         hessian.T, linear, weights.T, rows.T, limits, equalities.T, targets, form, shift,
         pivot_limit(maxiter),
     )  # fmt: skip
-    name = "C" if alpha is None else "C, or in floating point its split with so small an alpha,"
-    result = qp_result(answer, m, len(targets), name)
-    result.x = result.x[:n] - result.x[n:]
-    result.z_box = np.zeros(n)
-    result.fun = quadratic_value(hessian, linear, result.x)
-    if result.certificate:
-        result.certificate = result.certificate._replace(z_box=np.zeros(n))
-    return result
+    return qp_result(answer, "C")

@@ -1,4 +1,4 @@
-"""The strictly convex quadratic program."""
+"""The convex quadratic program."""
 
 from typing import Any
 
@@ -6,13 +6,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._extension import programs
-from .._input.arrays import Array, block, hessian_matrix, pivot_limit, variables
-from .._input.constraints import read_bounds, read_limits
-from .._input.limits import check_problem
+from .._input.arrays import Array, block, pivot_limit, variables
+from .._input.constraints import read_limits
+from .._input.limits import check_problem, is_small
 from .._results import Certificate, QPResult
-from .._status import MESSAGES, Status, read_status
+from .._status import INVALID_INPUT, MESSAGES, NOT_SYMMETRIC, Status, read_status
+from .hessian import read_hessian
 
-_NO_GUESS = np.empty(0, np.int32)
+NO_VECTOR, _NO_MATRIX, _NO_GUESS = np.empty(0), np.empty((0, 0)), np.empty(0, np.int32)
+_DOUBLE = NO_VECTOR.dtype
+_REFUSED = INVALID_INPUT, NOT_SYMMETRIC
+_CONVERGED, _SOLVED = Status.CONVERGED, MESSAGES[Status.CONVERGED]
 
 
 def solve_qp(
@@ -33,7 +37,8 @@ def solve_qp(
     Parameters
     ----------
     P : array_like or sparse matrix, shape (n, n)
-        Symmetric positive definite.
+        Positive semidefinite; zero gives a linear program. If it is not symmetric, its symmetric
+        part is used, with a warning.
     q : array_like, shape (n,)
     G, h, A, b : array_like, optional
         The rows may be dependent, repeated or in any scale, and h may be infinite.
@@ -46,12 +51,13 @@ def solve_qp(
     Returns
     -------
     QPResult
-        With the multipliers of `qpsolvers`, or with a certificate if the problem is infeasible.
+        With the multipliers of `qpsolvers`; or with a `certificate` if the problem is infeasible,
+        or a `direction` if it is unbounded.
 
     Raises
     ------
     ValueError
-        If P is not positive definite, shapes do not fit, an entry is NaN, or lb > ub.
+        If P is indefinite or triangular, shapes do not fit, an entry is NaN, or lb > ub.
     TypeError
         If an argument is of the wrong kind.
     MemoryError
@@ -67,52 +73,80 @@ def solve_qp(
     >>> solve_qp([[2, 0], [0, 2]], [-2, -2], G=[[1, 1]], h=[1]).x.round(6)
     array([0.5, 0.5])
     """
+    most_pivots = -1 if maxiter is None else pivot_limit(maxiter)
+    # Plain arrays go straight to the Fortran. If it refuses them, the checks below find out why.
+    vectors = plain_vectors(q, h, b, lb, ub) if warm_start is None else None
+    rows, equalities = _NO_MATRIX if G is None else G, _NO_MATRIX if A is None else A
+    if (
+        vectors
+        and type(P) is type(rows) is type(equalities) is np.ndarray
+        and P.dtype is rows.dtype is equalities.dtype is _DOUBLE
+        and P.ndim == rows.ndim == equalities.ndim == 2
+        and is_small(P.size + rows.size + equalities.size)
+    ):
+        answer = programs.qp(P.T, rows.T, equalities.T, *vectors, _NO_GUESS, most_pivots)
+        if answer[-1] not in _REFUSED:
+            return qp_result(answer, "P")
     linear = variables(q, "q")
     n = len(linear)
     check_problem(n, 0)
-    hessian = hessian_matrix(P, "P", n)
+    hessian = read_hessian(P, "P", n)
     rows, limits = block(G, h, "Gh", n, infinite=True)
     equalities, targets = block(A, b, "Ab", n)
-    if lb is None and ub is None:
-        lower, upper = read_bounds(None, n)
-    else:
-        lower, upper = read_limits(lb, ub, "the bounds", n)
-    m, k = len(limits), len(targets)
-    guess = _NO_GUESS if warm_start is None else _active_sides(warm_start, m, k, n)
-    answer = impossible_row(limits, k, n) or programs.qp(
-        hessian.T, linear, rows.T, limits, equalities.T, targets, lower, upper, guess,
-        pivot_limit(maxiter),
-    )  # fmt: skip
-    result = qp_result(answer, m, k, "P")
-    result.fun = quadratic_value(hessian, linear, result.x)
-    return result
+    box = read_box(lb, ub, n)
+    guess = (
+        _NO_GUESS if warm_start is None else _active_sides(warm_start, len(limits), len(targets), n)
+    )
+    answer = programs.qp(
+        hessian.T, rows.T, equalities.T, linear, limits, targets, *box, guess, most_pivots
+    )
+    return qp_result(answer, "P")
 
 
-def quadratic_value(hessian: Array, linear: Array, x: Array) -> float:
-    return float(np.vdot(x, hessian.dot(x))) / 2 + float(np.vdot(x, linear))
+def plain_vectors(*given: Any) -> list[Array] | None:
+    """The vectors, with an empty one for None, if each is already a vector of doubles."""
+    vectors = []
+    for value in given:
+        if value is None:
+            value = NO_VECTOR
+        elif not (type(value) is np.ndarray and value.dtype is _DOUBLE and value.ndim == 1):
+            return None
+        vectors.append(value)
+    return vectors
 
 
-def impossible_row(limits: Array, k: int, n: int) -> tuple[Any, ...] | None:
-    """What the Fortran would answer if a limit is minus infinity, which it does not take."""
-    if len(limits) == 0 or limits[limits.argmin()] > -np.inf:
-        return None
-    proof = np.zeros(len(limits) + k + n)
-    proof[limits.argmin()] = 1
-    return np.zeros(n), proof, proof, 0, Status.INFEASIBLE
+def read_box(lb: Any, ub: Any, n: int) -> tuple[Array, Array]:
+    return (
+        (NO_VECTOR, NO_VECTOR)
+        if lb is None and ub is None
+        else read_limits(lb, ub, "the bounds", n)
+    )
 
 
-def qp_result(answer: tuple[Any, ...], m: int, k: int, hessian_name: str) -> QPResult:
-    """The result, but for `fun`, of a problem with m inequalities and k equalities."""
-    x, u, active, pivots, code = answer
+def qp_result(answer: tuple[Any, ...], hessian_name: str) -> QPResult:
+    x, u, active, listed, value, pivots, code = answer
+    m, n = len(active), len(x)
+    if code == 0:
+        return QPResult(
+            _SOLVED, _CONVERGED, value, x, u[:m], u[m:-n], u[-n:], active[:listed], pivots
+        )
     status = read_status(code, hessian_name)
-    certificate = None
-    if status is Status.INFEASIBLE:
-        certificate = Certificate(u[:m], u[m : m + k], u[m + k :])
-        u = np.zeros_like(u)
+    u, certificate, direction = failure_evidence(status, u, n, slice(m), slice(m, -n))
     return QPResult(
-        MESSAGES[status], status, np.nan, x, u[:m], u[m : m + k], u[m + k :],
-        active[:m].nonzero()[0], pivots, certificate,
+        MESSAGES[status], status, value, x, u[:m], u[m:-n], u[-n:], active[:listed], pivots,
+        certificate, direction,
     )  # fmt: skip
+
+
+def failure_evidence(
+    status: Status, u: Array, n: int, inequalities: slice, equalities: slice
+) -> tuple[Array, Certificate | None, Array | None]:
+    """(multipliers, certificate, direction), from what the Fortran gives for its multipliers."""
+    if status is Status.INFEASIBLE:
+        return np.zeros_like(u), Certificate(u[inequalities], u[equalities], u[-n:]), None
+    if status is Status.UNBOUNDED:
+        return np.zeros_like(u), None, u[:n]
+    return u, None, None
 
 
 def _active_sides(earlier: QPResult, m: int, k: int, n: int) -> Any:

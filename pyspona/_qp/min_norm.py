@@ -11,7 +11,7 @@ from .._input.arrays import Array, count, matrix, pivot_limit, real_array, vecto
 from .._input.limits import check_problem
 from .._results import QPResult, Result
 from .._status import MESSAGES, Status, read_status
-from .convex import impossible_row, qp_result
+from .convex import qp_result
 
 
 def min_norm(A: Any, b: ArrayLike, *, sweeps: int = 2, maxiter: int | None = None) -> QPResult:
@@ -55,12 +55,8 @@ def min_norm(A: Any, b: ArrayLike, *, sweeps: int = 2, maxiter: int | None = Non
     m, n = rows.shape
     check_problem(n, m, copies=0)
     limits = vector(b, "b", m, infinite=True)
-    answer = impossible_row(limits, 0, n) or programs.min_norm(
-        rows.T, limits, count(sweeps, "sweeps"), pivot_limit(maxiter)
-    )
-    result = qp_result(answer, m, 0, "the identity")
-    result.fun = float(np.vdot(result.x, result.x)) / 2
-    return result
+    answer = programs.min_norm(rows.T, limits, count(sweeps, "sweeps"), pivot_limit(maxiter))
+    return qp_result(answer, "the identity")
 
 
 @dataclass(repr=False, eq=False)

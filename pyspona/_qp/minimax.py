@@ -7,11 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._extension import programs
-from .._input.arrays import Array, flags, hessian_matrix, matrix, pivot_limit, vector
+from .._input.arrays import Array, flags, matrix, pivot_limit, vector
 from .._input.constraints import Region, read_linear_region
 from .._input.limits import check_problem
 from .._results import MinimaxResult, active_functions
 from .._status import MESSAGES, Status, read_status
+from .convex import failure_evidence
+from .hessian import read_hessian
 
 
 def minimax_qp(
@@ -29,7 +31,7 @@ def minimax_qp(
     Parameters
     ----------
     G : array_like, shape (n, n)
-        Symmetric positive definite.
+        Positive semidefinite, as P is in `solve_qp`.
     f : array_like, shape (m,)
     jac : array_like, shape (m, n)
         Its rows may be dependent or zero.
@@ -63,7 +65,7 @@ def minimax_qp(
     >>> minimax_qp([[2]], [1, 0], [[1], [-1]]).x.round(6)
     array([-0.5])
     """
-    hessian = hessian_matrix(G, "G")
+    hessian = read_hessian(G, "G")
     n = len(hessian)
     offsets = vector(f, "f")
     if len(offsets) == 0:
@@ -87,11 +89,10 @@ def linear_minimax_result(
     region: Region,
     quadratic_gradient: Array,
 ) -> MinimaxResult:
-    x, u, _, pivots, code = answer
+    x, u, *_, pivots, code = answer
     status = read_status(code, "G")
-    if status is Status.INFEASIBLE:
-        u = np.zeros_like(u)
     m, n = slopes.shape
+    u, certificate, direction = failure_evidence(status, u, n, slice(m, -n), slice(0))
     values = offsets + slopes @ x
     levels = np.where(absolute, abs(values), values)
     top = float(levels.max())
@@ -105,5 +106,6 @@ def linear_minimax_result(
     return MinimaxResult(
         MESSAGES[status], status, top + float(x @ quadratic_gradient) / 2, x, values,
         active_functions(levels, top, u[:m], converged), u[:m], u[m:-n], u[-n:],
-        float(optimality) if converged else np.inf, pivots,
+        float(optimality) if converged else np.inf, pivots, certificate=certificate,
+        direction=direction,
     )  # fmt: skip

@@ -18,10 +18,19 @@ class Program:
     lb: np.ndarray
     ub: np.ndarray
     x: np.ndarray | None  # None if the program is infeasible
+    unbounded: bool = False  # then x is only feasible
+    units: np.ndarray | float = 1.0  # the solver is given the variables x / units
 
     def solve(self, **keywords):
-        data = self.P, self.q, self.G, self.h, self.A, self.b, self.lb, self.ub
-        return pyspona.solve_qp(*data, **keywords)
+        u = self.units * np.ones(len(self.q))
+        data = u * self.P * u[:, None], u * self.q, u * self.G, self.h, u * self.A, self.b
+        result = pyspona.solve_qp(*data, self.lb / u, self.ub / u, **keywords)
+        result.x, result.z_box = u * result.x, result.z_box / u
+        if result.certificate:
+            result.certificate = result.certificate._replace(z_box=result.certificate.z_box / u)
+        if result.direction is not None:
+            result.direction = u * result.direction
+        return result
 
 
 def positive_definite(rng, n, condition):
@@ -43,16 +52,26 @@ def awkward_rows(rng, count, n):
     return rows
 
 
-def random_program(seed, largest=12):
+def semidefinite(rng, n):
+    """Of any rank, and often with variables that have no curvature at all."""
+    rank = rng.integers(n)
+    root = rng.standard_normal((n, rank)) * np.geomspace(1, 10.0 ** rng.integers(3), rank)
+    root[rng.random(n) < rng.choice([0, 0.5])] = 0
+    return root @ root.T
+
+
+def random_program(seed, largest=12, definite=True):
     rng = np.random.default_rng(seed)
     n = rng.integers(1, largest + 1)
     m, k = rng.integers(4 * n + 1), rng.integers(n + 2) * (rng.random() < 0.4)
     P = positive_definite(rng, n, 10.0 ** rng.integers(11)) * 10.0 ** rng.integers(-6, 3)
+    if not definite:
+        P = semidefinite(rng, n) * 10.0 ** rng.integers(-4, 3)
     x = rng.standard_normal(n) * (rng.random(n) < rng.choice([0, 0.7, 1, 1]))
     G, A = np.split(awkward_rows(rng, m + k, n), [m])
     tight = rng.random(m) < rng.choice([0.2, 0.6, 1])
     h = G @ x + ~tight * rng.uniform(0.01, 2, m)
-    pull = 10.0 ** rng.uniform(-2, 2) * abs(P).max() ** rng.choice([0, 1])
+    pull = 10.0 ** rng.uniform(-2, 2) * (abs(P).max() or 1) ** rng.choice([0, 1])
     z = pull * tight * rng.random(m) * (rng.random(m) < 0.6)
     side = rng.integers(-1, 2, n) * (rng.random() < 0.5)
     lb = np.where(side < 0, x, np.where(rng.random(n) < 0.2, x - rng.integers(2, size=n), -np.inf))
@@ -66,20 +85,53 @@ def random_program(seed, largest=12):
     if rng.random() < 0.4:
         G_scale, A_scale = (10.0 ** rng.integers(-8, 9, len(rows)) for rows in (G, A))
         G, h, A, b = G * G_scale[:, None], h * G_scale, A * A_scale[:, None], b * A_scale
-    return Program(P, q, G, h, A, b, lb, ub, x)
+    # Powers of two, so that the scaled program is exactly the same one.
+    units = 1.0 if definite or rng.random() < 0.5 else 2.0 ** rng.integers(-10, 11, n)
+    return Program(P, q, G, h, A, b, lb, ub, x, units=units)
+
+
+def unbounded_program(seed, largest=12):
+    """Built around a ray that the rows allow, many of them only just."""
+    rng = np.random.default_rng(seed)
+    n = rng.integers(1, largest + 1)
+    x, ray = rng.standard_normal(n), rng.integers(-2, 3, n) * 1.0
+    ray[rng.integers(n)] = 1
+
+    def across(rows):
+        return rows * (ray @ ray) - np.outer(rows @ ray, ray)
+
+    root, A, G = (rng.integers(-3, 4, (rng.integers(top), n)) for top in (n + 1, n, 3 * n))
+    root, A = across(root), across(A)
+    G = across(G) - np.outer(rng.integers(2, size=len(G)), ray)
+    q = across(rng.standard_normal((1, n)))[0] - 10.0 ** rng.integers(-3, 2) * ray
+    lb = np.where((ray >= 0) & (rng.random(n) < 0.5), x - rng.integers(2, size=n), -np.inf)
+    ub = np.where((ray <= 0) & (rng.random(n) < 0.5), x + rng.integers(2, size=n), np.inf)
+    units = 2.0 ** (rng.integers(-10, 11, n) * rng.integers(2))
+    h = G @ x + rng.integers(2, size=len(G))
+    return Program(root.T @ root, q, G, h, A, A @ x, lb, ub, x, unbounded=True, units=units)
+
+
+def is_ray(p, d):
+    d = d / abs(d).max()
+    rows = np.vstack([p.P, -p.P, p.A, -p.A, p.G])
+    bounded = np.r_[-d[np.isfinite(p.lb)], d[np.isfinite(p.ub)]]
+    return (
+        p.q @ d < 0 and (rows @ d <= 1e-8 * abs(rows).sum(axis=1)).all() and (bounded <= 1e-8).all()
+    )
 
 
 def kkt_error(p, result):
     """The largest error in the optimality conditions, each relative to the size of its terms."""
     x, z, y, w = result.x, result.z, result.y, result.z_box
     size = max(abs(x).max(), 1e-3)
-    pulls = abs(p.P).sum(axis=1) * size + abs(p.q) + abs(p.G.T) @ z + abs(p.A.T) @ abs(y) + abs(w)
-    stationarity = abs(p.P @ x + p.q + p.G.T @ z + p.A.T @ y + w).max() / pulls.max()
+    forces = abs(p.P).sum(axis=1) * size + abs(p.q) + abs(p.G.T) @ z + abs(p.A.T) @ abs(y) + abs(w)
+    stationarity = abs(p.P @ x + p.q + p.G.T @ z + p.A.T @ y + w).max() / (forces.max() or 1)
     slack = (p.h - p.G @ x) / (abs(p.h) + abs(p.G).sum(axis=1) * size + 1e-300)
     missed = (p.b - p.A @ x) / (abs(p.b) + abs(p.A).sum(axis=1) * size + 1e-300)
     gaps = np.concatenate([(x - p.lb)[w < 0], (p.ub - x)[w > 0], p.lb - x, x - p.ub]) / size
     # No other condition is limited by the conditioning of P.
-    stationarity *= 1e-9 / max(1e-9, 4 * np.finfo(float).eps * np.linalg.cond(p.P))
+    if np.linalg.matrix_rank(p.P) == len(x):
+        stationarity *= 1e-9 / max(1e-9, 4 * np.finfo(float).eps * np.linalg.cond(p.P))
     errors = np.concatenate([[stationarity], -slack, slack[z > 0], abs(missed), gaps])
     return np.inf if (z < 0).any() else errors.max()
 
@@ -98,6 +150,10 @@ def fault(p, result):
         if result.status is not pyspona.Status.INFEASIBLE:
             return f"{result.status} on an infeasible problem"
         return None if proves_infeasible(p, result.certificate) else "a false certificate"
+    if p.unbounded:
+        if result.status is not pyspona.Status.UNBOUNDED:
+            return f"{result.status} on an unbounded problem"
+        return None if is_ray(p, result.direction) else "a false direction"
     if not result.success:
         return f"{result.status} on a feasible problem"
     error = kkt_error(p, result)

@@ -2,19 +2,31 @@
 
 import sys
 import time
+from functools import partial
 
-from random_programs import fault, random_program
+from random_programs import fault, random_program, unbounded_program
 
-if __name__ == "__main__":
-    count = int(sys.argv[1]) if len(sys.argv) > 1 else 100_000
+FAMILIES = {
+    "definite": random_program,
+    "semidefinite": partial(random_program, definite=False),
+    "unbounded": unbounded_program,
+}
+
+
+def count_faults(name, count):
     faults, slowest = 0, 0.0
     for seed in range(count):
-        program = random_program(seed, largest=60 if seed % 10 == 0 else 12)
+        program = FAMILIES[name](seed, largest=60 if seed % 10 == 0 else 12)
         start = time.perf_counter()
         result = program.solve()
         slowest = max(slowest, time.perf_counter() - start)
         if wrong := fault(program, result):
             faults += 1
-            print(f"seed {seed}: {wrong}")
-    print(f"{count} programs, {faults} faults, slowest solve {slowest * 1e3:.0f} ms")
-    sys.exit(faults > 0)
+            print(f"{name}, seed {seed}: {wrong}")
+    print(f"{count} {name} programs, {faults} faults, slowest solve {slowest * 1e3:.0f} ms")
+    return faults
+
+
+if __name__ == "__main__":
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 100_000
+    sys.exit(sum(count_faults(name, count) for name in FAMILIES) > 0)

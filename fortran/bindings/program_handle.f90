@@ -1,0 +1,44 @@
+!> What Python does with a factored quadratic program, through its handle.
+module spona_program_handle
+  use, intrinsic :: iso_c_binding, only: c_intptr_t
+  use spona_handles, only: box, box_of, new_box
+  use spona_kinds, only: wp
+  use spona_signals, only: python_controls
+  use spona_solution, only: qp_solution
+  use spona_status, only: out_of_memory
+  implicit none (type, external)
+  private
+  public :: create_program, run_program
+
+contains
+
+  subroutine create_program(p, g, a, most_pivots, handle, status)
+    real(wp), intent(in) :: p(:, :), g(:, :), a(:, :)
+    integer, intent(in) :: most_pivots
+    integer(c_intptr_t), intent(out) :: handle
+    integer, intent(out) :: status
+    type(box), pointer :: held
+    integer :: stat
+
+    call new_box(held, handle)
+    allocate (held%program)
+    allocate (held%p, source=p, stat=stat)
+    if (stat == 0) allocate (held%g, source=g, stat=stat)
+    if (stat == 0) allocate (held%a, source=a, stat=stat)
+    status = out_of_memory
+    if (stat == 0) then
+      call held%program%define(held%p, held%g, held%a, python_controls(most_pivots), status)
+    end if
+  end subroutine create_program
+
+  subroutine run_program(handle, q, h, b, lower, upper, solution)
+    integer(c_intptr_t), intent(in) :: handle
+    real(wp), intent(in), contiguous :: q(:), h(:), b(:), lower(:), upper(:)
+    type(qp_solution), intent(out) :: solution
+    type(box), pointer :: held
+
+    held => box_of(handle)
+    call held%program%solve(q, h, b, lower, upper, [integer ::], solution)
+  end subroutine run_program
+
+end module spona_program_handle

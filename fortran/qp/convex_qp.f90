@@ -1,0 +1,168 @@
+!> The convex quadratic program: minimise x'Px/2 + q'x with G'x <= h, A'x = b and bounds.
+!>
+!> A definite one is solved by the dual method of Goldfarb and Idnani, and a semidefinite one by a
+!> sequence of such. Rows are numbered through G, A and the bounds.
+module spona_convex_qp
+  use spona_convexity, only: inspect_hessian
+  use spona_dual_method, only: dual_solver
+  use spona_kinds, only: infinity, wp
+  use spona_polish, only: polish
+  use spona_products, only: all_finite, dot, dot_columns
+  use spona_proximal, only: proximal_method
+  use spona_solution, only: allocate_solution, collect, qp_controls, qp_solution, &
+                            refute_impossible_row
+  use spona_status, only: converged, invalid_input, out_of_memory, unbounded
+  implicit none (type, external)
+  private
+  public :: convex_program, solve_convex_qp, quadratic_value
+
+  !> P, G and A, factored once for any number of solves. It points at the caller's matrices.
+  type :: convex_program
+    private
+    type(dual_solver) :: solver
+    type(proximal_method) :: proximal
+    integer :: status = invalid_input  !< of the matrices
+  contains
+    procedure :: define, solve
+  end type convex_program
+
+contains
+
+  subroutine solve_convex_qp(p, q, g, h, a, b, lower, upper, guess, controls, solution)
+    real(wp), intent(in), target, contiguous :: p(:, :), g(:, :), a(:, :)
+    real(wp), intent(in), contiguous :: q(:), h(:), b(:), lower(:), upper(:)
+    integer, intent(in) :: guess(:)
+    type(qp_controls), intent(in) :: controls
+    type(qp_solution), intent(out) :: solution
+    type(convex_program) :: program
+
+    call program%define(p, g, a, controls, solution%status)
+    if (solution%status == converged) call program%solve(q, h, b, lower, upper, guess, solution)
+  end subroutine solve_convex_qp
+
+  subroutine define(self, p, g, a, controls, status)
+    class(convex_program), intent(out) :: self
+    real(wp), intent(in), pointer, contiguous :: p(:, :), g(:, :), a(:, :)  !< one normal a column
+    type(qp_controls), intent(in) :: controls
+    integer, intent(out) :: status
+    integer :: n, stat
+
+    n = size(p, 1)
+    status = invalid_input
+    if (n == 0 .or. size(p, 2) /= n .or. .not. (has_rows(g) .and. has_rows(a))) return
+    if (.not. (all_finite(size(p), p) .and. all_finite(size(g), g) .and. all_finite(size(a), a))) &
+      then
+      return
+    end if
+    status = out_of_memory
+    call self%solver%reserve(n, size(g, 2), size(a, 2), 0, .true., stat)
+    if (stat /= 0) return
+    self%solver%watch = controls%watch
+    if (controls%most_pivots >= 0) self%solver%most_pivots = controls%most_pivots
+    self%solver%hessian => p
+    self%solver%rows%first => g
+    self%solver%rows%second => a
+    call inspect_hessian(p, self%solver%metric, self%solver%watch, self%proximal%error, status)
+    self%status = status
+
+  contains
+
+    pure logical function has_rows(normals)
+      real(wp), intent(in) :: normals(:, :)
+
+      has_rows = size(normals, 2) == 0 .or. size(normals, 1) == n
+    end function has_rows
+
+  end subroutine define
+
+  !> A solve after a successful one starts from its active set and factors.
+  subroutine solve(self, q, h, b, lower, upper, guess, solution)
+    class(convex_program), intent(inout) :: self
+    real(wp), intent(in), target, contiguous :: q(:)
+    real(wp), intent(in), contiguous :: h(:), b(:)
+    real(wp), intent(in), contiguous :: lower(:), upper(:)  !< each is empty, or one for all, or n
+    integer, intent(in) :: guess(:)  !< sides thought active: +row if upper, -row if lower
+    type(qp_solution), intent(out) :: solution
+    logical :: is_warm
+
+    solution%status = self%status
+    if (self%status /= converged) return
+    associate (solver => self%solver, rows => self%solver%rows)
+      is_warm = solver%status == converged
+      call set_limits(solver, q, h, b, lower, upper, solution%status)
+      if (solution%status == converged) call allocate_solution(rows%n, rows%count, solution)
+      if (solution%status == converged) call refute_impossible_row(h, solution)
+      if (solution%status /= converged) return
+      solver%linear => q
+      solver%watch%fired = .false.
+      if (is_warm) then
+        call solver%resume()
+      else
+        if (self%proximal%error > 0) call self%proximal%prepare(solver, solution%status)
+        if (solution%status /= converged) return
+        call solver%start(guess, spread(0.0_wp, 1, size(guess)))
+      end if
+      if (self%proximal%error > 0) call self%proximal%iterate(solver)
+      if (solver%status == converged) call polish(solver)
+      ! The dual method may have widened a bound.
+      call set_bounds(solver, lower, upper)
+      call collect(solver, rows%lower(rows%second_end + 1:), rows%upper(rows%second_end + 1:), &
+                   solution)
+      if (solution%status == unbounded) solution%direction = self%proximal%ray
+      solution%value = quadratic_value(solver%hessian, q, solution%x)
+    end associate
+  end subroutine solve
+
+  subroutine set_limits(solver, q, h, b, lower, upper, status)
+    type(dual_solver), intent(inout) :: solver
+    real(wp), intent(in), contiguous :: q(:), h(:), b(:), lower(:), upper(:)
+    integer, intent(out) :: status
+
+    status = invalid_input
+    associate (rows => solver%rows, n => solver%rows%n, m => solver%rows%first_end, &
+               last => solver%rows%second_end)
+      if (size(q) /= n .or. size(h) /= m .or. size(b) /= last - m) return
+      if (all(size(lower) /= [0, 1, n]) .or. all(size(upper) /= [0, 1, n])) return
+      if (.not. (all_finite(n, q) .and. all_finite(size(b), b) .and. all(abs(h) >= 0))) return
+      rows%lower(:m) = -infinity
+      rows%upper(:m) = h
+      rows%lower(m + 1:last) = b
+      rows%upper(m + 1:last) = b
+      call set_bounds(solver, lower, upper)
+      associate (low => rows%lower(last + 1:), high => rows%upper(last + 1:))
+        if (all(low <= high .and. low < infinity .and. high > -infinity)) status = converged
+      end associate
+    end associate
+  end subroutine set_limits
+
+  pure subroutine set_bounds(solver, lower, upper)
+    type(dual_solver), intent(inout) :: solver
+    real(wp), intent(in) :: lower(:), upper(:)
+
+    call fill(solver%rows%lower(solver%rows%second_end + 1:), lower, -infinity)
+    call fill(solver%rows%upper(solver%rows%second_end + 1:), upper, infinity)
+  end subroutine set_bounds
+
+  pure subroutine fill(limits, given, none)
+    real(wp), intent(out) :: limits(:)
+    real(wp), intent(in) :: given(:), none
+
+    if (size(given) == size(limits)) then
+      limits = given
+    else if (size(given) == 1) then
+      limits = given(1)
+    else
+      limits = none
+    end if
+  end subroutine fill
+
+  !> x'Px/2 + q'x.
+  real(wp) function quadratic_value(p, q, x)
+    real(wp), intent(in), contiguous :: p(:, :), q(:), x(:)
+    real(wp) :: px(size(x))
+
+    call dot_columns(size(x), size(x), p, size(x), x, px)
+    quadratic_value = dot(size(x), x, px)/2 + dot(size(x), x, q)
+  end function quadratic_value
+
+end module spona_convex_qp

@@ -1,0 +1,103 @@
+"""A quadratic program that is factored once and solved many times."""
+
+import threading
+import weakref
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._extension import drivers, programs
+from .._input.arrays import matrix, pivot_limit, vector
+from .._input.limits import check_problem
+from .._results import QPResult
+from .._status import INVALID_INPUT, read_status
+from .convex import plain_vectors, qp_result, read_box
+from .hessian import read_hessian
+
+
+class QP:
+    """Minimise x'Px/2 + q'x with Gx <= h, Ax = b and lb <= x <= ub, for many q, h, b and bounds.
+
+    It is meant for control loops. P is factored once, and each solve starts from the active set
+    and the factors of the last. The matrices are copied.
+
+    Parameters
+    ----------
+    P, G, A, maxiter
+        As in `solve_qp`.
+
+    Raises
+    ------
+    ValueError
+        As `solve_qp` does.
+
+    Examples
+    --------
+    >>> program = QP([[2, 0], [0, 2]], G=[[1, 1]])
+    >>> [program.solve([-2, -2], h=[limit]).x.round(6).tolist() for limit in (1, 1.5, 3)]
+    [[0.5, 0.5], [0.75, 0.75], [1.0, 1.0]]
+    """
+
+    def __init__(self, P: Any, G: Any = None, A: Any = None, *, maxiter: int | None = None) -> None:
+        hessian = read_hessian(P, "P")
+        n = len(hessian)
+        rows = np.empty((0, n)) if G is None else matrix(G, "G", n)
+        equalities = np.empty((0, n)) if A is None else matrix(A, "A", n)
+        check_problem(n, len(rows) + len(equalities), copies=2)
+        self._matrices = hessian.copy(), rows.copy(), equalities.copy()
+        self._maxiter = maxiter
+        self._handle, code = programs.define_program(
+            hessian.T, rows.T, equalities.T, pivot_limit(maxiter)
+        )
+        weakref.finalize(self, drivers.destroy, self._handle).atexit = False
+        read_status(code, "P")
+        self._lock = threading.Lock()
+
+    def __getstate__(self) -> Any:
+        return self._matrices, self._maxiter
+
+    def __setstate__(self, state: Any) -> None:
+        QP.__init__(self, *state[0], maxiter=state[1])
+
+    def solve(
+        self,
+        q: ArrayLike,
+        h: ArrayLike | None = None,
+        b: ArrayLike | None = None,
+        lb: ArrayLike | None = None,
+        ub: ArrayLike | None = None,
+    ) -> QPResult:
+        """Solve for these vectors.
+
+        Parameters
+        ----------
+        q, h, b, lb, ub
+            As in `solve_qp`. h is needed if there is a G, and b if there is an A.
+
+        Returns
+        -------
+        QPResult
+
+        Raises
+        ------
+        ValueError
+            If shapes do not fit, an entry is NaN, or lb > ub.
+        """
+        with self._lock:
+            if vectors := plain_vectors(q, h, b, lb, ub):
+                answer = programs.solve_program(self._handle, *vectors)
+                if answer[-1] != INVALID_INPUT:
+                    return qp_result(answer, "P")
+            n, m, k = map(len, self._matrices)
+            for name, given, size in (("h", h, m), ("b", b, k)):
+                if given is None and size:
+                    raise ValueError(f"{name} is needed, since the program has {size} such rows")
+            limits = (
+                vector(() if h is None else h, "h", m, infinite=True),
+                vector(() if b is None else b, "b", k),
+            )
+            answer = programs.solve_program(
+                self._handle, vector(q, "q", n), *limits, *read_box(lb, ub, n)
+            )
+            return qp_result(answer, "P")
