@@ -11,7 +11,7 @@ module spona_proximal
   use spona_kinds, only: eps, infinity, wp
   use spona_products, only: dot, dot_columns
   use spona_scaling, only: find_scales
-  use spona_status, only: converged, out_of_memory, stalled, unbounded
+  use spona_status, only: converged, infeasible, out_of_memory, stalled, unbounded
   implicit none (type, external)
   private
   public :: proximal_method
@@ -22,13 +22,21 @@ module spona_proximal
   real(wp), parameter :: above_error = 4  !< D over the error of the Hessian's eigenvalues
   !> The gradient is zero within the first share of its own terms, plus the second of the largest.
   real(wp), parameter :: own_rounding = 1.0e-13_wp, shared_rounding = 8*eps
-  !> This many times that is accepted once the steps no longer lower the objective.
-  real(wp), parameter :: stagnant = 1.0e3_wp
+  !> This many times that is accepted once the steps no longer lower the objective, and is too
+  !> little a slope to call the program unbounded.
+  real(wp), parameter :: stagnant = 3.0e3_wp
   real(wp), parameter :: step_rounding = 16*eps  !< of a step, relative to the largest x
   !> Along a ray, rows and curvature are level within this share of their terms.
   real(wp), parameter :: level_along_ray = 1.0e-11_wp
   real(wp), parameter :: repeating = 0.1_wp      !< the relative difference of two such steps
-  integer, parameter :: centres_per_weight = 8, most_centres = 200, most_failures = 3
+  integer, parameter :: centres_per_weight = 8, most_centres = 200
+  real(wp), parameter :: short_jump = 1.0e3_wp   !< in steps; it is taken without a second look
+
+  !> What lies ahead along a step.
+  type :: outlook
+    real(wp) :: jump = 0  !< in steps, to the minimum or the next constraint
+    logical :: is_straight = .false., is_ray = .false.
+  end type outlook
 
   type :: proximal_method
     real(wp) :: error = 0                !< of the Hessian's eigenvalues; zero if it is definite
@@ -73,19 +81,21 @@ contains
     class(proximal_method), intent(inout) :: self
     type(dual_solver), intent(inout) :: solver
     real(wp), dimension(solver%rows%n) :: step, last_step
-    real(wp) :: largest_x, excess, last_excess, curvature, last_curvature, jump
-    integer :: round, failures
-    logical :: is_ray
+    real(wp) :: largest_x, excess, last_excess, least, last_jump
+    type(outlook) :: ahead
+    integer :: round
 
     last_step = 0
     largest_x = 0
     last_excess = infinity
-    last_curvature = infinity
-    failures = 0
+    last_jump = 0
+    least = least_weight
     do round = 1, most_centres
-      if (solver%status == stalled .and. failures < most_failures) then
-        failures = failures + 1
-        call change_weight(self, solver, weight_factor)
+      ! A weak D puts the first points far away, where rounding can mislead the dual method.
+      if (any(solver%status == [stalled, infeasible]) .and. self%weight < 1) then
+        least = weight_factor*self%weight
+        call change_weight(self, solver, merge(weight_factor, 1/self%weight, &
+                                               solver%status == stalled))
         cycle
       end if
       if (solver%status /= converged) return
@@ -95,26 +105,30 @@ contains
       if (excess <= 1 .and. (excess <= eps/own_rounding .or. excess > last_excess/2)) return
       solver%centre = solver%x
       if (maxval(abs(step - last_step)/self%sizes) <= repeating*maxval(abs(step)/self%sizes)) then
-        call look_along(self, solver, step, largest_x, last_curvature, curvature, jump, is_ray)
+        ahead = look_along(self, solver, step, largest_x)
         ! A slope within the error of the data leads nowhere that they can be trusted to say.
-        if (excess <= max(1.0_wp, self%error/own_rounding) .and. curvature <= self%error) return
-        if (is_ray) then
+        if (excess <= self%error/own_rounding .and. ahead%is_straight) return
+        if (ahead%jump >= infinity .and. is_level(solver, step)) return
+        if (ahead%is_ray) then
           self%ray = step/maxval(abs(step))
           solver%status = unbounded
           return
         end if
-        solver%centre = solver%x + jump*step
-        last_curvature = curvature
+        ! What is left in the step of an earlier move can feign a distant end. It dies away.
+        if (ahead%jump <= max(short_jump, 2*last_jump) .and. ahead%jump < infinity) then
+          solver%centre = solver%x + ahead%jump*step
+        end if
+        last_jump = ahead%jump
       else if (excess <= stagnant .and. excess > last_excess/2 .and. &
                sum(solver%damping*step**2) <= eps*self%objective) then
         return
       end if
       last_step = step
       last_excess = excess
-      if (mod(round, centres_per_weight) == 0 .and. self%weight > least_weight .and. &
-          failures == 0) then
+      if (mod(round, centres_per_weight) == 0 .and. self%weight > 2*least) then
         call change_weight(self, solver, 1/weight_factor)
       else
+        solver%longest_move = 0  ! the errors of the path so far have been corrected
         call solver%run()
       end if
     end do
@@ -142,50 +156,62 @@ contains
     real(wp), dimension(size(step)) :: terms
     integer :: j
 
+    terms = gradient_terms(solver, solver%rows%count)
     do j = 1, size(step)
-      terms(j) = abs(solver%linear(j))
       if (solver%hessian(j, j) > 0) terms(j) = terms(j) + sum(abs(solver%hessian(:, j)*solver%x))
-    end do
-    do j = 1, solver%factor%size
-      call solver%rows%add_terms(solver%side_of(j), solver%multiplier_of(j), terms)
     end do
     terms = own_rounding*terms + shared_rounding*maxval(terms*self%sizes)/self%sizes
     gradient_excess = maxval(max(0.0_wp, abs(step) - step_rounding*largest_x*self%sizes)* &
                              solver%damping/max(terms, tiny(eps)))
   end function gradient_excess
 
-  !> How many more such steps the centre may jump, or whether they never end. `curvature` is
-  !> relative to the Hessian's diagonal.
-  subroutine look_along(self, solver, step, largest_x, last_curvature, curvature, jump, is_ray)
+  !> The objective's slope along a straight step is q'step and the rise of the level, however far
+  !> x has run. Is it lost in the rounding of those terms?
+  logical function is_level(solver, step)
+    type(dual_solver), intent(in) :: solver
+    real(wp), intent(in) :: step(:)
+
+    is_level = sum(solver%damping*step**2) <= &
+               stagnant*own_rounding*dot(size(step), gradient_terms(solver, &
+                   solver%rows%function_rows), abs(step))
+  end function is_level
+
+  !> The size of the gradient's terms from q, and from the active rows up to the one given.
+  function gradient_terms(solver, last_row) result(terms)
+    type(dual_solver), intent(in) :: solver
+    integer, intent(in) :: last_row
+    real(wp) :: terms(solver%rows%n)
+    integer :: j
+
+    terms = abs(solver%linear)
+    do j = 1, solver%factor%size
+      if (abs(solver%side_of(j)) > last_row) cycle
+      call solver%rows%add_terms(solver%side_of(j), solver%multiplier_of(j), terms)
+    end do
+  end function gradient_terms
+
+  type(outlook) function look_along(self, solver, step, largest_x) result(ahead)
     type(proximal_method), intent(in) :: self
     type(dual_solver), intent(in) :: solver
-    real(wp), intent(in) :: step(:), largest_x, last_curvature
-    real(wp), intent(out) :: curvature, jump
-    logical, intent(out) :: is_ray
-    real(wp) :: bent(size(step)), error(size(step)), diagonal(size(step)), second, room
+    real(wp), intent(in) :: step(:), largest_x
+    real(wp), dimension(size(step)) :: bent, error, root
+    real(wp) :: second
     integer :: n, j
 
     n = size(step)
     call dot_columns(n, n, solver%hessian, n, step, bent)
     second = dot(n, step, bent)
-    diagonal = [(max(0.0_wp, solver%hessian(j, j)), j=1, n)]
-    ! The entries of a step that are only its error do not count as curved.
+    root = [(sqrt(max(0.0_wp, solver%hessian(j, j))), j=1, n)]
     error = self%sizes*(level_along_ray*maxval(abs(step)/self%sizes) + step_rounding*largest_x)
-    curvature = 0
-    if (second > sum(diagonal*error**2)) curvature = second/sum(diagonal*step**2)
-    room = room_along(solver, step, error)
-    is_ray = room >= infinity .and. curvature <= self%error
-    if (is_ray .and. &
-        any(abs(bent) > sqrt(diagonal)*sum(sqrt(diagonal)*(error + self%error*abs(step))) + &
-                         error_of_diagonal(solver%hessian, 0.0_wp)*sum(abs(step)))) then
-      is_ray = curvature >= last_curvature/2 .and. curvature > 0  ! it is getting no straighter
-    end if
-    jump = room
+    ahead%is_straight = second <= self%error*sum((root*step)**2) + sum((root*error)**2)
+    ahead%jump = room_along(solver, step, error)
     ! The objective falls along the step at the rate step'D step.
-    if (curvature > self%error) jump = min(room, sum(solver%damping*step**2)/second)
-    ! With no constraint ahead, curvature that is still dying away would put the minimum far off.
-    if (room >= infinity .and. (curvature <= self%error .or. curvature < last_curvature/2)) jump = 0
-  end subroutine look_along
+    if (.not. ahead%is_straight) ahead%jump = min(ahead%jump, sum(solver%damping*step**2)/second)
+    ! An eigenvalue within its error bends the step by up to that; |P_ij| is at most root_i root_j.
+    ahead%is_ray = ahead%jump >= infinity .and. &
+                   all(abs(bent) <= root*sum(root*(error + self%error*abs(step))) + &
+                       error_of_diagonal(solver%hessian, 0.0_wp)*sum(abs(step)))
+  end function look_along
 
   !> The ratio test: how many steps lead to the next constraint.
   pure real(wp) function room_along(solver, step, error) result(room)

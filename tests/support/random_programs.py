@@ -125,7 +125,9 @@ def kkt_error(p, result):
     x, z, y, w = result.x, result.z, result.y, result.z_box
     size = max(abs(x).max(), 1e-3)
     forces = abs(p.P).sum(axis=1) * size + abs(p.q) + abs(p.G.T) @ z + abs(p.A.T) @ abs(y) + abs(w)
-    stationarity = abs(p.P @ x + p.q + p.G.T @ z + p.A.T @ y + w).max() / (forces.max() or 1)
+    stationarity = abs(p.P @ x + p.q + p.G.T @ z + p.A.T @ y + w).max() / (
+        forces.max() if p.P.any() or p.q.any() else 1
+    )
     slack = (p.h - p.G @ x) / (abs(p.h) + abs(p.G).sum(axis=1) * size + 1e-300)
     missed = (p.b - p.A @ x) / (abs(p.b) + abs(p.A).sum(axis=1) * size + 1e-300)
     gaps = np.concatenate([(x - p.lb)[w < 0], (p.ub - x)[w > 0], p.lb - x, x - p.ub]) / size
