@@ -5,6 +5,9 @@ from importlib.metadata import version as _version
 from ._fitting.chebyshev import chebyshev
 from ._fitting.fit import fit
 from ._input.constraints import Bounds, LinearConstraint, NonlinearConstraint
+from ._interval.approximate import approximate
+from ._interval.fir import fir
+from ._interval.results import Approximation, FilterResult
 from ._minimax.check_jacobian import JacobianCheck, check_jacobian
 from ._minimax.goal import goal_attain
 from ._minimax.multistart import MultistartResult, multistart
@@ -23,8 +26,10 @@ __version__ = _version("pyspona")
 
 __all__ = [
     "QP",
+    "Approximation",
     "Bounds",
     "Certificate",
+    "FilterResult",
     "Iterate",
     "JacobianCheck",
     "LinearConstraint",
@@ -34,8 +39,10 @@ __all__ = [
     "NonlinearConstraint",
     "QPResult",
     "Status",
+    "approximate",
     "chebyshev",
     "check_jacobian",
+    "fir",
     "fit",
     "fortran",
     "goal_attain",

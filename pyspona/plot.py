@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._input.arrays import Array, vector
+from ._interval.results import FilterResult, IntervalResult
 from ._results import Iterate, MinimaxResult
 from .tables import Cell
 
-__all__ = ["History", "convergence", "counts", "error_curve"]
+__all__ = ["History", "convergence", "counts", "error_curve", "response"]
 
 _MANY_SAMPLES = 20
 _GAP = 8  #: times the usual spacing
@@ -107,12 +108,15 @@ def _in_pieces(t: Array, errors: Array) -> tuple[Array, Array]:
     return np.insert(t, breaks, np.nan), np.insert(errors, breaks, np.nan)
 
 
-def error_curve(result: MinimaxResult, xdata: ArrayLike | None = None, *, ax: Any = None) -> Any:
+def error_curve(
+    result: MinimaxResult | IntervalResult, xdata: ArrayLike | None = None, *, ax: Any = None
+) -> Any:
     """Plot the values of a result, and mark the active ones.
 
     Parameters
     ----------
-    result : MinimaxResult
+    result : MinimaxResult, Approximation or FilterResult
+        Complex values are shown by their moduli.
     xdata : array_like, optional
         Where each value was sampled. Without it the values are plotted by index, and are joined
         only if they are plainly samples of a curve.
@@ -130,7 +134,14 @@ def error_curve(result: MinimaxResult, xdata: ArrayLike | None = None, *, ax: An
     ValueError
         If the result has no values, or `xdata` has another length.
     """
-    errors = result.values
+    if isinstance(result, IntervalResult):
+        t, errors = result.curve
+        ax = _axes(ax)
+        ends = result.bands[:-1, 1] if isinstance(result, FilterResult) else np.empty(0)
+        breaks = t.searchsorted(ends, "right")
+        ax.plot(np.insert(t, breaks, np.nan), np.insert(errors, breaks, np.nan), label="error")
+        return _mark(ax, result.points, np.interp(result.points, t, errors), "x")
+    errors = (abs(result.values) if np.iscomplexobj(result.values) else result.values).ravel()
     if len(errors) == 0:
         raise ValueError(f"result has no values to plot. {result.message}")
     t = (
@@ -144,12 +155,44 @@ def error_curve(result: MinimaxResult, xdata: ArrayLike | None = None, *, ax: An
     else:
         ax.plot(t, errors, "o", fillstyle="none", label="values")
         ax.xaxis.get_major_locator().set_params(integer=True)
-    peaks = errors[result.active]
-    ax.plot(t[result.active], peaks, "o", color="C3", label=f"{len(peaks)} active points")
+    return _mark(ax, t[result.active], errors[result.active], "index" if xdata is None else "x")
+
+
+def _mark(ax: Any, places: Array, peaks: Array, xlabel: str) -> Any:
+    ax.plot(places, peaks, "o", color="C3", label=f"{len(peaks)} active points")
     for level in {*peaks[peaks >= 0][:1], *peaks[peaks < 0][:1]}:
         ax.axhline(level, color="grey", linestyle=":", linewidth=1)
-    ax.set(xlabel="index" if xdata is None else "x", ylabel="error")
+    ax.set(xlabel=xlabel, ylabel="error")
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    return ax
+
+
+def response(result: FilterResult, *, ax: Any = None) -> Any:
+    """Plot the gain of a filter in decibels, with its bands shaded.
+
+    Parameters
+    ----------
+    result : FilterResult
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on new axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Raises
+    ------
+    ImportError
+        If matplotlib is not installed.
+    """
+    length = 64 * max(len(result.x), 64)
+    gains = 20 * np.log10(np.maximum(abs(np.fft.rfft(result.x, length)), np.finfo(float).eps))
+    ax = _axes(ax)
+    for low, high in result.bands:
+        ax.axvspan(low, high, color="0.93")
+    ax.plot(result.fs * np.fft.rfftfreq(length), gains)
+    ax.set(xlabel="frequency", ylabel="gain (dB)", xlim=(0, result.fs / 2))
+    ax.set_ylim(np.percentile(gains, 5) - 10, gains.max() + 5)
     return ax
 
 

@@ -4,7 +4,7 @@ import re
 import sys
 from pathlib import Path
 
-LAYERS = ("core", "linalg", "dual", "qp", "minimax", "pomx", "auto", "api", "bindings")
+LAYERS = ("core", "linalg", "dual", "qp", "minimax", "fitting", "pomx", "auto", "api", "bindings")
 #: The default method and those of 1985 share only what is above both.
 APART = {("auto", "pomx")}
 

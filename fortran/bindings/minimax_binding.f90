@@ -22,18 +22,17 @@ contains
   end subroutine project
 
   subroutine create(method, n, m, k, p, c, x, absolute, a, lower, upper, floor, ceiling, controls, &
-                    schemes, relative_step, noise, handle)
+                    schemes, relative_step, noise, moduli, handle)
     use iso_c_binding, only: c_double, c_int8_t, c_intptr_t
     use spona_solver_handle, only: create_solver
-    integer, intent(in) :: method, n, m, k, p, c, schemes(:)
+    integer, intent(in) :: method, n, m, k, p, c, schemes(:), moduli
     real(c_double), intent(in) :: x(n), a(n, k), lower(k + n), upper(k + n), floor(p), ceiling(:)
     integer(c_int8_t), intent(in) :: absolute(m)
     real(c_double), intent(in) :: controls(c), relative_step(:), noise(:)
     integer(c_intptr_t), intent(out) :: handle
 
     call create_solver(method, x, absolute /= 0, a, lower, upper, floor, ceiling, controls, &
-                       schemes, &
-                       relative_step, noise, handle)
+                       schemes, relative_step, noise, moduli, handle)
   end subroutine create
 
   subroutine step(handle, n, length, supplied, pause, request, wanted, x)

@@ -32,9 +32,8 @@ contains
 
   !> `schemes` is empty, or says for each row: 0 given, 1 forward differences, 2 central ones.
   subroutine create_solver(number, x, absolute, a, lower, upper, floor, ceiling, controls, &
-                           schemes, &
-                           relative_step, noise, handle)
-    integer, intent(in) :: number, schemes(:)
+                           schemes, relative_step, noise, moduli, handle)
+    integer, intent(in) :: number, schemes(:), moduli
     real(wp), intent(in) :: x(:), a(:, :), lower(:), upper(:), floor(:), ceiling(:), controls(:)
     real(wp), intent(in) :: relative_step(:), noise(:)
     logical, intent(in) :: absolute(:)
@@ -55,6 +54,7 @@ contains
     options%central = any(schemes == 2)
     options%relative_step = relative_step
     options%noise = noise
+    options%moduli = moduli
     held%solver%status = out_of_memory
     call region%define(a, lower, upper, stat)
     if (stat == 0) call held%solver%define(method, x, absolute, region, floor, ceiling, options)

@@ -200,9 +200,7 @@ contains
     real(wp), intent(in) :: alpha, a(lda, *), b(ldb, *)
     real(wp), intent(inout) :: c(ldc, *)
     real(wp) :: dots(4)
-    integer :: i, j
-
-    integer :: least
+    integer :: i, j, least
 #ifdef SPONA_BLAS
     integer :: l
 #endif

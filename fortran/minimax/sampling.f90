@@ -19,6 +19,9 @@ module spona_sampling
     logical :: central = .false.               !< from the start, and not only near the end
     real(wp), allocatable :: relative_step(:)  !< for each variable
     real(wp), allocatable :: noise(:)          !< for each function
+    !> This many first rows are moduli of complex values. Half their real parts are the next rows,
+    !> and half their imaginary parts those after.
+    integer :: moduli = 0
   end type sampling_options
 
   type :: sampler
@@ -29,7 +32,7 @@ module spona_sampling
     logical :: has_given = .true.        !< whether any row is not
     logical :: is_noise_given = .false.  !< for every row
   contains
-    procedure :: define, keep_given, start_differences, start_noise, take_noise
+    procedure :: define, keep_given, start_differences, start_noise, take_noise, without_kinks
   end type sampler
 
 contains
@@ -124,5 +127,24 @@ contains
     end associate
     call self%differences%take_care()
   end subroutine take_noise
+
+  !> A modulus has a kink at zero, which would spoil differences and pass for noise. In a batch
+  !> round a point where the value is c, it gives way to its tangent Re(z conj(c))/|c|.
+  pure function without_kinks(self, batch, centre) result(smooth)
+    class(sampler), intent(in) :: self
+    real(wp), intent(in) :: batch(:), centre(:)
+    real(wp) :: smooth(size(batch))
+    integer :: i, at
+
+    smooth = batch
+    associate (k => self%options%moduli)
+      do i = 1, k
+        do at = i, size(batch), size(centre)
+          smooth(at) = 2*sum(batch([at + k, at + 2*k])* &
+                             (2*centre([i + k, i + 2*k])/max(centre(i), tiny(eps))))
+        end do
+      end do
+    end associate
+  end function without_kinks
 
 end module spona_sampling

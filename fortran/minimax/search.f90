@@ -86,10 +86,11 @@ contains
         call use_gradients(self, supplied)
       end if
     case (differences_wanted)
-      call self%sampler%differences%observe(supplied)
+      call self%sampler%differences%observe(self%sampler%without_kinks(supplied, self%trial%f))
       call follow_differences(self)
     case (samples_wanted)
-      call self%sampler%noise%observe(supplied, self%problem%region)
+      call self%sampler%noise%observe(self%sampler%without_kinks(supplied, self%problem%now%f), &
+                                      self%problem%region)
       call follow_noise(self)
     case (iteration_done)
       call self%ray%note_iteration(self%problem, self%iterations)

@@ -6,11 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._extension import programs
-from .._input.arrays import matrix, pivot_limit, vector
-from .._input.constraints import read_linear_region
+from .._input.arrays import Array, by_parts, matrix, pivot_limit, vector
+from .._input.constraints import Region, read_linear_region
 from .._input.limits import check_problem
 from .._qp.minimax import linear_minimax_result
 from .._results import MinimaxResult
+from .complex_fit import solve_complex
 from .points import missing, read_weights, select, with_all_points
 
 
@@ -22,6 +23,7 @@ def chebyshev(
     bounds: Any = None,
     constraints: Any = (),
     maxiter: int | None = None,
+    real: bool = False,
 ) -> MinimaxResult:
     """Minimise the largest of ``weights * abs(A @ x - b)``.
 
@@ -36,7 +38,9 @@ def chebyshev(
     bounds, constraints
         As in `minimax`. The constraints are linear.
     maxiter : int, optional
-        As in `solve_qp`.
+        As in `solve_qp`; for complex data, as in `minimax`.
+    real : bool
+        If A or b is complex, x is complex too, unless this is set. Bounds and constraints need it.
 
     Returns
     -------
@@ -66,21 +70,31 @@ def chebyshev(
         and np.size(b) == len(A)
     ):
         kept = np.asarray(~np.column_stack(masks).any(axis=1))
-        rest = {"bounds": bounds, "constraints": constraints, "maxiter": maxiter}
+        rest = {"bounds": bounds, "constraints": constraints, "maxiter": maxiter, "real": real}
         found = chebyshev(
             np.asarray(A)[kept], select(b, kept), weights=select(weights, kept), **rest
         )
         return with_all_points(found, kept)
-    rows = matrix(A, "A")
+    rows = by_parts(matrix, A, "A")
     m, n = rows.shape
     if m == 0:
         raise ValueError("A has no rows: there must be at least one point to fit")
     check_problem(n, m)
-    offsets = -vector(b, "b", m)
+    offsets = -by_parts(vector, b, "b", m)
     if weights is not None:
         scale = read_weights(weights, m)
         rows, offsets = scale[:, None] * rows, scale * offsets
     region = read_linear_region(bounds, constraints, n, "chebyshev")
+    if "c" not in (rows.dtype.kind, offsets.dtype.kind):
+        return solve_rows(rows, offsets, region, maxiter)
+    if not real and np.isfinite([region.lower, region.upper]).any():
+        raise ValueError("bounds and constraints need a real x: pass real=True")
+    return solve_complex(rows.astype(complex), -offsets, region, real, maxiter)
+
+
+def solve_rows(rows: Array, offsets: Array, region: Region, maxiter: int | None) -> MinimaxResult:
+    """Minimise the largest of abs(offsets + rows @ x), which have been checked."""
+    m, n = rows.shape
     dropped, *answer = programs.chebyshev(
         offsets, rows.T, region.A.T, region.lower, region.upper, pivot_limit(maxiter)
     )

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._input.arrays import Array, broadcast, real_array, vector
+from .._input.arrays import Array, broadcast, by_parts, is_complex, number_array, vector
 from .._input.constraints import Bounds, read_bounds
 from .._input.habits import refuse_keywords
 from .._minimax.solve import minimax
@@ -29,12 +29,18 @@ class _Residuals:
     scale: Array
     kept: Mask | None  #: the model is given all points, and these are picked from its values
 
+    @property
+    def is_complex(self) -> bool:
+        return is_complex(self.ydata) or is_complex(self.xdata)
+
     def values(self, p: Array) -> Any:
         answer = self.model(self.xdata, *p)
         is_stepped = p.dtype.kind == "c"
         fitted = (
-            np.asarray(answer) if is_stepped else real_array(answer, "the result of model")
+            np.asarray(answer) if is_stepped else number_array(answer, "the result of model")
         ).ravel()
+        if is_complex(fitted) and not is_stepped and not self.is_complex:
+            raise TypeError("the result of model has complex values, but xdata and ydata are real")
         points = len(self.ydata if self.kept is None else self.kept)
         if fitted.size not in (1, points):
             raise ValueError(f"model returned shape {np.shape(answer)} for {points} ydata")
@@ -42,7 +48,7 @@ class _Residuals:
             return self.scale * (self._picked(fitted) - self.ydata)
 
     def jacobian(self, p: Array) -> Array:
-        slopes = real_array(self.model_jacobian(self.xdata, *p), "the result of jac")
+        slopes = number_array(self.model_jacobian(self.xdata, *p), "the result of jac")
         slopes = self._picked(slopes[:, None] if slopes.ndim == 1 else slopes)
         # A wrong shape is left for the evaluation loop to explain.
         return self.scale[:, None] * slopes if slopes.shape[:1] == self.scale.shape else slopes
@@ -75,6 +81,7 @@ def fit(
     model, xdata, ydata, p0
         As in `scipy.optimize.curve_fit`. Without `p0`, a parameter starts midway between its
         bounds, one away from its only bound, or at one. Masked points are left out.
+        The data and the model may be complex; the parameters are real.
     sigma, weights : array_like, optional
         The errors are divided by `sigma` and multiplied by `weights`.
     relative : bool
@@ -117,10 +124,10 @@ def fit(
     xdata, kept = _usable_points(xdata, ydata, (sigma, weights), nan_policy == "omit")
     if kept is not None:
         ydata, sigma, weights = (select(value, kept) for value in (ydata, sigma, weights))
-    data = real_array(ydata, "ydata")
+    data = number_array(ydata, "ydata")
     if np.isnan(data).any():
         raise ValueError("ydata contains NaN; nan_policy='omit' leaves those points out")
-    targets = vector(data.ravel(), "ydata")
+    targets = by_parts(vector, data.ravel(), "ydata")
     if len(targets) == 0:
         raise ValueError("ydata is empty, or has no point that is not left out")
     residuals = _Residuals(
@@ -164,7 +171,7 @@ def _usable_points(xdata: Any, ydata: Any, others: Any, omit_nan: bool) -> tuple
     is_array = isinstance(xdata, list | tuple | np.ndarray)
     if is_array or (omit_nan and hasattr(xdata, "__array__") and missing(xdata, True) is not None):
         absent = missing(xdata, omit_nan)
-        xdata = real_array(xdata, "xdata").copy()
+        xdata = number_array(xdata, "xdata").copy()
         if absent is not None and m and xdata.size % m == 0:
             # The points run along the last axes, as in curve_fit, or else along the first.
             by_first = xdata.ndim == 2 and xdata.shape[1] != m and len(xdata) == m
@@ -173,7 +180,7 @@ def _usable_points(xdata: Any, ydata: Any, others: Any, omit_nan: bool) -> tuple
             columns[:, masks[-1]] = columns[
                 :, [masks[-1].argmin()]
             ]  # any point that the model takes
-        vector(xdata.ravel(), "xdata")
+        by_parts(vector, xdata.ravel(), "xdata")
     return xdata, ~np.any(masks, axis=0) if masks else None
 
 

@@ -2,6 +2,7 @@
 
 import math
 import operator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,33 @@ def real_array(value: Any, name: str) -> Array:
         except (TypeError, ValueError):
             pass
     raise TypeError(f"{name} must hold real numbers, not {value!r:.60}")
+
+
+def is_complex(value: Any) -> bool:
+    try:
+        return bool(np.iscomplexobj(value))
+    except ValueError:  # a ragged list, which its reader explains
+        return False
+
+
+def number_array(value: Any, name: str) -> NDArray[Any]:
+    """As `real_array`, but complex values stay so."""
+    if type(value) is np.ndarray and value.dtype == np.float64 and value.flags.c_contiguous:
+        return value
+    if not is_complex(value):
+        return real_array(value, name)
+    if hasattr(value, "toarray"):
+        check_size(name, 2 * math.prod(value.shape))
+        value = value.toarray()
+    return np.asarray(np.ma.filled(np.ma.asarray(value, complex), np.nan))
+
+
+def by_parts(read: Callable[..., Array], value: Any, name: str, *sizes: int) -> NDArray[Any]:
+    """`vector` or `matrix`, for what may be complex."""
+    array = number_array(value, name)
+    if array.dtype.kind != "c":
+        return read(array, name, *sizes)
+    return read(array.real, name, *sizes) + 1j * read(array.imag, name, *sizes)
 
 
 def _check_entries(array: Array, name: str, allow_infinite: bool) -> None:

@@ -7,7 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._input.arrays import Array, Indices, broadcast, flags, flat, real_array, shape_to_keep
+from .._input.arrays import (
+    Array,
+    Indices,
+    broadcast,
+    flags,
+    flat,
+    number_array,
+    real_array,
+    shape_to_keep,
+)
 
 #: How each Jacobian is got. The Fortran takes the differences, and sees the others as given.
 GIVEN, FORWARD, CENTRAL, COMPLEX_STEP = 0, 1, 2, -1
@@ -25,6 +34,10 @@ class Call:
     name: str
     gives_both: bool
     x_shape: Shape
+    may_be_complex: bool = False
+
+    def read(self, answer: Any, name: str) -> Array:
+        return (number_array if self.may_be_complex else real_array)(answer, name)
 
     def apply(self, function: Callable[..., Any], x: Any) -> Any:
         return function(x if self.x_shape is None else x.reshape(self.x_shape), *self.args)
@@ -40,7 +53,7 @@ class Call:
     def __call__(self, x: Array) -> Array:
         answer = self.both(x)[0] if self.gives_both else self.apply(self.fun, x)
         if x.dtype.kind != "c":
-            return real_array(answer, "the result of " + self.name)
+            return self.read(answer, "the result of " + self.name)
         if np.iscomplexobj(answer):
             return np.asarray(np.imag(answer), float)
         if np.isfinite(answer).all():
@@ -68,6 +81,7 @@ class Function:
         self._jac = jac
         self.size = -1  #: the number of rows, once it is known
         self.shape: Shape = None  #: of the values
+        self.moduli = 0  #: how many rows are moduli of complex values
         self.nfev = self.njev = 0
         self._latest_jacobian: Any = None
         if jac is True or callable(jac):
@@ -87,7 +101,7 @@ class Function:
         if self._jac is not True:
             return self.to_rows(self.take(self.call(x)))
         answer, self._latest_jacobian = self.call.both(x)
-        return self.to_rows(self.take(real_array(answer, "the result of " + self._name)))
+        return self.to_rows(self.take(self.call.read(answer, "the result of " + self._name)))
 
     def take(self, f: Array) -> Array:
         """Count, check and flatten the result of one call, wherever it was made."""
@@ -119,7 +133,7 @@ class Function:
         else:
             self.njev += 1
             answer = self.call.apply(self._jac, x)
-        jacobian = real_array(answer, "the Jacobian from " + self._jac_name)
+        jacobian = self.call.read(answer, "the Jacobian from " + self._jac_name)
         return self.to_gradients(self._as_matrix(jacobian, x.size))
 
     def _as_matrix(self, jacobian: Array, n: int) -> Array:

@@ -60,7 +60,7 @@ class Run:
         self._handle = drivers.create(
             DRIVERS[settings.method], x, problem.absolute.view(np.int8), region.A.T, region.lower,
             region.upper, problem.floor, problem.ceiling, settings.controls, schemes,
-            settings.relative_steps(problem.x_shape, self._n), problem.noise,
+            settings.relative_steps(problem.x_shape, self._n), problem.noise, objective.moduli,
         )  # fmt: skip
         try:
             self._step(f)

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from .._input.habits import refuse_keywords
 from .._parallel.workers import Workers
 from .._results import MinimaxResult
-from .function import Function
 from .loop import run_dense
+from .moduli import Objective
 from .options import Settings
 from .statement import Statement, read_start
 
@@ -53,7 +53,7 @@ def minimax(
     args : tuple
         Further arguments of `fun` and `jac`.
     absolute : bool, or one bool for each function
-        These functions count as ``abs(f_i)``.
+        These functions count as ``abs(f_i)``. If all do, the values and Jacobian may be complex.
     bounds : Bounds, one (lb, ub), or a (min, max) pair for each variable
         None, or an infinite value, is no limit.
     constraints : LinearConstraint, NonlinearConstraint, SLSQP's dict, or a sequence of them
@@ -120,7 +120,7 @@ def minimax(
         diff_step=diff_step,
     )  # fmt: skip
     start, shape = read_start(x0)
-    objective = Function(fun, jac, args, shape)
+    objective = Objective(fun, jac, args, shape)
     return run_dense(
         Statement(objective, start, absolute, bounds, constraints, settings, callback, workers)
     )

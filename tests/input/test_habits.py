@@ -113,13 +113,14 @@ def test_rows_and_columns_stay_flat(shape):
 
 @pytest.mark.parametrize("failure", [np.inf, np.nan, [np.inf]])
 def test_one_value_for_a_failed_simulation(failure):
-    failed = []
+    calls = []
 
     def fun(x):
-        return CB2.fun(x) if x[0] > 1.1 else failed.append(x) or failure
+        calls.append(x)
+        return failure if len(calls) in (4, 9) else CB2.fun(x)
 
     assert minimax(fun, [1.2, 0.1]).fun == pytest.approx(CB2.best)
-    assert failed
+    assert len(calls) > 9
 
 
 def test_fit_starts_inside_its_bounds():

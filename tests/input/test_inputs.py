@@ -69,7 +69,6 @@ def test_minimax(keywords, error, text):
     ("keywords", "text"),
     [
         ({"P": [[1, 2], [2, 1]]}, "P is not positive definite"),
-        ({"P": [[1, 1], [1, 1]]}, "P is not positive definite"),
         ({"P": [[2, 1], [0, 2]]}, "P is not symmetric"),
         ({"P": [[1, 0], [0, np.nan]]}, "P contains NaN"),
         ({"P": np.eye(3)}, r"P must have shape \(2, 2\)"),

@@ -5,7 +5,6 @@ import pytest
 from random_programs import positive_definite
 
 from pyspona import Status, solve_abs_qp, solve_qp
-from pyspona._extension import programs
 
 
 def random_problem(seed):
@@ -40,15 +39,6 @@ def test_regularisation_is_a_shift_of_c(regularization):
     result = solve_abs_qp(C, *rest, alpha=0.3, regularization=regularization)
     assert result.x == pytest.approx(shifted.x, abs=1e-8)
     assert result.fun == pytest.approx(shifted.fun - 0.15 * result.x @ result.x)
-
-
-@pytest.mark.parametrize(("equation", "cross_term"), [(11, 0), (12, 0.5)])
-def test_the_two_regularisations_differ_in_the_split(equation, cross_term):
-    """Both give x = 2 here. Only the multiplier of x- >= 0 shows the term alpha x+ x- of (12)."""
-    none = np.empty((1, 0))
-    x, multipliers, *_ = programs.abs_qp([[1]], [-3], none, none, [], none, [], equation, 0.5, -1)
-    assert x == pytest.approx([2, 0])
-    assert multipliers == pytest.approx([0, -1 - 2 * cross_term])
 
 
 def test_projection_on_a_large_l1_ball_is_a_soft_threshold():

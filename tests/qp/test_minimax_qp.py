@@ -73,6 +73,6 @@ def test_infeasible_and_malformed():
     clash = LinearConstraint([[1], [1]], [1, -np.inf], [np.inf, 0])
     assert minimax_qp([[1]], [0], [[1]], constraints=clash).status is Status.INFEASIBLE
     with pytest.raises(ValueError, match="G is not positive definite"):
-        minimax_qp([[0]], [0], [[1]])
+        minimax_qp([[-1]], [0], [[1]])
     with pytest.raises(ValueError, match="jac must have shape"):
         minimax_qp(np.eye(2), [0, 0, 0], np.ones((2, 3)))

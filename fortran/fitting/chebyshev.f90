@@ -1,12 +1,14 @@
 !> The linear Chebyshev problem: minimise max |f + G'x| under linear constraints.
 !>
-!> One linear program solves it to the rounding of its first residuals, and only along directions
+!> Without constraints, a multiple exchange is tried first. Otherwise one linear program solves it
+!> to the rounding of its first residuals, and only along directions
 !> that the basis resolves well. So where that is not enough, the program is solved again for a
 !> correction, from the new residuals and in a frame, where the columns are orthonormal.
 module spona_chebyshev
   use spona_frame, only: frame, gradient_errors
-  use spona_kinds, only: wp
+  use spona_kinds, only: infinity, wp
   use spona_minimax_lp, only: ample_weight, run_minimax_lp, solve_minimax_lp
+  use spona_multiple_exchange, only: solve_by_exchange
   use spona_problem, only: minimax_problem, point
   use spona_products, only: dot_columns
   use spona_solution, only: qp_controls, qp_solution
@@ -32,9 +34,18 @@ contains
     type(qp_solution), intent(out) :: solution
     integer, intent(out) :: dropped
     type(minimax_problem), target :: problem
+    type(interrupt_watch) :: watch
     integer :: stat
+    logical :: is_solved
 
     dropped = 0
+    if (size(a) == 0 .and. all(lower <= -infinity .and. upper >= infinity) .and. &
+        controls%most_pivots < 0) then
+      watch = controls%watch
+      call solve_by_exchange(f, g, watch, solution, is_solved)
+      if (watch%fired) solution%status = interrupted
+      if (is_solved .or. watch%fired) return
+    end if
     call solve_minimax_lp(f, g, spread(.true., 1, size(f)), a, lower, upper, controls, solution)
     if (all(solution%status /= [converged, stalled, unbounded])) return
     if (solution%status == converged .and. is_settled(f, g, solution)) return

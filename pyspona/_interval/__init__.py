@@ -1,0 +1,1 @@
+"""Best approximations and filters on whole intervals."""

@@ -1,0 +1,160 @@
+"""The exchange loop: solve on finitely many points, find the peaks of the error, and repeat."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._fitting.chebyshev import solve_rows
+from .._input.arrays import Array
+from .._input.constraints import Region, read_region
+from .._status import Status
+from .peaks import Curve, alternation, find_peaks, subdivide
+
+#: Success: the lower bound is within this share of the error.
+PROVED = 1e-3
+#: The rounding of an error, relative to the largest weighted value of the target.
+ROUNDING = 16 * np.finfo(float).eps
+_SAMPLES_PER_RIPPLE = 8
+_PATIENCE = 4  #: rounds that move neither the error nor its bound
+
+
+@dataclass
+class Candidate:
+    form: Any  #: its coefficients, in whatever form the problem keeps them
+    error: Curve
+    knots: Array  #: points between which the error has a ripple or so
+    level: float = 0.0  #: its error on the knots, if it is the best there
+    status: Status = Status.CONVERGED
+
+
+@dataclass
+class Survey:
+    """A candidate and what its whole error curve shows."""
+
+    candidate: Candidate
+    curve: tuple[Array, Array]
+    peaks: Array
+    errors: Array  #: at the peaks
+    top: float
+    points: Array  #: those that prove the lower bound
+    lower_bound: float
+
+
+class Problem(ABC):
+    edges: Array  #: the two ends of each interval, in order
+    grid: Array  #: where the error is always sampled
+    alternations: int  #: so many prove a lower bound; zero if alternation proves nothing
+    precision: float  #: the loop aims at this relative gap between the error and its bound
+    rounding: float
+    is_level_bound = False  #: whether the level of a candidate is a lower bound
+    most_rounds = 60
+    rounds = 0
+
+    @abstractmethod
+    def solve(self, points: Array, best: Survey | None) -> Candidate | None:
+        """A good approximation on the points, or None if nothing improves on the best."""
+
+    @abstractmethod
+    def next_points(self, points: Array, latest: Survey, best: Survey) -> Array: ...
+
+    def is_within(self, best: Survey, share: float) -> bool:
+        return best.top - best.lower_bound <= share * best.top + self.rounding
+
+    def survey(self, candidate: Candidate) -> Survey:
+        knots = np.sort(np.concatenate([candidate.knots, self.edges]))
+        t = subdivide(knots, _SAMPLES_PER_RIPPLE)
+        t = t[self.edges.searchsorted(t, "right") % 2 == 1]
+        t = np.unique(np.concatenate([t, self.edges, self.grid]))
+        e = candidate.error(t)
+        # Samples that differ by rounding alone would make peaks on a slope.
+        is_distinct = np.concatenate([[True], abs(e[1:] - e[:-1]) > self.rounding / 8])
+        is_distinct[t.searchsorted(self.edges)] = True
+        t, e = t[is_distinct], e[is_distinct]
+        tolerance = self.precision * abs(e).max() + self.rounding / 4
+        most = 4 * max(len(knots), self.alternations) + 100
+        peaks, errors = find_peaks(candidate.error, t, e, self.edges, tolerance, most)
+        top = float(abs(errors).max())
+        found = Survey(candidate, (t, e), peaks, errors, top, candidate.knots, 0.0)
+        if self.alternations:
+            self.prove(found, self.alternations)
+        return found
+
+    @staticmethod
+    def prove(survey: Survey, alternations: int) -> None:
+        """Raise the lower bound by de la Vallée Poussin's theorem, if it applies."""
+        chosen = alternation(survey.errors, alternations)
+        least = float(abs(survey.errors[chosen]).min()) if len(chosen) == alternations else -1.0
+        if least >= 0:
+            survey.points, survey.lower_bound = survey.peaks[chosen], least
+
+    def exchange(self, points: Array, best: Survey | None = None) -> Survey:
+        idle, level = 0, 0.0
+        for _ in range(self.most_rounds):
+            self.rounds += 1
+            candidate = self.solve(points, best)
+            if candidate is None:
+                break
+            latest = self.survey(candidate)
+            if candidate.status is Status.INFEASIBLE:
+                return latest
+            is_better = best is None or latest.top < best.top
+            idle = 0 if is_better or candidate.level > level + self.rounding else idle + 1
+            level = max(level, candidate.level)
+            if best is None or is_better:
+                best = latest
+            if candidate.level > best.lower_bound + self.rounding and self.is_level_bound:
+                best.points, best.lower_bound = candidate.knots, candidate.level
+            if self.is_within(best, self.precision) or idle > _PATIENCE:
+                break
+            points = self.next_points(points, latest, best)
+        assert best is not None
+        return best
+
+    def verdict(self, best: Survey) -> tuple[str, Status]:
+        if best.candidate.status is Status.INFEASIBLE:
+            return "Infeasible: the constraints contradict one another.", Status.INFEASIBLE
+        if best.lower_bound >= (1 - PROVED) * best.top:
+            return "Converged: the error is within 0.1% of its lower bound.", Status.CONVERGED
+        if self.is_within(best, PROVED):
+            return "Converged: the error is the least to within rounding.", Status.CONVERGED
+        return (
+            f"Stalled: the error is {best.top:.3g}, but its lower bound only "
+            f"{best.lower_bound:.3g}. The target may be noisy or discontinuous, or the "
+            "approximation may have more terms than double precision can resolve.",
+            Status.STALLED,
+        )
+
+
+class LinearProblem(Problem):
+    """The approximation is linear in its coefficients, so each solve is a `chebyshev`."""
+
+    is_level_bound = True
+    _is_pooling = False
+
+    def solve_on(
+        self, points: Array, rows: Array, targets: Array, region: Region | None = None
+    ) -> tuple[Array, Array, float, Status]:
+        """The coefficients, the knots, the level and the status."""
+        found = solve_rows(rows, -targets, region or read_region(None, None, rows.shape[1]), None)
+        support = found.multipliers.nonzero()[0]
+        knots = points[support] if len(support) > rows.shape[1] else points
+        # If directions were dropped, the level only holds for the others.
+        is_bound = found.success and "dropped" not in found.message and len(support) > 0
+        level = float(abs(found.values[support]).min()) if is_bound else 0.0
+        return found.x, knots, level, found.status
+
+    def next_points(self, points: Array, latest: Survey, best: Survey) -> Array:
+        """Remez's exchange while it works. After that no point is dropped, which is slower but
+        converges for any basis."""
+        alternates = len(latest.points) == self.alternations and latest.lower_bound > 0
+        if alternates and latest is best and not self._is_pooling:
+            return latest.points
+        if not self._is_pooling:
+            points = np.concatenate([points, self.first_points(), best.peaks])
+        self._is_pooling = True
+        return np.union1d(points, latest.peaks[abs(latest.errors) > latest.candidate.level])
+
+    @abstractmethod
+    def first_points(self) -> Array: ...

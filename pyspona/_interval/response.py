@@ -1,0 +1,39 @@
+"""The real amplitude of a linear-phase filter, for each of its four types."""
+
+import numpy as np
+
+from .._extension import curves
+from .._input.arrays import Array
+
+
+class LinearPhase:
+    """A(f) is the sum of c_k cos 2 pi (k + offset) f, or of sines if the taps are antisymmetric.
+    Frequencies are in cycles a sample."""
+
+    def __init__(self, numtaps: int, is_antisymmetric: bool) -> None:
+        self._is_odd, self._is_antisymmetric = numtaps % 2 == 1, is_antisymmetric
+        self._wave = np.sin if is_antisymmetric else np.cos
+        self._offset = float(is_antisymmetric) if self._is_odd else 0.5
+        self.terms = numtaps // 2 + (self._offset == 0)
+        #: The frequencies at which every such filter has no gain.
+        self.nulls = [0.0] * is_antisymmetric + [0.5] * (self._is_odd == is_antisymmetric)
+
+    def basis(self, f: Array) -> Array:
+        rates = 2 * np.pi * (np.arange(self.terms) + self._offset)
+        return np.asarray(self._wave(f[:, None] * rates))
+
+    def amplitude(self, c: Array, f: Array) -> Array:
+        w = 2 * np.pi * f
+        x = np.cos(w)
+        b0, b1 = curves.clenshaw(c, x)
+        if self._offset == 0:
+            return np.asarray(b0 - b1 * x)
+        if self._offset == 1:
+            return np.asarray(b0 * np.sin(w))
+        return np.asarray((b0 + b1 if self._is_antisymmetric else b0 - b1) * self._wave(w / 2))
+
+    def taps(self, c: Array) -> Array:
+        if self._offset == 0:
+            return np.concatenate([c[:0:-1] / 2, c[:1], c[1:] / 2])
+        later = -c if self._is_antisymmetric else c
+        return np.concatenate([c[::-1], [0.0] * self._is_odd, later]) / 2

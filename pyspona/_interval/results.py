@@ -1,0 +1,98 @@
+"""What `approximate` and `fir` return."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
+from numpy.typing import ArrayLike
+
+from .._input.arrays import Array
+from .._results import Result
+from .newton import Newton
+from .target import Zeros
+
+
+@dataclass(repr=False, eq=False)
+class IntervalResult(Result):
+    lower_bound: float
+    points: Array
+    nit: int
+    curve: tuple[Array, Array] = field(repr=False)
+
+
+@dataclass(repr=False, eq=False)
+class Approximation(IntervalResult):
+    """A polynomial or rational function. Call it to evaluate it.
+
+    Attributes
+    ----------
+    fun : the largest weighted error on the whole interval.
+    lower_bound : no function of this type has a smaller one.
+    points : where the error peaks with the signs that prove the bound.
+    numerator, denominator : numpy.polynomial objects
+        ``.convert(kind=numpy.polynomial.Polynomial).coef`` gives the coefficients of the powers.
+        At a high degree those lose accuracy that a call of the result keeps.
+    x : the coefficients of `numerator`, followed by those of a `denominator` that is not constant.
+    curve : points of the interval, and the weighted error at each.
+    success, status, message : how the solve ended.
+    nit, nfev : the rounds of the exchange, and the points at which f was evaluated.
+    """
+
+    numerator: Chebyshev | Polynomial
+    denominator: Chebyshev | Polynomial
+    nfev: int
+    _factors: tuple[Any, ...] = field(repr=False)
+
+    def keys(self) -> list[str]:
+        return super().keys()[:-1]
+
+    def __call__(self, t: ArrayLike) -> Any:
+        zeros, p, q = (
+            restore(parts) for restore, parts in zip(_RESTORE, self._factors, strict=True)
+        )
+        points = np.asarray(t)
+        points = points.astype(np.result_type(points, float))
+        return (zeros(points) * p(points) / q(points))[()]
+
+
+def stored(factor: Any) -> Any:
+    """Plain data, so that a pickle names no private class."""
+    return vars(factor) if isinstance(factor, Newton | Zeros) else factor
+
+
+def _polynomial(parts: Any) -> Any:
+    return Newton(**parts) if isinstance(parts, dict) else parts
+
+
+_RESTORE: tuple[Callable[[Any], Any], ...] = (
+    lambda parts: Zeros(**parts),
+    _polynomial,
+    _polynomial,
+)
+
+
+@dataclass(repr=False, eq=False)
+class FilterResult(IntervalResult):
+    """A linear-phase filter.
+
+    Attributes
+    ----------
+    x : the taps.
+    fun : the largest weighted error in the bands, between grid points too.
+    lower_bound : no such filter has a smaller one.
+    points : the frequencies that prove the bound.
+    curve : frequencies in the bands, and the weighted error at each.
+    bands, fs : as given, with a row of `bands` for each band.
+    success, status, message : how the solve ended.
+    nit : the rounds of the exchange.
+    """
+
+    bands: Array
+    fs: float
+
+
+def error_curve(curve: tuple[Array, Array], peaks: Array, errors: Array) -> tuple[Array, Array]:
+    t, order = np.unique(np.concatenate([curve[0], peaks]), return_index=True)
+    return t, np.concatenate([curve[1], errors])[order]

@@ -1,0 +1,73 @@
+"""An objective whose values may be complex, so that their moduli count."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._input.arrays import Array, Indices
+from .function import COMPLEX_STEP, Function
+
+
+class Objective(Function):
+    """If the first values are complex, the rows are their moduli, then half their real parts, and
+    then half their imaginary parts.
+
+    The halves never reach the maximum. They keep the solver's model right where a modulus has its
+    kink, at zero, so that an exact fit is approached at Newton's rate.
+    """
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.call.may_be_complex = True
+        self._latest: Any = None
+
+    def take(self, f: Any) -> Any:
+        if self.size == -1:
+            self.call.may_be_complex = f.dtype.kind == "c"
+            self.moduli = f.size * self.call.may_be_complex
+        return super().take(f)
+
+    def values(self, x: Array) -> Array:
+        rows = super().values(x)
+        self._latest = rows
+        return rows
+
+    def to_rows(self, f: Any) -> Array:
+        return np.concatenate([abs(f), f.real / 2, f.imag / 2]) if self.moduli else f
+
+    def to_gradients(self, jacobian: Any) -> Array:
+        if not self.moduli:
+            return np.asarray(jacobian)
+        size, real, imaginary = self._latest.reshape(3, -1, 1)
+        size = np.maximum(size / 2, np.finfo(float).tiny)
+        outward = real / size * jacobian.real + imaginary / size * jacobian.imag
+        return np.vstack([outward, jacobian.real / 2, jacobian.imag / 2])
+
+    def read_absolute(self, absolute: Any) -> NDArray[np.bool_]:
+        flags = super().read_absolute(absolute)
+        if not self.moduli:
+            return flags
+        if not flags.all():
+            raise TypeError(
+                "the result of fun must be real, but has complex values; "
+                "absolute=True minimises their largest modulus"
+            )
+        if self.scheme == COMPLEX_STEP:
+            raise ValueError("jac='cs' needs real values; leave jac out for complex ones")
+        return np.arange(3 * self.moduli) >= self.moduli
+
+    def read_noise(self, noise: Any) -> Array:
+        levels = super().read_noise(noise)
+        return np.concatenate([levels, levels / 2, levels / 2]) if self.moduli else levels
+
+    def shown_values(self, rows: Array) -> Array:
+        if self.moduli:
+            _, real, imaginary = rows.reshape(3, -1)
+            rows = 2 * (real + 1j * imaginary)
+        return super().shown_values(rows)
+
+    def shown_multipliers(self, multipliers: Array, active: Indices) -> tuple[Array, Indices]:
+        if self.moduli:
+            multipliers, active = multipliers[: self.moduli], np.unique(active % self.moduli)
+        return super().shown_values(multipliers), active
