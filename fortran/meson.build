@@ -15,6 +15,7 @@ kernels = static_library(
     'core/kinds.f90',
     'core/status.f90',
     'linalg/cholesky.f90',
+    'linalg/colouring.f90',
     'linalg/column_qr.f90',
     'linalg/lu.f90',
     'linalg/metric.f90',

@@ -19,4 +19,4 @@ def _load() -> Any:
 _core = _load()
 drivers: Any = _core.drivers
 programs: Any = _core.programs
-curves: Any = _core.curves
+kernels: Any = _core.kernels

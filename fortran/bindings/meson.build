@@ -15,7 +15,7 @@ if is_editable and numpy_folders[0].contains('pip-build-env')
 endif
 
 # The only Fortran that f2py reads.
-bindings = files('curve_binding.f90', 'minimax_binding.f90', 'qp_binding.f90')
+bindings = files('kernel_binding.f90', 'minimax_binding.f90', 'qp_binding.f90')
 wrappers = custom_target(
   input: bindings,
   output: ['_coremodule.c', '_core-f2pywrappers2.f90'],

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._extension import programs
-from .._input.arrays import Array, by_parts, matrix, pivot_limit, vector
+from .._input.arrays import Array, by_parts, is_complex, matrix, pivot_limit, vector
 from .._input.constraints import Region, read_linear_region
 from .._input.limits import check_problem
+from .._input.sparse import FITS_DENSE, is_large_and_sparse, is_sparse, scaled_rows, sparse_matrix
 from .._qp.minimax import linear_minimax_result
 from .._results import MinimaxResult
 from .complex_fit import solve_complex
@@ -29,8 +30,9 @@ def chebyshev(
 
     Parameters
     ----------
-    A : array_like, shape (m, n)
-        Of any rank. Of several solutions, a short one is returned.
+    A : array_like or sparse matrix, shape (m, n)
+        Of any rank. Of several solutions, a short one is returned. A large sparse A goes to the
+        interior-point method, which returns a central one.
     b : array_like, shape (m,)
         A point that is masked here, in A or in the weights is left out.
     weights : array_like, shape (m,), optional
@@ -63,28 +65,30 @@ def chebyshev(
     (0.5, [0, 1, 2])
     """
     masks = [mask for mask in map(missing, (A, b, weights)) if mask is not None]
-    if (
-        masks
-        and np.ndim(A) == 2
-        and all(len(mask) == len(A) for mask in masks)
-        and np.size(b) == len(A)
-    ):
+    if masks and np.ndim(A) == 2 and {np.size(b), *map(len, masks)} == {np.shape(A)[0]}:
         kept = np.asarray(~np.column_stack(masks).any(axis=1))
         rest = {"bounds": bounds, "constraints": constraints, "maxiter": maxiter, "real": real}
-        found = chebyshev(
-            np.asarray(A)[kept], select(b, kept), weights=select(weights, kept), **rest
-        )
+        rows = (A.tocsr() if is_sparse(A) else np.asarray(A))[kept]
+        found = chebyshev(rows, select(b, kept), weights=select(weights, kept), **rest)
         return with_all_points(found, kept)
-    rows = by_parts(matrix, A, "A")
+    is_large = is_large_and_sparse(A) and not is_complex(b)
+    rows = sparse_matrix(A, "A") if is_large else by_parts(matrix, A, "A")
     m, n = rows.shape
     if m == 0:
         raise ValueError("A has no rows: there must be at least one point to fit")
-    check_problem(n, m)
     offsets = -by_parts(vector, b, "b", m)
     if weights is not None:
         scale = read_weights(weights, m)
-        rows, offsets = scale[:, None] * rows, scale * offsets
-    region = read_linear_region(bounds, constraints, n, "chebyshev")
+        rows, offsets = scaled_rows(rows, scale), scale * offsets
+    region = read_linear_region(bounds, constraints, n, "chebyshev", keep_sparse=is_large)
+    if is_large:
+        from .._interior.solve import solve_sparse_rows
+
+        found = solve_sparse_rows(rows, offsets, region, pivot_limit(maxiter))
+        if found.success or maxiter is not None or n > FITS_DENSE:
+            return found
+        rows, region.A = matrix(rows, "A"), matrix(region.A, "A of the constraints", n)
+    check_problem(n, m)
     if "c" not in (rows.dtype.kind, offsets.dtype.kind):
         return solve_rows(rows, offsets, region, maxiter)
     if not real and np.isfinite([region.lower, region.upper]).any():

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .._input.arrays import Array, broadcast, by_parts, is_complex, number_array, vector
 from .._input.constraints import Bounds, read_bounds
 from .._input.habits import refuse_keywords
+from .._input.sparse import is_sparse, scaled_rows, sparse_matrix
 from .._minimax.solve import minimax
 from .._results import MinimaxResult
 from .points import Mask, missing, read_weights, select, with_all_points
@@ -47,11 +48,12 @@ class _Residuals:
         with np.errstate(invalid="ignore", over="ignore"):
             return self.scale * (self._picked(fitted) - self.ydata)
 
-    def jacobian(self, p: Array) -> Array:
-        slopes = number_array(self.model_jacobian(self.xdata, *p), "the result of jac")
+    def jacobian(self, p: Array) -> Any:
+        slopes = self.model_jacobian(self.xdata, *p)
+        slopes = slopes.tocsr() if is_sparse(slopes) else number_array(slopes, "the result of jac")
         slopes = self._picked(slopes[:, None] if slopes.ndim == 1 else slopes)
         # A wrong shape is left for the evaluation loop to explain.
-        return self.scale[:, None] * slopes if slopes.shape[:1] == self.scale.shape else slopes
+        return scaled_rows(slopes, self.scale) if slopes.shape[:1] == self.scale.shape else slopes
 
     def _picked(self, rows: Array) -> Array:
         return (
@@ -124,6 +126,9 @@ def fit(
     xdata, kept = _usable_points(xdata, ydata, (sigma, weights), nan_policy == "omit")
     if kept is not None:
         ydata, sigma, weights = (select(value, kept) for value in (ydata, sigma, weights))
+        if keywords.get("jac_sparsity") is not None:
+            pattern = sparse_matrix(keywords["jac_sparsity"], "jac_sparsity", rows=len(kept))
+            keywords["jac_sparsity"] = pattern[kept]
     data = number_array(ydata, "ydata")
     if np.isnan(data).any():
         raise ValueError("ydata contains NaN; nan_policy='omit' leaves those points out")

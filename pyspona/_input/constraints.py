@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Array, broadcast, flat, matrix, real_array
+from .sparse import is_sparse, scipy_sparse, sparse_matrix
 
 
 @dataclass
@@ -84,7 +85,7 @@ def _read_dict(item: Mapping[str, Any], name: str) -> _DictConstraint:
 class Region:
     """lower <= (A x, x) <= upper, with the nonlinear constraints set aside."""
 
-    A: Array
+    A: Any  #: dense, unless the reader was told to keep it sparse
     lower: Array
     upper: Array
     nonlinear: dict[str, Any] = field(default_factory=dict)  #: by their names in messages
@@ -93,7 +94,7 @@ class Region:
 
     @property
     def bounds(self) -> tuple[Array, Array]:
-        return self.lower[len(self.A) :], self.upper[len(self.A) :]
+        return self.lower[self.A.shape[0] :], self.upper[self.A.shape[0] :]
 
 
 def read_limits(
@@ -146,7 +147,11 @@ def read_bounds(bounds: Any, n: int, shape: tuple[int, ...] | None = None) -> tu
 
 
 def read_region(
-    bounds: Any, constraints: Any, n: int, shape: tuple[int, ...] | None = None
+    bounds: Any,
+    constraints: Any,
+    n: int,
+    shape: tuple[int, ...] | None = None,
+    keep_sparse: bool = False,
 ) -> Region:
     region = Region(np.empty((0, n)), *read_bounds(bounds, n, shape))
     if constraints is None:
@@ -160,10 +165,11 @@ def read_region(
             item = _read_dict(item, name)
         has_limits = hasattr(item, "lb") and hasattr(item, "ub")
         if has_limits and hasattr(item, "A"):
-            rows = matrix(item.A, "A of " + name, n)
-            limits = read_limits(item.lb, item.ub, "the limits of " + name, len(rows))
+            read = sparse_matrix if keep_sparse and is_sparse(item.A) else matrix
+            rows = read(item.A, "A of " + name, n)
+            limits = read_limits(item.lb, item.ub, "the limits of " + name, rows.shape[0])
             blocks.append((rows, *limits))
-            region.layout.append(len(rows))
+            region.layout.append(rows.shape[0])
         elif has_limits and hasattr(item, "fun"):
             region.nonlinear[name] = item
             region.layout.append(None)
@@ -174,12 +180,20 @@ def read_region(
             )
     if blocks:
         blocks.append((region.A, region.lower, region.upper))
-        region.A, region.lower, region.upper = map(np.concatenate, zip(*blocks, strict=True))
+        normals, lower, upper = zip(*blocks, strict=True)
+        region.lower, region.upper = np.concatenate(lower), np.concatenate(upper)
+        if any(map(is_sparse, normals)):
+            sparse = scipy_sparse("a sparse constraint")
+            region.A = sparse.vstack([sparse.csr_array(rows) for rows in normals], "csr")
+        else:
+            region.A = np.concatenate(normals)
     return region
 
 
-def read_linear_region(bounds: Any, constraints: Any, n: int, solver: str) -> Region:
-    region = read_region(bounds, constraints, n)
+def read_linear_region(
+    bounds: Any, constraints: Any, n: int, solver: str, keep_sparse: bool = False
+) -> Region:
+    region = read_region(bounds, constraints, n, keep_sparse=keep_sparse)
     if region.nonlinear:
         raise ValueError(f"{solver} takes no nonlinear constraints; minimax(method='auto') does")
     return region

@@ -51,7 +51,8 @@ class FilterProblem(LinearProblem):
         rows = self._phase.basis(fitted)
         rows *= weights[:, None]
         c, knots, level, status = self.solve_on(fitted, rows, weights * gains, region)
-        return Candidate(c, lambda f: self._error(c, level, f), knots, level, status)
+        rounding = ROUNDING / 4 * float(abs(c).sum() * weights.min())
+        return Candidate(c, lambda f: self._error(c, level, f), knots, level, status, rounding)
 
     def _error(self, c: Array, level: float, f: Array) -> Array:
         amplitude = self._phase.amplitude(c, f)

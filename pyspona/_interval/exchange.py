@@ -17,6 +17,7 @@ PROVED = 1e-3
 #: The rounding of an error, relative to the largest weighted value of the target.
 ROUNDING = 16 * np.finfo(float).eps
 _SAMPLES_PER_RIPPLE = 8
+_BLURRED = PROVED / 4  #: with this much rounding in the error, more rounds prove nothing
 _PATIENCE = 4  #: rounds that move neither the error nor its bound
 
 
@@ -27,6 +28,7 @@ class Candidate:
     knots: Array  #: points between which the error has a ripple or so
     level: float = 0.0  #: its error on the knots, if it is the best there
     status: Status = Status.CONVERGED
+    rounding: float = 0.0  #: of its error, if its terms are large and cancel
 
 
 @dataclass
@@ -69,10 +71,11 @@ class Problem(ABC):
         t = np.unique(np.concatenate([t, self.edges, self.grid]))
         e = candidate.error(t)
         # Samples that differ by rounding alone would make peaks on a slope.
-        is_distinct = np.concatenate([[True], abs(e[1:] - e[:-1]) > self.rounding / 8])
+        rounding = max(self.rounding / 4, candidate.rounding)
+        is_distinct = np.concatenate([[True], abs(e[1:] - e[:-1]) > rounding / 2])
         is_distinct[t.searchsorted(self.edges)] = True
         t, e = t[is_distinct], e[is_distinct]
-        tolerance = self.precision * abs(e).max() + self.rounding / 4
+        tolerance = self.precision * abs(e).max() + rounding
         most = 4 * max(len(knots), self.alternations) + 100
         peaks, errors = find_peaks(candidate.error, t, e, self.edges, tolerance, most)
         top = float(abs(errors).max())
@@ -106,7 +109,10 @@ class Problem(ABC):
                 best = latest
             if candidate.level > best.lower_bound + self.rounding and self.is_level_bound:
                 best.points, best.lower_bound = candidate.knots, candidate.level
-            if self.is_within(best, self.precision) or idle > _PATIENCE:
+            blur = candidate.rounding / max(latest.top, self.rounding, np.finfo(float).tiny)
+            if self.is_within(best, self.precision + min(blur, PROVED / 2)) or idle > _PATIENCE:
+                break
+            if blur > _BLURRED and self.rounds > _PATIENCE:
                 break
             points = self.next_points(points, latest, best)
         assert best is not None

@@ -96,6 +96,11 @@ def fir(
     message, status = problem.verdict(best)
     if status is Status.STALLED and problem.rounds == problem.most_rounds:
         message, status = MESSAGES[Status.ITERATION_LIMIT], Status.ITERATION_LIMIT
+    elif status is Status.STALLED and best.candidate.rounding > problem.rounding:
+        message = (
+            "Stalled: the best filter has so much gain outside the bands that its taps cancel "
+            "beyond double precision. Set transition_cap."
+        )
     f, errors = error_curve(best.curve, best.peaks, best.errors)
     inside = wanted.contain(f)
     top = float(abs(errors[inside]).max())

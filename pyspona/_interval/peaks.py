@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._extension import curves
+from .._extension import kernels
 from .._input.arrays import Array, Indices
 
 Curve = Callable[[Array], Array]
@@ -30,7 +30,7 @@ def subdivide(knots: Array, parts: int) -> Array:
 def alternation(errors: Array, wanted: int) -> Indices:
     """The places of so many errors that alternate in sign, the least as large as it can be.
     If there are fewer, of all that alternate."""
-    places, found = curves.alternation(errors, wanted)
+    places, found = kernels.alternation(errors, wanted)
     return np.asarray(places[:found])
 
 

@@ -46,7 +46,10 @@ class PolynomialProblem(LinearProblem):
             values, weights = self._target.at(t)
             return np.asarray(weights * (series(self._target.clear_of_zeros(t)) - values))
 
-        return Candidate(x, error, knots, level, status)
+        rounding = (
+            ROUNDING / 16 * float((abs(weights[:, None] * self.basis(points)) @ abs(x)).max())
+        )
+        return Candidate(x, error, knots, level, status, rounding)
 
     def numerator(self, x: Array) -> Chebyshev | Polynomial:
         zeros = self._target.zeros

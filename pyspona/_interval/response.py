@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._extension import curves
+from .._extension import kernels
 from .._input.arrays import Array
 
 
@@ -25,7 +25,7 @@ class LinearPhase:
     def amplitude(self, c: Array, f: Array) -> Array:
         w = 2 * np.pi * f
         x = np.cos(w)
-        b0, b1 = curves.clenshaw(c, x)
+        b0, b1 = kernels.clenshaw(c, x)
         if self._offset == 0:
             return np.asarray(b0 - b1 * x)
         if self._offset == 1:

@@ -17,6 +17,7 @@ from .._input.arrays import (
     real_array,
     shape_to_keep,
 )
+from .._input.sparse import is_sparse
 
 #: How each Jacobian is got. The Fortran takes the differences, and sees the others as given.
 GIVEN, FORWARD, CENTRAL, COMPLEX_STEP = 0, 1, 2, -1
@@ -83,7 +84,9 @@ class Function:
         self.shape: Shape = None  #: of the values
         self.moduli = 0  #: how many rows are moduli of complex values
         self.nfev = self.njev = 0
+        self.sparsity: Any = None  #: of the Jacobian, if it is to be differenced
         self._latest_jacobian: Any = None
+        self._peeked: tuple[Array, Any] | None = None
         if jac is True or callable(jac):
             self.scheme = GIVEN
         elif jac is None or jac is False:
@@ -127,14 +130,28 @@ class Function:
             )
         return f.reshape(-1)
 
-    def jacobian(self, x: Array) -> Array:
-        if self._jac is True:
+    def jacobian(self, x: Array, keep_sparse: bool = False) -> Any:
+        if self._peeked and np.array_equal(x, self._peeked[0]):
+            answer = self._peeked[1]
+        elif self._jac is True:
             answer = self._latest_jacobian
         else:
             self.njev += 1
             answer = self.call.apply(self._jac, x)
+        self._peeked = None
+        if keep_sparse and is_sparse(answer) and answer.shape == (self.size, x.size):
+            return self.to_gradients(answer.tocsr().astype(float, copy=False))
         jacobian = self.call.read(answer, "the Jacobian from " + self._jac_name)
         return self.to_gradients(self._as_matrix(jacobian, x.size))
+
+    def peek(self, x: Array) -> Any:
+        """The Jacobian as the user gives it. The next `jacobian` at x costs no call."""
+        self.njev += self._jac is not True
+        answer = (
+            self._latest_jacobian if self._jac is True else self.call.apply(self._jac, x.copy())
+        )
+        self._peeked = x, answer
+        return answer
 
     def _as_matrix(self, jacobian: Array, n: int) -> Array:
         shape = (self.size, n)
@@ -157,7 +174,7 @@ class Function:
     def to_rows(self, f: Array) -> Array:
         return f
 
-    def to_gradients(self, jacobian: Array) -> Array:
+    def to_gradients(self, jacobian: Any) -> Any:
         return jacobian
 
     def read_absolute(self, absolute: Any) -> NDArray[np.bool_]:

@@ -16,10 +16,11 @@ from .._input.arrays import (
     vector,
 )
 from .._input.habits import refuse_keywords
+from .._input.sparse import scaled_rows
 from .._parallel.workers import Workers
 from .._results import MinimaxResult
+from .choice import run
 from .function import Function
-from .loop import run_dense
 from .options import Settings
 from .solve import Jacobian
 from .statement import Statement, read_start
@@ -39,8 +40,8 @@ class _Shortfalls(Function):
             raise ValueError(f"fun returns {len(f)} values, but goal has {len(self._goal)}")
         return (f[self._order] - self._goal) / self._divisor
 
-    def to_gradients(self, jacobian: Array) -> Array:
-        return jacobian[self._order] / self._divisor[:, None]
+    def to_gradients(self, jacobian: Any) -> Any:
+        return scaled_rows(jacobian[self._order], 1 / self._divisor)
 
     def read_absolute(self, absolute: Any) -> NDArray[np.bool_]:
         return np.zeros(self._soft, bool)
@@ -76,6 +77,7 @@ def goal_attain(
     maxtime: float | None = None,
     noise: ArrayLike | None = None,
     diff_step: ArrayLike | None = None,
+    jac_sparsity: Any = None,
     callback: Callable[..., Any] | None = None,
     workers: Workers = None,
     options: Mapping[str, Any] | None = None,
@@ -131,6 +133,7 @@ def goal_attain(
         settings.require_nonlinear_constraints()
     shortfalls = _Shortfalls(fun, jac, args, shape)
     shortfalls.aim(goals, weights)
-    return run_dense(
+    shortfalls.sparsity = jac_sparsity
+    return run(
         Statement(shortfalls, start, False, bounds, constraints, settings, callback, workers)
     )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._extension import drivers
-from .._input.arrays import Array
+from .._input.arrays import Array, real_array
 from .._input.limits import check_problem
 from .._results import MinimaxResult
 from .._status import Status, read_status
@@ -21,25 +21,20 @@ _NOTHING = np.empty(0)
 
 def feasible_start(problem: Statement) -> tuple[Array, Status]:
     region = problem.region
-    check_problem(len(problem.x0), len(region.A))
+    check_problem(len(problem.x0), region.A.shape[0])
+    region.A = real_array(region.A, "A of the constraints")
     x, code = drivers.project(problem.x0, region.A.T, region.lower, region.upper)
     return x, read_status(code)
 
 
-def run_dense(problem: Statement) -> MinimaxResult:
-    x, status = feasible_start(problem)
-    if status is not Status.CONVERGED:
-        return problem.unstarted(x, status)
-    run = None
+def run_dense(problem: Statement, x: Array) -> MinimaxResult:
+    run = Run(problem, x)
     try:
-        run = Run(problem, x)
         while run.request:
             run.answer()
         return run.result()
     finally:
-        problem.rows.close()
-        if run:
-            run.close()
+        run.close()
 
 
 class Run:

@@ -36,9 +36,9 @@ class Objective(Function):
     def to_rows(self, f: Any) -> Array:
         return np.concatenate([abs(f), f.real / 2, f.imag / 2]) if self.moduli else f
 
-    def to_gradients(self, jacobian: Any) -> Array:
+    def to_gradients(self, jacobian: Any) -> Any:
         if not self.moduli:
-            return np.asarray(jacobian)
+            return jacobian
         size, real, imaginary = self._latest.reshape(3, -1, 1)
         size = np.maximum(size / 2, np.finfo(float).tiny)
         outward = real / size * jacobian.real + imaginary / size * jacobian.imag

@@ -11,7 +11,9 @@ from .._input.habits import advice
 
 #: The number by which the Fortran knows each method.
 DRIVERS = {"auto": 0, "lp": 61, "vm": 62, "compact": 65, "qp": 66}
-_NAMES = {name: name for name in DRIVERS} | {f"pomx{k}": name for name, k in DRIVERS.items() if k}
+_NAMES = {name: name for name in (*DRIVERS, "interior")} | {
+    f"pomx{k}": name for name, k in DRIVERS.items() if k
+}
 
 
 def _one_of(choices: Mapping[Any, int], value: Any, name: str) -> int:
@@ -43,6 +45,7 @@ _PLACES = {name: place for place, name in enumerate(CONTROLS)}
 _DESCENT = ("eps2", "eps3", "eps4", "eps5", "met", "mod", "line_search", "restart")
 _OPTIONS = {
     "auto": (),
+    "interior": (),
     "lp": ("eps2", "radius"),
     "vm": ("eps0", *_DESCENT),
     "compact": ("eps0", "eps1", "eps6", *_DESCENT),
@@ -92,15 +95,21 @@ class Settings:
                 self.noise = value
             elif name == "diff_step":
                 self._diff_step = value
-            elif name in _COMMON or self.method != "auto":
+            elif name in _COMMON or _OPTIONS[self.method]:
                 self.controls[_PLACES[name]] = CONTROLS[name](value, name)
             else:
                 users = " or ".join(repr(m) for m, names in _OPTIONS.items() if name in names)
-                raise ValueError(f"option {name!r} belongs to method {users}, not to 'auto'")
+                raise ValueError(
+                    f"option {name!r} belongs to method {users}, not to {self.method!r}"
+                )
         self.is_limited = min(self.maxfev, self.maxtime) < np.inf
 
+    def control(self, name: str, default: float) -> float:
+        value = self.controls[_PLACES[name]]
+        return default if value < 0 else value
+
     def require_nonlinear_constraints(self) -> None:
-        if DRIVERS[self.method]:
+        if DRIVERS.get(self.method):
             raise ValueError(
                 f"method {self.method!r} takes only bounds and linear constraints; "
                 "use method='auto' for nonlinear constraints"

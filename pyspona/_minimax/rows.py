@@ -1,8 +1,8 @@
 """The objective and the nonlinear constraints, stacked as the rows of one function."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from itertools import accumulate, pairwise
+from itertools import accumulate, islice, pairwise
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,11 @@ from .options import read_steps
 
 #: Relative to x. Its square is far below rounding, and it is far above underflow.
 _COMPLEX_STEP = 2.0**-200
+_BATCH = 64  #: points that are held at once, where each may be long
+
+
+def complex_steps(x: Array) -> Array:
+    return _COMPLEX_STEP * np.where(x == 0, 1, np.maximum(abs(x), _COMPLEX_STEP))
 
 
 @dataclass
@@ -37,7 +42,7 @@ class _OwnSteps(Function):
     def difference_by(self, steps: Array, bounds: tuple[Array, Array]) -> None:
         self.scheme, self._steps, self._bounds = GIVEN, steps, bounds
 
-    def jacobian(self, x: Array) -> Array:
+    def jacobian(self, x: Array, keep_sparse: bool = False) -> Array:
         f = self.values(x.copy()).copy()
         return estimate_jacobian(self.values, x, f, self._bounds, self._steps).jacobian
 
@@ -54,6 +59,7 @@ def constraint_functions(region: Region, x_shape: Shape) -> Iterator[Function]:
             function.difference_by(read_steps(steps, "finite_diff_rel_step", n), region.bounds)
         elif steps is not None:
             function = Function(constraint.fun, jac, args, x_shape, " of " + name)
+        function.sparsity = getattr(constraint, "finite_diff_jac_sparsity", None)
         yield function
 
 
@@ -97,7 +103,7 @@ class Rows:
             if part.scheme == GIVEN:
                 jacobian[block] = part.jacobian(x.copy())
         if self._stepped:
-            steps = _COMPLEX_STEP * np.where(x == 0, 1, np.maximum(abs(x), _COMPLEX_STEP))
+            steps = complex_steps(x)
             changes = self._evaluate(x + 1j * np.diag(steps), self._stepped)
             for i, columns in zip(self._stepped, zip(*changes, strict=True), strict=True):
                 jacobian[self._blocks[i]] = self.parts[i].to_gradients(
@@ -113,6 +119,13 @@ class Rows:
             for i, answer in zip(chosen, answers, strict=True):
                 row[self._blocks[i]] = self.parts[i].to_rows(answer)
         return table
+
+    def of_part(self, i: int, points: Iterable[Any]) -> Iterator[Array]:
+        """The rows of one part at each point, or at a complex one their imaginary parts."""
+        part, remaining = self.parts[i], iter(points)
+        while batch := list(islice(remaining, _BATCH)):
+            for x, (f,) in zip(batch, self._evaluate(batch, [i]), strict=True):
+                yield part.to_gradients(f[:, None])[:, 0] if np.iscomplexobj(x) else part.to_rows(f)
 
     def _evaluate(self, points: Any, chosen: list[int]) -> list[list[Array]]:
         if self._spread is None:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .._input.habits import refuse_keywords
 from .._parallel.workers import Workers
 from .._results import MinimaxResult
-from .loop import run_dense
+from .choice import run
 from .moduli import Objective
 from .options import Settings
 from .statement import Statement, read_start
@@ -32,6 +32,7 @@ def minimax(
     maxtime: float | None = None,
     noise: ArrayLike | None = None,
     diff_step: ArrayLike | None = None,
+    jac_sparsity: Any = None,
     callback: Callable[..., Any] | None = None,
     workers: Workers = None,
     options: Mapping[str, Any] | None = None,
@@ -57,9 +58,10 @@ def minimax(
     bounds : Bounds, one (lb, ub), or a (min, max) pair for each variable
         None, or an infinite value, is no limit.
     constraints : LinearConstraint, NonlinearConstraint, SLSQP's dict, or a sequence of them
-        Nonlinear ones need the default method, and need not hold before the end.
-    method : {"auto", "compact", "qp", "lp", "vm"}
-        The default, or the 1985 methods, also named "pomx65", "pomx66", "pomx61" and "pomx62".
+        Nonlinear ones need "auto" or "interior", and need not hold before the end.
+    method : {"auto", "interior", "compact", "qp", "lp", "vm"}
+        The default chooses "interior", which needs SciPy, for a large sparse Jacobian. The others
+        are the 1985 methods, also named "pomx65", "pomx66", "pomx61" and "pomx62".
     tol : float, optional
         The relative tolerance of the stopping test; for "auto", of the maximum (1e-11).
     maxiter, maxfev : int, optional
@@ -70,6 +72,9 @@ def minimax(
         The absolute error of the values. It is measured if not given.
     diff_step : float, or one for each variable, optional
         The difference step, relative to the variable. It is chosen to suit the noise if not given.
+    jac_sparsity : sparse matrix or array_like, shape (m, n), optional
+        Where the Jacobian may have entries. Without `jac`, the interior-point method then
+        differences many variables at once.
     callback : callable, optional
         Called after each iteration: with an `Iterate` if its parameter is named
         ``intermediate_result``, and otherwise with x. It may raise StopIteration. What it
@@ -121,6 +126,7 @@ def minimax(
     )  # fmt: skip
     start, shape = read_start(x0)
     objective = Objective(fun, jac, args, shape)
-    return run_dense(
+    objective.sparsity = jac_sparsity
+    return run(
         Statement(objective, start, absolute, bounds, constraints, settings, callback, workers)
     )

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._input.arrays import Array, real_array, shape_to_keep, variables
 from .._input.constraints import read_limits, read_region
+from .._input.sparse import sparse_matrix
 from .._parallel.workers import read_workers
 from .._results import Iterate, MinimaxResult, active_functions
 from .._status import MESSAGES, Status, read_status
@@ -64,11 +65,13 @@ class Statement:
         self.objective, self.x0, self.settings = objective, x0, settings
         self.x_shape = objective.call.x_shape
         self._given_absolute = absolute
-        self.region = read_region(bounds, constraints, len(x0), self.x_shape)
+        self.region = read_region(bounds, constraints, len(x0), self.x_shape, keep_sparse=True)
         if self.region.nonlinear:
             settings.require_nonlinear_constraints()
         parts = [objective, *constraint_functions(self.region, self.x_shape)]
-        self.rows = Rows(parts, read_workers(workers), partial(_check_time, self._deadline))
+        self.check_time = partial(_check_time, self._deadline)
+        self.rows = Rows(parts, read_workers(workers), self.check_time)
+        self._first: tuple[Array, Array] | None = None
         self._observers: list[Callable[[Iterate], Any]] = []
         if callback is not None:
             self._observers.append(read_callback(callback))
@@ -79,7 +82,14 @@ class Statement:
 
     def take_first_values(self, x: Array) -> Array:
         """The rows at x. They show how many there are, so what is given for each is read now."""
+        if self._first and self.objective.nfev == 1 and np.array_equal(x, self._first[0]):
+            return self._first[1]
+        is_first = self._first is None
         f = self.rows.values(x)
+        self._first = x, f
+        if not is_first:
+            return f
+        self._read_sparsity(len(x))
         own, *others = self.rows.split(f)
         self.absolute = self.objective.read_absolute(self._given_absolute)
         noise = self.settings.noise
@@ -97,6 +107,12 @@ class Statement:
         if self.settings.disp:
             self._observers.insert(0, IterationTable(self._shown(x), self._levels(f).max()))
         return f
+
+    def _read_sparsity(self, n: int) -> None:
+        for part in self.rows.parts:
+            if part.sparsity is not None and not part.moduli:
+                name = "jac_sparsity" if part is self.objective else "finite_diff_jac_sparsity"
+                part.sparsity = part.to_gradients(sparse_matrix(part.sparsity, name, n, part.size))
 
     def _levels(self, f: Array) -> Array:
         m = len(self.absolute)

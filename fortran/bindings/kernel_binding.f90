@@ -1,8 +1,8 @@
-!> The kernels of approximation on an interval, as f2py sees them.
-module curves
+!> The kernels of the solvers whose loops are in Python, as f2py sees them.
+module kernels
   implicit none
   private
-  public :: alternation, clenshaw
+  public :: alternation, clenshaw, colouring
 
 contains
 
@@ -32,4 +32,15 @@ contains
     call clenshaw_sums(c, x, b0, b1)
   end subroutine clenshaw
 
-end module curves
+  subroutine colouring(m, n, entries, row_start, columns, column_start, rows, order, colours)
+    use spona_colouring, only: colour_columns
+    !f2py threadsafe
+    integer, intent(in) :: m, n, entries
+    integer, intent(in) :: row_start(m), columns(entries), order(n), column_start(n + 1), &
+                           rows(entries)
+    integer, intent(out) :: colours(n)
+
+    call colour_columns(row_start, columns, column_start, rows, order, colours)
+  end subroutine colouring
+
+end module kernels
