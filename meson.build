@@ -4,7 +4,7 @@ project(
   version: '0.1.0',
   license: 'BSD-3-Clause',
   meson_version: '>= 1.3',
-  default_options: ['buildtype=release', 'fortran_std=f2018'],
+  default_options: ['buildtype=release'],
 )
 
 subdir('fortran')

@@ -1,12 +1,22 @@
 fortran = meson.get_compiler('fortran')
 blas = dependency('openblas', required: get_option('blas'))
 
-# Without -frecursive large local arrays are shared between threads. Fused multiply-adds are off
-# so that the tables' counts do not depend on the processor.
-fortran_args = fortran.get_supported_arguments('-frecursive', '-ffp-contract=off', '-fno-semantic-interposition')
-if get_option('checked')
-  fortran_args += ['-fcheck=all', '-Wall', '-Wextra', '-Werror']
+# Without -frecursive gfortran shares large local arrays between threads. Fused multiply-adds are
+# off so that the tables' counts do not depend on the processor. The flags of the two compilers that
+# we test are named outright, since meson's probe wrongly rejects flang's.
+if fortran.get_id() == 'gcc'
+  fortran_args = ['-std=f2018', '-frecursive', '-ffp-contract=off', '-fno-semantic-interposition']
+  if get_option('checked')
+    fortran_args += ['-fcheck=all,no-array-temps', '-Wall', '-Wextra', '-Werror']
+    # gfortran raises these falsely for an array that is allocated by assignment.
+    fortran_args += ['-Wno-maybe-uninitialized', '-Wno-uninitialized']
+  endif
+elif fortran.get_id().contains('flang')
+  fortran_args = ['-ffp-contract=off']
+else
+  fortran_args = fortran.get_supported_arguments('-ffp-contract=off')
 endif
+is_standalone = not get_option('python') and not meson.is_subproject()
 
 # These folders' automatic arrays have at most a few times n entries, so they fit on the stack.
 kernels = static_library(
@@ -32,7 +42,7 @@ kernels = static_library(
   ),
   fortran_args: [
     fortran_args,
-    fortran.get_supported_arguments('-fstack-arrays'),
+    fortran.get_id() == 'gcc' ? ['-fstack-arrays'] : [],
     blas.found() ? ['-DSPONA_BLAS'] : [],
   ],
   dependencies: blas,
@@ -92,21 +102,54 @@ spona_library = static_library(
     'auto/merit.f90',
     'auto/scaled_metric.f90',
     'auto/trust_step.f90',
+    'api/c_interface.f90',
+    'api/limits.f90',
+    'api/loop.f90',
     'api/methods.f90',
-    'api/run.f90',
+    'api/model.f90',
+    'api/procedures.f90',
+    'api/programs.f90',
     'api/spona.f90',
   ),
   fortran_args: fortran_args,
   link_whole: kernels,
+  install: is_standalone,
   dependencies: blas,
   pic: true,
 )
+# A C program needs the Fortran compiler's run-time library too.
+runtime = ['-lgfortran', '-lm']
+if fortran.get_id().contains('flang')
+  folder = run_command(fortran.cmd_array(), '--version', check: true).stdout().split('InstalledDir: ')[1].split('\n')[0]
+  runtime = fortran.version().version_compare('>= 21') ? ['-lflang_rt.runtime'] : ['-lFortranRuntime']
+  runtime += fortran.version().version_compare('< 20') ? ['-lFortranDecimal', '-lm'] : ['-lm']
+  runtime = ['-L' + folder / '..' / 'lib', runtime]
+endif
 spona_dep = declare_dependency(
   link_with: spona_library,
   dependencies: blas,
-  include_directories: [spona_library.private_dir_include(), kernels.private_dir_include()],
+  include_directories: [
+    spona_library.private_dir_include(),
+    kernels.private_dir_include(),
+    include_directories('api'),
+  ],
 )
 
-if not get_option('python') and not meson.is_subproject()
-  executable('example', 'examples/example.f90', fortran_args: fortran_args, dependencies: spona_dep)
+if is_standalone
+  install_headers('api/spona.h', subdir: 'spona')
+  meson.add_install_script(
+    'install_modules.py',
+    get_option('includedir') / 'spona',
+    meson.current_build_dir(),
+    install_tag: 'devel',
+  )
+  import('pkgconfig').generate(
+    name: 'spona',
+    description: 'Nonlinear minimax and dense quadratic programming',
+    libraries: [spona_library, runtime],
+    subdirs: 'spona',
+  )
+  add_languages('c', native: false)
+  subdir('tests')
+  subdir('benchmarks')
 endif

@@ -8,6 +8,7 @@ from ._input.constraints import Bounds, LinearConstraint, NonlinearConstraint
 from ._interval.approximate import approximate
 from ._interval.fir import fir
 from ._interval.results import Approximation, FilterResult
+from ._minimax.ask_tell import AskTell
 from ._minimax.check_jacobian import JacobianCheck, check_jacobian
 from ._minimax.goal import goal_attain
 from ._minimax.multistart import MultistartResult, multistart
@@ -27,6 +28,7 @@ __version__ = _version("pyspona")
 __all__ = [
     "QP",
     "Approximation",
+    "AskTell",
     "Bounds",
     "Certificate",
     "FilterResult",

@@ -17,6 +17,6 @@ def _load() -> Any:
 
 
 _core = _load()
-drivers: Any = _core.drivers
-programs: Any = _core.programs
-kernels: Any = _core.kernels
+drivers: Any = _core.spona_py_drivers
+programs: Any = _core.spona_py_programs
+kernels: Any = _core.spona_py_kernels

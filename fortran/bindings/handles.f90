@@ -6,6 +6,7 @@ module spona_handles
   use spona_convex_qp, only: convex_program
   use spona_jacobian_estimate, only: jacobian_estimate
   use spona_kinds, only: wp
+  use spona_min_norm_path, only: norm_path
   use spona_solution, only: qp_solution
   use spona_solver, only: minimax_solver
   implicit none (type, external)
@@ -18,6 +19,7 @@ module spona_handles
     type(jacobian_estimate), allocatable :: estimate
     type(convex_program), allocatable :: program
     real(wp), allocatable :: p(:, :), g(:, :), a(:, :)  !< at which the program points
+    type(norm_path), allocatable :: path
   end type box
 
 contains

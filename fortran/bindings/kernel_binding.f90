@@ -1,5 +1,5 @@
 !> The kernels of the solvers whose loops are in Python, as f2py sees them.
-module kernels
+module spona_py_kernels
   implicit none
   private
   public :: alternation, clenshaw, colouring
@@ -43,4 +43,4 @@ contains
     call colour_columns(row_start, columns, column_start, rows, order, colours)
   end subroutine colouring
 
-end module kernels
+end module spona_py_kernels

@@ -1,6 +1,6 @@
 !> The minimax drivers as f2py sees them. A handle is owned, and freed, by the Python loop.
 !> f2py refuses an empty array of a size that it already knows, so those are assumed-shape.
-module drivers
+module spona_py_drivers
   implicit none
   private
   public :: project, create, step, points, finish, report, destroy, uses_blas, wake_blas
@@ -134,4 +134,4 @@ contains
     call take_blas_buffer()
   end subroutine wake_blas
 
-end module drivers
+end module spona_py_drivers

@@ -1,10 +1,10 @@
 !> The QP and LP solvers as f2py sees them. Matrices hold one normal a column.
 !> f2py refuses an empty array of a size that it already knows, so those are assumed-shape.
-module programs
+module spona_py_programs
   implicit none
   private
   public :: worst_entry, symmetric, qp, define_program, solve_program
-  public :: minimax_qp, chebyshev, min_norm, min_norm_segment, abs_qp
+  public :: minimax_qp, chebyshev, min_norm, min_norm_path, read_path, abs_qp
 
 contains
 
@@ -144,20 +144,29 @@ contains
     call unpack_solution(solution, x, multipliers, active, listed, value, pivots, status)
   end subroutine min_norm
 
-  subroutine min_norm_segment(n, m, a, b, b1, theta, x, u, next_theta, slope, status)
-    use iso_c_binding, only: c_double
-    use spona_min_norm_path, only: find_segment
-    use spona_signals, only: python_controls
+  subroutine min_norm_path(n, m, a, b, b1, handle, pieces, theta_max, status)
+    use iso_c_binding, only: c_double, c_intptr_t
+    use spona_program_handle, only: create_path
     !f2py threadsafe
     integer, intent(in) :: n, m
-    real(c_double), intent(in) :: a(n, m), b(:), b1(:), theta
-    real(c_double), intent(inout) :: x(n), u(:)
-    real(c_double), intent(out) :: next_theta, slope(n)
-    integer, intent(out) :: status
+    real(c_double), intent(in) :: a(n, m), b(:), b1(:)
+    integer(c_intptr_t), intent(out) :: handle
+    integer, intent(out) :: pieces, status
+    real(c_double), intent(out) :: theta_max
 
-    next_theta = theta
-    call find_segment(a, b, b1, next_theta, x, u, slope, python_controls(-1), status)
-  end subroutine min_norm_segment
+    call create_path(a, b, b1, handle, pieces, theta_max, status)
+  end subroutine min_norm_path
+
+  !> A column for each piece: its breakpoint, point, slope and multipliers.
+  subroutine read_path(handle, rows, pieces, table)
+    use iso_c_binding, only: c_double, c_intptr_t
+    use spona_program_handle, only: tabulate_path
+    integer(c_intptr_t), intent(in) :: handle
+    integer, intent(in) :: rows, pieces
+    real(c_double), intent(out) :: table(rows, pieces)
+
+    call tabulate_path(handle, table)
+  end subroutine read_path
 
   subroutine abs_qp(n, m, k, hessian, c, q, p, s, a, b, form, alpha, most_pivots, x, multipliers, &
                     active, listed, value, pivots, status)
@@ -179,4 +188,4 @@ contains
     call unpack_solution(solution, x, multipliers, active, listed, value, pivots, status)
   end subroutine abs_qp
 
-end module programs
+end module spona_py_programs

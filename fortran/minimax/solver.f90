@@ -44,7 +44,7 @@ module spona_solver
     class(driver), allocatable :: fresh_method
     integer :: restorations = 0
   contains
-    procedure :: define, step, finish, point_count, get_points, state
+    procedure :: define, step, finish, point_count, get_points, get_iterate, state
   end type minimax_solver
 
 contains
@@ -205,13 +205,32 @@ contains
     end if
   end subroutine get_points
 
+  pure logical function is_current(self)
+    type(minimax_solver), intent(in) :: self
+
+    is_current = any(self%status == [running, converged]) .or. &
+                 .not. is_finite(self%search%best%value)
+  end function is_current
+
+  !> The x of `state`, without its cost.
+  pure subroutine get_iterate(self, x)
+    class(minimax_solver), intent(in) :: self
+    real(wp), intent(out) :: x(:)
+
+    if (is_current(self)) then
+      x = self%search%problem%now%x
+    else
+      x = self%search%best%x
+    end if
+  end subroutine get_iterate
+
   !> Only after the first values have been supplied.
   pure function state(self)
     class(minimax_solver), intent(in) :: self
     type(minimax_state) :: state
 
     associate (search => self%search, problem => self%search%problem)
-      if (any(self%status == [running, converged]) .or. .not. is_finite(search%best%value)) then
+      if (is_current(self)) then
         state%at = problem%now
       else
         state%at = search%best

@@ -12,6 +12,8 @@ module spona_min_norm
   private
   public :: solve_min_norm
 
+  integer, parameter, public :: default_sweeps = 2
+
 contains
 
   subroutine solve_min_norm(a, b, sweeps, controls, solution)

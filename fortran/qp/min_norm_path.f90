@@ -2,17 +2,66 @@
 module spona_min_norm_path
   use spona_dual_method, only: dual_solver
   use spona_kinds, only: infinity, wp
+  use spona_min_norm, only: default_sweeps, solve_min_norm
   use spona_products, only: norm
   use spona_solution, only: prepare, qp_controls, qp_solution
-  use spona_status, only: converged, infeasible, stalled
+  use spona_status, only: converged, infeasible, invalid_input, iteration_limit, stalled
   implicit none (type, external)
   private
-  public :: find_segment
+  public :: follow_path, norm_path
 
   !> Slacks, rates and multipliers below this share of their terms are zeros split by rounding.
   real(wp), parameter :: tie = 1.0e-12_wp
+  real(wp), parameter :: same_theta = 1.0e-13_wp  !< relative; a tie, split only by rounding
+  integer, parameter :: segments_per_row = 1000
+
+  !> On piece k, x = points(:, k) + (theta - breakpoints(k)) slopes(:, k).
+  type :: norm_path
+    integer :: status = invalid_input
+    !> Beyond a finite one, which is the last breakpoint, no x is feasible.
+    real(wp) :: theta_max = 0
+    real(wp), allocatable :: breakpoints(:), points(:, :), slopes(:, :), multipliers(:, :)
+  end type norm_path
 
 contains
+
+  subroutine follow_path(a, b, b1, controls, path)
+    real(wp), intent(in), target, contiguous :: a(:, :)
+    real(wp), intent(in) :: b(:), b1(:)
+    type(qp_controls), intent(in) :: controls
+    type(norm_path), intent(out) :: path
+    type(qp_solution) :: first
+    real(wp), allocatable :: pieces(:, :)  !< theta, x, the slope and u, a column for each
+    real(wp) :: theta
+    integer :: n, m, k, segment
+
+    n = size(a, 1)
+    m = size(b)
+    call solve_min_norm(a, b, default_sweeps, controls, first)
+    path%status = first%status
+    allocate (pieces(1 + 2*n + m, 1))
+    theta = 0
+    k = 0
+    segment = 0
+    do while (path%status == converged .and. theta < infinity)
+      if (k > 0) then
+        if (theta <= pieces(1, k)*(1 + same_theta)) k = k - 1
+      end if
+      k = k + 1
+      if (k > size(pieces, 2)) pieces = reshape(pieces, [size(pieces, 1), 2*k], pad=[0.0_wp])
+      pieces(:, k) = [theta, first%x, first%x, first%multipliers(:m)]
+      call find_segment(a, b, b1, theta, first%x, first%multipliers(:m), &
+                        pieces(n + 2:2*n + 1, k), controls, path%status)
+      segment = segment + 1
+      if (segment/segments_per_row >= m + n) path%status = iteration_limit
+    end do
+    if (k > 0 .and. path%status == infeasible) path%status = converged
+    path%theta_max = theta
+    path%breakpoints = pieces(1, :k)
+    path%points = pieces(2:n + 1, :k)
+    path%slopes = pieces(n + 2:2*n + 1, :k)
+    path%multipliers = pieces(2*n + 2:, :k)
+  end subroutine follow_path
 
   !> From the solution x with multipliers u at theta, find the slope of x and the next breakpoint.
   !> On exit theta, x and u are there; theta is infinite, and x unchanged, if there is none.

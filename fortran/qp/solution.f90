@@ -9,7 +9,7 @@ module spona_solution
 
   type :: qp_controls
     integer :: most_pivots = -1  !< negative for the default, which grows with n
-    type(interrupt_watch) :: watch
+    type(interrupt_watch) :: watch = interrupt_watch()
   end type qp_controls
 
   type :: qp_solution

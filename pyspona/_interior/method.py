@@ -12,13 +12,16 @@ from .factor import Factoriser
 from .iterate import Point, first_point
 from .model import EPS, Model, OutOfCalls, typical_sizes
 from .newton import NewtonSystem, NotDefinite, Slopes, dot
-from .probes import lower_point, slopes_are_right, softest_direction
+from .probes import is_level, is_stationary, lower_point, slopes_are_right, softest_direction
 from .sides import Limits, Sides
 from .step import Stepper
 
 TOLERANCE = 1e-9
 #: If rounding stops all progress, an error of this many tolerances is still a success.
 _ACCEPTABLE, _PATIENCE = 100, 8
+_MOST_IDLE = 60  #: iterations that lower neither the objective nor the error
+_SADDLE_STEP, _SLOPE_STEP = 0.05, 1e-4  #: relative to the variables
+_LOST = 1e-4  #: along a direction whose terms cancel to this share, Newton's step is in doubt
 _NOISE_MARGIN = 8
 _FEASIBLE = 1e-10  #: a violation, relative to the terms of the constraints
 #: The penalty grows tenfold while the violation costs more than this many gaps.
@@ -40,7 +43,7 @@ class InteriorPoint:
         self._sizes, self._factoriser = typical_sizes(x0), Factoriser()
         self._x0, self._f0 = x0, f
         self._best: Point | None = None
-        self._error = self._threshold = np.inf
+        self._error = self._threshold = self._saddle = np.inf
         self._shift = 0.0
         self.nit = 0
 
@@ -89,27 +92,32 @@ class InteriorPoint:
         if tops[0] < -_ENDLESS * self._first_size and not self._is_violated():
             return Status.UNBOUNDED
         is_hopeless = self._raise_penalty(tops)
-        weights = self._sides.by_rows(at.u)[0]
+        rounding = self._rounding()
+        self._threshold = max(
+            tol * abs(self._objective(at.g)), rounding, EPS**2 * (self._first_size or 1)
+        )
+        hessian = self._curvature.at(at.x, at.jacobian, self._sides.by_rows(at.u)[0])
         try:
-            system, stepper = self._linearise(self._curvature.at(at.x, at.jacobian, weights))
+            system, stepper = self._linearise(hessian, _FIRST_SHIFT)
+            if self._is_settled() and self._shift > 0:  # a shift hides how far F can still fall
+                self._shift = 0
+                system, stepper = self._linearise(hessian, _LEAST_SHIFT)
         except NotDefinite:
             return Status.STALLED
-        rounding = self._rounding()
-        self._error = stepper.gap + stepper.infeasibility + stepper.decrement
-        self._error += max(0.0, self._costs @ (tops - at.levels))
-        self._threshold = max(tol * abs(self._objective(at.g)), rounding, EPS**2 * self._first_size)
-        self._idle = 0 if self._error < self._least_error / 2 else self._idle + 1
-        if self._idle == 0:
-            self._least_error = self._error
-        is_stuck = self._idle > _PATIENCE and self._error <= _ACCEPTABLE * self._threshold
-        if self._error <= self._threshold or is_stuck:
-            if not self._is_violated() or is_hopeless:
-                return self._verdict(system, stepper)
-            self._multiply_penalty()
-            return None if self._count(maxiter) else Status.ITERATION_LIMIT
+        self._idle += 1
+        if self._error < self._least_error / 2:
+            self._least_error, self._idle = self._error, 0
+        if self._is_settled() and (is_hopeless or not self._is_violated()):
+            return self._verdict(system, stepper, maxiter)
         if not self._count(maxiter):
             return Status.ITERATION_LIMIT
+        if self._is_settled():
+            self._multiply_penalty()
+            return None
         return self._step(stepper, rounding)
+
+    def _is_settled(self) -> bool:
+        return self._error <= self._threshold * (_ACCEPTABLE if self._idle > _PATIENCE else 1)
 
     def _count(self, maxiter: int) -> bool:
         is_allowed = self.nit < maxiter
@@ -125,12 +133,17 @@ class InteriorPoint:
             self._shift = max(_FIRST_SHIFT, _SHIFT_GROWTH * self._shift)
         elif share == 1:
             self._shift = self._shift / _SHIFT_GROWTH * (self._shift > _LEAST_SHIFT)
-        if trial is None or self._idle > 10 * _PATIENCE + len(trial.x):
-            return Status.STALLED if trial or self._idle > _PATIENCE else None
+        if trial is None:
+            return Status.STALLED if self._idle > _PATIENCE + 1 else None
         self._at = trial
         assert self._best is not None
-        if self._objective(trial.g) <= self._objective(self._best.g):
+        fall = self._objective(self._best.g) - self._objective(trial.g)
+        if fall >= 0:
             self._best = trial
+        if fall > _ACCEPTABLE * self._threshold:
+            self._idle = 0
+        if self._idle > _MOST_IDLE:
+            return Status.STALLED
         if _TELLING * dot(trial.s, trial.u) < dot(self._recent.s, self._recent.u):
             self._earlier, self._recent = self._recent, trial
         return None
@@ -141,8 +154,8 @@ class InteriorPoint:
         pull = self._slopes.sizes.T @ abs(self._sides.by_rows(self._at.u)[0]) * sizes
         return np.asarray((pull + (pull.mean() or self._first_size or 1)) / sizes**2)
 
-    def _linearise(self, hessian: Hessian) -> tuple[NewtonSystem, Stepper]:
-        """Shift the Hessian until Newton's step leads down."""
+    def _linearise(self, hessian: Hessian, first_shift: float) -> tuple[NewtonSystem, Stepper]:
+        """Shift the Hessian until Newton's step leads down, and estimate the error of F."""
         at = self._at
         system = NewtonSystem(self._slopes, hessian, at.u / at.s, self._factoriser)
         metric = np.zeros(len(at.x)) if self._model.is_linear else self._metric()
@@ -150,14 +163,17 @@ class InteriorPoint:
         while self._shift < _MOST_SHIFT:
             try:
                 system.factor(self._shift * metric, rounding)
-                return system, Stepper(at, self._costs, self._slopes, system)
+                stepper = Stepper(at, self._costs, self._slopes, system)
+                above = max(0.0, self._costs @ (self._sides.tops(at.g) - at.levels))
+                self._error = stepper.gap + stepper.infeasibility + stepper.decrement + above
+                return system, stepper
             except NotDefinite:
                 if rounding < _ACCEPTABLE or self._model.is_linear:
                     rounding *= _ACCEPTABLE
                     if rounding * EPS > 1:
                         break
                 else:
-                    self._shift = _SHIFT_GROWTH * self._shift or _FIRST_SHIFT
+                    self._shift = _SHIFT_GROWTH * self._shift or first_shift
         raise NotDefinite
 
     def _terms(self) -> Array:
@@ -192,44 +208,80 @@ class InteriorPoint:
         self._at.u[self._sides.blocks[1]] *= _PENALTY_GROWTH
         self._least_error = np.inf
 
-    def _verdict(self, system: NewtonSystem, stepper: Stepper) -> Status | None:
+    def _verdict(self, system: NewtonSystem, stepper: Stepper, maxiter: int) -> Status | None:
         """The model sees no fall. Before it is believed, it is tested where it is least sure."""
         at, model, n = self._at, self._model, len(self._at.x)
         status = Status.INFEASIBLE if self._is_violated() else Status.CONVERGED
-        if model.is_linear:
-            return status
         sizes = np.maximum(abs(at.x), self._sizes)
-        if not slopes_are_right(model, at, self._slopes, sizes, self._bounds, self._noise):
-            return Status.STALLED
+        if model.is_linear:
+            return status if self._is_trusted(sizes) else Status.STALLED
         soft = softest_direction(system, self._metric(), n + len(self._costs)) * self._sides.is_free
         lower = lower_point(
             lambda x: self._objective(self._sides.values(model.values(x), x)),
             at.x, self._objective(at.g) - 2 * max(self._threshold, self._error),
             [soft, -soft, stepper.affine.w[:n]], sizes, self._bounds,
         )  # fmt: skip
+        value = self._objective(at.g)
+        if lower is None and self._shift > _FIRST_SHIFT:
+            # The way down from a saddle may be curved. Leave it, and see whether we come back.
+            if value >= self._saddle - 2 * self._threshold:
+                return Status.STALLED
+            self._saddle = value
+            away = _SADDLE_STEP * soft / (abs(soft / sizes).max() or 1)
+            lower = np.clip(at.x + away, *self._bounds)
         if lower is None:
-            return status
+            return status if self._is_trusted(sizes) else Status.STALLED
+        if not self._count(maxiter):
+            return Status.ITERATION_LIMIT
         x = at.x + (lower - at.x) * (1 - _FEASIBLE**0.5)  # strictly inside the bounds
-        self.nit += 1
-        self._start(x, model.values(x))
+        f = model.values(x)
+        if not np.isfinite(f).all():
+            return Status.STALLED
+        self._start(x, f)
         return None
+
+    def _is_trusted(self, sizes: Array) -> bool:
+        """Test the Jacobian along a random direction, and along the one that it resolves least."""
+        at, model = self._at, self._model
+        assert self._best is not None
+        if self._objective(at.g) > self._objective(self._best.g) + _ACCEPTABLE * self._threshold:
+            return False
+        if not at.jacobian.data.any() and model.error > EPS:
+            return is_level(model, at, sizes * _SADDLE_STEP, self._bounds)
+        weights = abs(self._sides.by_rows(at.u)[0])
+        noise = _NOISE_MARGIN * (self._noise + EPS * (abs(at.f) + self._slopes.sizes @ abs(at.x)))
+        even = NewtonSystem(self._slopes, Hessian(), np.ones(len(at.u)), self._factoriser)
+        try:
+            even.factor(np.zeros(len(sizes)), _ACCEPTABLE)
+        except NotDefinite:
+            return False
+        soft = softest_direction(even, even.floor, len(sizes) + len(self._costs))
+        soft *= self._sides.is_free * (even.floor != 1)
+        soft /= abs(soft / sizes).max() or 1
+        is_lost = dot(weights, abs(at.jacobian @ soft)) < _LOST * dot(
+            weights, self._slopes.sizes @ abs(soft)
+        )
+        if is_lost and not is_stationary(model, at, self._sides, soft / 2, self._bounds, noise):
+            return False
+        length = max(_SLOPE_STEP, model.error**0.5)
+        random = np.random.default_rng(0).uniform(0.5, 1, len(sizes)) * sizes
+        return model.is_linear or all(
+            slopes_are_right(model, at, weights, length * direction, self._bounds, noise)
+            for direction in [random, soft][: 1 + (model.error > EPS)]
+        )
 
     def _state(self, at: Point, status: Status) -> State:
         u, value = at.u, float(self._sides.tops(at.g)[0])
         if status is Status.CONVERGED:
             # As the gap closes, an active side's slack falls faster than its multiplier.
             u = np.where(at.s / self._earlier.s < u / self._earlier.u, u, 0)
-            for block, cost in zip(self._sides.blocks[:1], self._costs, strict=False):
-                u[block] = u[block] if u[block].any() else at.u[block] * cost
+            block = self._sides.blocks[0]
+            u[block] = u[block] if u[block].any() else at.u[block]
         of_rows, of_bounds = self._sides.by_rows(u)
         if at.jacobian is not None and not self._sides.is_free.all():
             of_bounds = np.where(self._sides.is_free, of_bounds, -(of_rows @ at.jacobian))
-        is_known = status is Status.CONVERGED or at is getattr(self, "_at", None)
-        optimality = (
-            self._error / max(abs(value), self._threshold)
-            if is_known and self._error < np.inf
-            else np.inf
-        )
+        is_known = status is Status.CONVERGED
+        optimality = self._error / max(abs(value), self._threshold, EPS**4) if is_known else np.inf
         noise = dot(abs(of_rows), self._noise) * (status is Status.CONVERGED)
         return State(
             at.x.copy(), at.f, np.r_[of_rows, of_bounds], value, optimality, noise, self.nit, status

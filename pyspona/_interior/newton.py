@@ -92,14 +92,14 @@ class NewtonSystem:
             inner[wide] = 0
             matrix = scale_rows(with_entries(matrix, matrix.data * inner[matrix.indices]), inner)
             matrix.eliminate_zeros()
-        self._floor = np.where(diagonal > 0, _ROUNDING * diagonal, 1.0)
+        self.floor = np.where(diagonal > 0, _ROUNDING * diagonal, 1.0)
         factoriser.load(matrix)
 
     def factor(self, shift: Array, rounding: float) -> None:
         """Of the matrix plus diag(shift). `rounding` multiplies the allowance for rounding."""
         self._shift = shift
         wide = self._slopes.dense_columns
-        added = self._of_bounds + shift + rounding * self._floor
+        added = self._of_bounds + shift + rounding * self.floor
         core = self._factoriser.factor(added)
         if core is None:
             raise NotDefinite

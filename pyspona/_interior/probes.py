@@ -6,13 +6,14 @@ import numpy as np
 
 from .._input.arrays import Array
 from .iterate import Point
-from .model import EPS, Model, inward
-from .newton import NewtonSystem, Slopes, dot
+from .model import Model, inward
+from .newton import NewtonSystem, dot
+from .sides import Sides
 
-_LENGTHS = 4.0 ** -np.arange(10)  #: of the probes, relative to the variables
+_LENGTHS = 4.0 ** -np.arange(16)  #: of the probes, relative to the variables
 _INVERSE_ITERATIONS = 8
-_SLOPE_STEP = 1e-4  #: relative to the variables
-_WRONG_SLOPE = 1e-2  #: relative to the terms of a change
+_SHORTENINGS, _SHORTER = 4, 30
+_WRONG_SLOPE, _UNBALANCED = 1e-2, 1e-4  #: relative to the change
 
 
 def softest_direction(system: NewtonSystem, metric: Array, size: int) -> Array:
@@ -47,21 +48,38 @@ def lower_point(
 
 
 def slopes_are_right(
-    model: Model, at: Point, slopes: Slopes, sizes: Array, bounds: tuple[Array, Array], noise: Array
+    model: Model, at: Point, weights: Array, step: Array, bounds: tuple[Array, Array], noise: Array
 ) -> bool:
-    """Whether the values change as the Jacobian says. They do not if it is wrong, or if it is a
-    difference of values that have too few digits."""
-    shares = np.random.default_rng(0).uniform(0.5, 1, len(sizes))
-    weights = abs(slopes.sides.by_rows(at.u)[0])
-    length = max(_SLOPE_STEP, model.error**0.5)
-    for sign in (1, -1):
-        step = inward(at.x, sign * 2 * length * shares * sizes, bounds) / 2
+    """Whether the weighted rows change over a short step as the Jacobian says. They do not if it is
+    wrong, or is a difference that has lost this direction, or if the values have too few digits."""
+    step = inward(at.x, 2 * step, bounds) / 2
+    for _ in range(_SHORTENINGS):
+        step = (at.x + step) - at.x
         near, far = (model.values(np.clip(at.x + k * step, *bounds)) - at.f for k in (1, 2))
         if np.isfinite(near + far).all():
-            terms = slopes.sizes @ abs(step) + abs(far)
-            wrong = abs(2 * near - far / 2 - slopes.jacobian @ step) - abs(far - 2 * near)
-            allowed = _WRONG_SLOPE * terms + 8 * (noise + EPS * abs(at.f))
-            if not terms.any():  # all is level: is it so further off too?
-                return bool((model.values(at.x + inward(at.x, sizes / 10, bounds)) == at.f).all())
-            return dot(weights, wrong) <= dot(weights, allowed)
-    return True
+            bend, change = dot(weights, abs(far - 2 * near)), dot(weights, abs(far))
+            wrong = dot(weights, abs(2 * near - far / 2 - at.jacobian @ step))
+            # At a smooth minimum all of the change is bend, however short the step.
+            if wrong <= _WRONG_SLOPE * change + dot(weights, noise):
+                return True
+            if bend <= _WRONG_SLOPE * change:
+                return False
+        step = step / _SHORTER
+    return False
+
+
+def is_stationary(
+    model: Model, at: Point, sides: Sides, step: Array, bounds: tuple[Array, Array], noise: Array
+) -> bool:
+    """Whether the rows' changes over the step cancel in the Lagrangian, as at a minimum they do.
+    The step is along a direction that Newton's equations may have lost in rounding."""
+    step = np.where(inward(at.x, 2 * step, bounds) == (at.x + 2 * step) - at.x, step, 0)
+    near, far = (model.values(np.clip(at.x + k * step, *bounds)) - at.f for k in (1, 2))
+    of_rows, of_bounds = sides.by_rows(at.u)
+    left = abs(dot(of_rows, 2 * near - far / 2) + dot(of_bounds, step))
+    allowed = _UNBALANCED * abs(near) + abs(far - 2 * near) + noise
+    return not left > dot(abs(of_rows), allowed) + _UNBALANCED * dot(abs(of_bounds), abs(step))
+
+
+def is_level(model: Model, at: Point, step: Array, bounds: tuple[Array, Array]) -> bool:
+    return bool((model.values(at.x + inward(at.x, step, bounds)) == at.f).all())

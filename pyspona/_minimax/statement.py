@@ -105,7 +105,7 @@ class Statement:
             ]
             self.floor, self.ceiling = map(np.concatenate, zip(*limits, strict=True))
         if self.settings.disp:
-            self._observers.insert(0, IterationTable(self._shown(x), self._levels(f).max()))
+            self._observers.insert(0, IterationTable(self._shown(x), self.levels(f).max()))
         return f
 
     def _read_sparsity(self, n: int) -> None:
@@ -114,7 +114,7 @@ class Statement:
                 name = "jac_sparsity" if part is self.objective else "finite_diff_jac_sparsity"
                 part.sparsity = part.to_gradients(sparse_matrix(part.sparsity, name, n, part.size))
 
-    def _levels(self, f: Array) -> Array:
+    def levels(self, f: Array) -> Array:
         m = len(self.absolute)
         return np.where(self.absolute, abs(f[:m]), f[:m])
 
@@ -144,7 +144,7 @@ class Statement:
         if of_constraints:
             of_rows = self._in_given_order(of_rows, of_constraints)
         m = len(self.absolute)
-        active = active_functions(self._levels(f), value, u[:m], status is Status.CONVERGED)
+        active = active_functions(self.levels(f), value, u[:m], status is Status.CONVERGED)
         multipliers, active = own.shown_multipliers(of_objective, active)
         return MinimaxResult(
             message, status, value, self._shown(x), own.shown_values(f[: len(of_objective)]),

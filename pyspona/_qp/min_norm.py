@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._extension import programs
+from .._extension import drivers, programs
 from .._input.arrays import Array, count, matrix, pivot_limit, real_array, vector
 from .._input.limits import check_problem
 from .._results import QPResult, Result
@@ -129,25 +129,19 @@ def min_norm_path(A: Any, b: ArrayLike, b1: ArrayLike) -> MinNormPath:
     rows = matrix(A, "A")
     m, n = rows.shape
     limits, rates = vector(b, "b", m, infinite=True), vector(b1, "b1", m)
-    first = min_norm(rows, limits)
-    status, theta, x, z = first.status, 0.0, first.x.copy(), first.z.copy()
-    pieces: list[tuple[float, Array, Array, Array]] = []
-    steps_left = 1000 * (m + n)
-    while status is Status.CONVERGED and theta < np.inf:
-        start = (theta, x.copy(), z.copy())
-        theta, slope, code = programs.min_norm_segment(rows.T, limits, rates, theta, x, z)
-        if pieces and start[0] <= pieces[-1][0] * (1 + 1e-13):
-            pieces.pop()  # a tie, split only by rounding
-        pieces.append((*start, slope))
-        steps_left -= 1
-        status = read_status(code) if steps_left else Status.ITERATION_LIMIT
+    check_problem(n, m, copies=0)
+    handle, pieces, theta, code = programs.min_norm_path(rows.T, limits, rates)
+    try:
+        table = programs.read_path(handle, 1 + 2 * n + m, pieces).T
+    finally:
+        drivers.destroy(handle)
+    status = read_status(code)
+    starts, points, slopes, multipliers = np.split(table, [1, 1 + n, 1 + 2 * n], axis=1)
     message = MESSAGES[status]
-    if pieces and status is Status.INFEASIBLE:
-        status = Status.CONVERGED
+    if status is Status.CONVERGED and theta < np.inf:
         message = f"The path ends at theta = {theta:.12g}; beyond it the system is infeasible."
-    starts, points, multipliers, slopes = (np.array([p[i] for p in pieces]) for i in range(4))
+    first = min_norm(rows, limits)
     return MinNormPath(
-        message, status, first.fun, first.x, starts, theta if pieces else np.nan,
-        points.reshape(len(pieces), n), slopes.reshape(len(pieces), n),
-        multipliers.reshape(len(pieces), m),
+        message, status, first.fun, first.x, starts[:, 0], theta if pieces else np.nan, points,
+        slopes, multipliers,
     )  # fmt: skip

@@ -81,9 +81,9 @@ class KnownFit:
         terms = by_parameter @ spans + abs(self.jacobian(x)) @ abs(x) + abs(self.y)
         return 30 * EPS * terms.max() + 100 * self.noise
 
-    def solve(self, differences):
+    def solve(self, differences, **keywords):
         jac = None if differences else self.jacobian
-        return pyspona.minimax(self.residuals, self.x0, jac=jac, absolute=True)
+        return pyspona.minimax(self.residuals, self.x0, jac=jac, absolute=True, **keywords)
 
 
 def slopes(model, t, p):
