@@ -1,5 +1,6 @@
 # make tables    the 1985 tables, computed and published (ARGS="3a --format csv")
 # make test      the test suite (VARIANT=checked: run-time checks, no warnings, no BLAS)
+# make flang     build the library with flang, and run its Fortran and C tests
 # make lint      ruff, mypy, fortitude and the order of the Fortran folders
 # make record    record the regression outputs and the tables in the docs again
 # make pictures  draw the pictures of the docs again
@@ -10,6 +11,7 @@
 
 PYTHON ?= python3
 VARIANT ?= release
+FLANG ?= flang-new-19
 VENV := .venv
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 
@@ -22,7 +24,7 @@ SOURCES := meson.build meson.options pyproject.toml \
 	$(shell find fortran pyspona -name __pycache__ -prune -o -print)
 BUILT := $(VENV)/built-$(VARIANT)
 
-.PHONY: build tables test lint record pictures trust stress bench wheel clean
+.PHONY: build tables test flang lint record pictures trust stress bench wheel clean
 
 build: $(BUILT)
 
@@ -31,6 +33,11 @@ tables: $(BUILT)
 
 test: $(BUILT) $(VENV)/has-test
 	$(VENV)/bin/pytest -q $(ARGS)
+
+flang: | $(VENV)/ready
+	@command -v $(FLANG) >/dev/null || sh tools/install-system-packages.sh $(PYTHON) flang-19
+	FC=$(FLANG) $(VENV)/bin/meson setup build/flang -Dpython=false -Doptimization=1
+	$(VENV)/bin/meson test -C build/flang --print-errorlogs
 
 lint: $(VENV)/has-lint
 	$(VENV)/bin/ruff check .
@@ -55,6 +62,10 @@ bench: $(BUILT) $(VENV)/has-bench
 	$(VENV)/bin/python benchmarks/collection.py
 	$(VENV)/bin/python benchmarks/speed.py
 	$(VENV)/bin/python benchmarks/scale.py
+	$(VENV)/bin/python benchmarks/control.py
+	$(VENV)/bin/python benchmarks/interval.py
+	$(VENV)/bin/python benchmarks/sparse.py
+	$(VENV)/bin/python benchmarks/fortran.py
 
 wheel: $(VENV)/has-wheel
 	rm -rf build/wheel dist

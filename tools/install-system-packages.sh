@@ -1,5 +1,6 @@
 #!/bin/sh
 # Install what the build needs and the machine lacks. OpenBLAS is wanted, but not required.
+# Arguments: the Python to use, and optionally one more package to install.
 set -eu
 python=${1:-python3}
 have() { command -v "$1" >/dev/null 2>&1; }
@@ -9,7 +10,7 @@ if ! have "$python"; then
   exit 1
 fi
 
-required=""
+required=${2:+ $2}
 have gfortran || required="$required gfortran"
 have cc || required="$required gcc"
 "$python" -c 'import ensurepip' 2>/dev/null || required="$required python3-venv"

@@ -116,7 +116,7 @@ class Curvature:
             if length == 0:
                 return np.zeros(len(v))
             moved = self._model.jacobian(np.clip(x + v / length, *self._bounds), None)
-            return np.nan_to_num(length * is_free * (of_dense @ (moved - jacobian)))
+            return np.asarray(np.nan_to_num(length * is_free * (of_dense @ (moved - jacobian))))
 
         probe = self._random * abs(steps)
         found = product(probe)

@@ -22,6 +22,7 @@ class Factoriser:
 
     def __init__(self) -> None:
         self._order: Any = None  #: None for the given one
+        self._places: Any = None
         self._has_reordered = False
 
     def load(self, matrix: Any) -> None:

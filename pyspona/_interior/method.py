@@ -164,7 +164,7 @@ class InteriorPoint:
             try:
                 system.factor(self._shift * metric, rounding)
                 stepper = Stepper(at, self._costs, self._slopes, system)
-                above = max(0.0, self._costs @ (self._sides.tops(at.g) - at.levels))
+                above = max(0.0, dot(self._costs, self._sides.tops(at.g) - at.levels))
                 self._error = stepper.gap + stepper.infeasibility + stepper.decrement + above
                 return system, stepper
             except NotDefinite:
@@ -273,8 +273,8 @@ class InteriorPoint:
     def _state(self, at: Point, status: Status) -> State:
         u, value = at.u, float(self._sides.tops(at.g)[0])
         if status is Status.CONVERGED:
-            # As the gap closes, an active side's slack falls faster than its multiplier.
-            u = np.where(at.s / self._earlier.s < u / self._earlier.u, u, 0)
+            # As the gap closes, an inactive side's multiplier falls, and its slack does not.
+            u = np.where(at.s / self._earlier.s < _TELLING**0.5 * u / self._earlier.u, u, 0)
             block = self._sides.blocks[0]
             u[block] = u[block] if u[block].any() else at.u[block]
         of_rows, of_bounds = self._sides.by_rows(u)

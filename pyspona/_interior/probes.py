@@ -43,7 +43,7 @@ def lower_point(
         for length in _LENGTHS if longest > 0 else ():
             trial = np.clip(x + length / longest * direction, *bounds)
             if objective(trial) < goal:
-                return trial
+                return np.asarray(trial)
     return None
 
 
@@ -74,8 +74,12 @@ def is_stationary(
     """Whether the rows' changes over the step cancel in the Lagrangian, as at a minimum they do.
     The step is along a direction that Newton's equations may have lost in rounding."""
     step = np.where(inward(at.x, 2 * step, bounds) == (at.x + 2 * step) - at.x, step, 0)
-    near, far = (model.values(np.clip(at.x + k * step, *bounds)) - at.f for k in (1, 2))
     of_rows, of_bounds = sides.by_rows(at.u)
+    for shortened in [step / _SHORTER**k for k in range(_SHORTENINGS)]:
+        step = shortened
+        near, far = (model.values(np.clip(at.x + k * step, *bounds)) - at.f for k in (1, 2))
+        if dot(abs(of_rows), abs(far - 2 * near)) <= _WRONG_SLOPE * dot(abs(of_rows), abs(far)):
+            break
     left = abs(dot(of_rows, 2 * near - far / 2) + dot(of_bounds, step))
     allowed = _UNBALANCED * abs(near) + abs(far - 2 * near) + noise
     return not left > dot(abs(of_rows), allowed) + _UNBALANCED * dot(abs(of_bounds), abs(step))

@@ -53,7 +53,7 @@ class Sides:
         self._gather, self._squares = self._pick.T, self._pick.multiply(self._pick).T
 
     def values(self, f: Array, x: Array) -> Array:
-        return self.changes(f, x) - self._offsets
+        return np.asarray(self.changes(f, x) - self._offsets)
 
     def changes(self, df: Array, dx: Array) -> Array:
         return np.asarray(self._pick @ np.concatenate([df, dx]))

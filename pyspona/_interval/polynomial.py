@@ -26,7 +26,9 @@ class PolynomialProblem(LinearProblem):
         self.precision, self.rounding = PRECISION, ROUNDING * target.size
 
     def first_points(self) -> Array:
-        return chebyshev_points(*self.edges.tolist(), _POINTS_PER_TERM * self._terms + 50)
+        return chebyshev_points(
+            self._target.low, self._target.high, _POINTS_PER_TERM * self._terms + 50
+        )
 
     def basis(self, t: Array) -> Array:
         return np.asarray(chebvander(mapdomain(t, self.edges, [-1, 1]), self._terms - 1))

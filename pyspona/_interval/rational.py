@@ -70,14 +70,14 @@ class RationalProblem(Problem):
         """A first reference, spread as the peaks of the last type are."""
         peaks = best.peaks[alternation(best.errors, self.alternations)]
         if len(peaks) < self.alternations / 2 + 1:
-            return chebyshev_points(*self.edges.tolist(), self.alternations)
+            return chebyshev_points(self._target.low, self._target.high, self.alternations)
         places = np.linspace(0, len(peaks) - 1, self.alternations)
         return np.asarray(np.interp(places, np.arange(len(peaks)), peaks))
 
     def _spread(self, best: Survey) -> Array:
         peaks = best.peaks[alternation(best.errors, 2 * self.alternations)]
         knots = np.unique(np.r_[peaks, self.edges, self._near_poles(best.candidate.form[1])])
-        coarse = chebyshev_points(*self.edges.tolist(), 2 * self.alternations + 1)
+        coarse = chebyshev_points(self._target.low, self._target.high, 2 * self.alternations + 1)
         return np.union1d(subdivide(knots, _POINTS_PER_RIPPLE), coarse)
 
     def next_points(self, points: Array, latest: Survey, best: Survey) -> Array:

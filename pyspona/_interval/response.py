@@ -36,4 +36,4 @@ class LinearPhase:
         if self._offset == 0:
             return np.concatenate([c[:0:-1] / 2, c[:1], c[1:] / 2])
         later = -c if self._is_antisymmetric else c
-        return np.concatenate([c[::-1], [0.0] * self._is_odd, later]) / 2
+        return np.asarray(np.concatenate([c[::-1], [0.0] * self._is_odd, later]) / 2)

@@ -22,7 +22,7 @@ def read_hessian(value: Any, name: str, n: int | None = None) -> Array:
         is_zero = (array.diagonal() <= 0) & (abs(array).max(axis=0) <= _SINGLE_ZERO * largest)
         array = array * np.outer(~is_zero, ~is_zero)
         if abs(array - array.T).max() <= _SINGLE_ASYMMETRY * largest:
-            return (array + array.T) / 2
+            return np.asarray((array + array.T) / 2)
     if programs.symmetric(array.T):
         return array
     if not (np.triu(array, 1).any() and np.tril(array, -1).any()):

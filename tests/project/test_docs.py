@@ -24,12 +24,13 @@ BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 def run_commands(script):
     # The make targets are what runs these tests, so here they are only resolved.
     script = re.sub(r"^make ", f"make --dry-run -C '{ROOT}' ", script, flags=re.MULTILINE)
+    script = re.sub(r"^(meson setup .*)", r"\1 -Doptimization=0", script, flags=re.MULTILINE)
     return run("sh", "-ec", script)
 
 
 def copy_checkout(destination):
     shutil.copytree(ROOT / "fortran", destination / "fortran")
-    for name in ("meson.build", "meson.options"):
+    for name in ("meson.build", "meson.options", "fpm.toml"):
         shutil.copy(ROOT / name, destination)
 
 
@@ -47,6 +48,7 @@ def test_code_blocks(page, tmp_path, monkeypatch, capsys):
         elif language == "text":
             assert output.split()[-len(code.split()) :] == code.split()
         else:
+            Path(code.split()[1]).parent.mkdir(exist_ok=True)
             Path(code.split()[1]).write_text(code)
 
 

@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import minimize
 from scipy.signal import freqz, remez
 
-from pyspona import problems
+from pyspona import chebyshev, problems
 
 
 def run(name):
@@ -50,3 +50,13 @@ def test_traded_pairs_agree_with_slsqp():
     )
     assert e.portfolio.x == pytest.approx(peer.x, abs=1e-5)
     assert e.portfolio.active.tolist() == [0, 1]
+
+
+def test_low_delay_filter_lies_between_a_polygon_and_its_circle():
+    e = run("low_delay_filter.py")
+    turns = np.exp(1j * np.pi * np.arange(16) / 16)[:, None]
+    polygon = chebyshev(
+        (turns[..., None] * e.delays).real.reshape(-1, e.TAPS), (turns * e.wanted).real.ravel()
+    )
+    assert polygon.fun <= e.design.fun <= polygon.fun / np.cos(np.pi / 32)
+    assert e.design.success

@@ -1,0 +1,79 @@
+"""Programs whose Hessian is only semidefinite, and `QP`."""
+
+import pickle
+
+import numpy as np
+import pytest
+from random_programs import fault
+from scipy.optimize import linprog
+from stress_qp import FAMILIES
+
+from pyspona import QP, LinearConstraint, Status, minimax_qp, solve_abs_qp, solve_qp
+
+
+@pytest.mark.parametrize("family", ["semidefinite", "unbounded"])
+def test_random_programs(family):
+    for seed in (*range(300), 324, 391, 497, 1200, 1242, 1709):
+        program = FAMILIES[family](seed, largest=60 if seed % 10 == 0 else 12)
+        assert not fault(program, program.solve()), seed
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_linear_programs_in_any_units(seed):
+    rng = np.random.default_rng(seed)
+    G, q, h = rng.standard_normal((30, 12)), rng.standard_normal(12), rng.random(30)
+    units = 10.0 ** rng.uniform(-4, 4, 12)
+    result = solve_qp(np.zeros((12, 12)), q * units, G * units, h, lb=-3 / units, ub=3 / units)
+    assert result.fun == pytest.approx(linprog(q, G, h, bounds=(-3, 3)).fun, rel=1e-10)
+
+
+def test_a_covariance_of_few_days_in_single_precision():
+    days = np.random.default_rng(0).standard_normal((10, 40)) + 0.8
+    P, budget = days.T @ days, {"A": np.ones(40), "b": [1], "lb": 0}
+    rounded = solve_qp(P.astype(np.float32), np.zeros(40), **budget)
+    assert np.linalg.eigvalsh(P.astype(np.float32).astype(float))[0] < -1e-8
+    assert rounded.success
+    assert rounded.fun == pytest.approx(solve_qp(P, np.zeros(40), **budget).fun, abs=1e-6)
+
+
+def test_a_matrix_that_is_not_symmetric():
+    with pytest.warns(UserWarning, match="symmetric"):
+        assert solve_qp([[2, 1.5], [0.5, 2]], [-3, -3]).x == pytest.approx([1, 1])
+    with pytest.raises(ValueError, match="triangular"):
+        solve_qp([[2, 1], [0, 2]], [1, 1])
+
+
+def test_minimax_qp_without_curvature():
+    flat = np.diag([1.0, 0])
+    assert minimax_qp(flat, [0, 4], [[1, 1], [1, -1]]).x == pytest.approx([-1, 2])
+    endless = minimax_qp(flat, [0, 4], [[1, 1], [1, 2]])
+    assert endless.status is Status.UNBOUNDED
+    assert endless.direction == pytest.approx([0, -1], abs=1e-9)
+    clash = minimax_qp(flat, [0], [[1, 1]], bounds=(0, 1), constraints=LinearConstraint([1, 1], 3))
+    assert clash.certificate.z_box == pytest.approx(-clash.certificate.z.repeat(2))
+
+
+def test_abs_qp_without_curvature():
+    zero = np.zeros((3, 3))
+    assert solve_abs_qp(zero, [1, -3, 2], [[1, 1, 1]], [2]).x == pytest.approx([0, 2, 0])
+    endless = solve_abs_qp(zero, [1, -3, 2], [[1, 1, 0]], [2])
+    assert endless.status is Status.UNBOUNDED
+    assert endless.direction == pytest.approx([0, 0, -1], abs=1e-9)
+
+
+@pytest.mark.parametrize("rank", [8, 5])
+def test_each_solve_of_a_factored_program_is_that_of_solve_qp(rank):
+    rng = np.random.default_rng(rank)
+    root, G, A = (rng.standard_normal((rows, 8)) for rows in (rank, 20, 2))
+    program, q, h = QP(root.T @ root, G, A), 5 * rng.standard_normal(8), rng.random(20)
+    warm = cold = 0
+    for step in range(40):
+        q, h = q + 0.2 * rng.standard_normal(8), abs(h + 0.02 * rng.standard_normal(20))
+        limits = h - 9 * (step == 20), [0, 0.01], -1, 1 + step % 2
+        result = program.solve(q, *limits)
+        expected = solve_qp(root.T @ root, q, G, limits[0], A, *limits[1:])
+        assert result.status is expected.status
+        assert not result.success or result.fun == pytest.approx(expected.fun, rel=1e-9)
+        warm, cold = warm + result.nit, cold + expected.nit
+    assert warm < cold / 2
+    assert pickle.loads(pickle.dumps(program)).solve(q, *limits).fun == pytest.approx(result.fun)
