@@ -19,7 +19,7 @@ module spona_probe
   integer, parameter, public :: wants_correction = 2  !< L fell but F did not: a curved valley
   integer, parameter, public :: found_lower = 3       !< at `lowest`
   integer, parameter, public :: found_rise = 4        !< at `x`, by `rise` beyond first order
-  !> At `x` row `widest` is far off, but L is not.
+  !> At `x` row `widest` is far off or bars the way, but L has not changed.
   integer, parameter, public :: found_level = 5
   integer, parameter, public :: found_nothing = 6
 
@@ -246,6 +246,8 @@ contains
       call go_to(self, problem, factor*self%alpha)
     else if (self%too_far > merge(closed_on_plateau, closed, self%on_plateau)*self%too_near) then
       call go_to(self, problem, sqrt(self%too_near)*sqrt(self%too_far))
+    else if (self%is_model_step .and. self%widest > problem%m .and. is_finite(self%change)) then
+      self%state = found_level  ! a constraint without a multiplier curves across the step
     else
       self%state = found_nothing
     end if

@@ -92,7 +92,7 @@ def goal_attain(
         Nonnegative, and not all zero. A zero makes its goal a hard constraint.
     fun, x0, jac, args, bounds, constraints, method, tol, maxiter, maxfev, maxtime
         As in `minimax`.
-    noise, diff_step, callback, workers, options
+    noise, diff_step, jac_sparsity, callback, workers, options
         As in `minimax`.
     **unknown
         Refused, with advice on what to write in place of SciPy's arguments.
