@@ -148,8 +148,10 @@ contains
       if (fell_enough .and. .not. trial%violation > max(widest_violation, now%violation)) return
       if (.not. is_finite(rise)) then
         ! A smaller box also turns the step towards steepest descent, and so perhaps off the wall.
-        self%trust%radius = &
-          after_not_finite*self%trust%relative_length(self%trust%on_arc(self%alpha))
+        ! Rounding can carry a step outside a tiny box, so the box itself is a limit too.
+        self%trust%radius = after_not_finite* &
+                            min(self%trust%radius, &
+                                self%trust%relative_length(self%trust%on_arc(self%alpha)))
         call self%propose()
         return
       else if (fell_enough) then

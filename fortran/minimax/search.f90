@@ -34,7 +34,11 @@ module spona_search
   !> the second share of its effect.
   real(wp), parameter :: real_effect = 1.0e-2_wp, lost_effect = 1.0e-4_wp
 
+  !> In one iteration, so that no driver can go round for ever.
+  integer, parameter :: most_trials = 1000
+
   type :: local_search
+    integer, private :: trials = 0
     type(minimax_problem) :: problem
     class(driver), allocatable :: method
     type(sampler) :: sampler
@@ -273,6 +277,7 @@ contains
   recursive subroutine start_iteration(self)
     type(local_search), intent(inout), target :: self
 
+    self%trials = 0
     if (self%must_resume) then
       self%must_resume = .false.
       call self%verdict%test%find_frame(self%problem, for_driver=.true.)
@@ -304,7 +309,8 @@ contains
       ! The projection clears the step of any rounding across the constraints.
       x = self%problem%now%x + self%method%next%step
       status = stalled
-      if (all(is_finite(x))) then
+      self%trials = self%trials + 1
+      if (all(is_finite(x)) .and. self%trials <= most_trials) then
         call self%problem%region%project(x, qp_controls(watch=self%method%watch), status)
       end if
       if (status /= converged) then

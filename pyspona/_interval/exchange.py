@@ -18,7 +18,7 @@ PROVED = 1e-3
 ROUNDING = 16 * np.finfo(float).eps
 _SAMPLES_PER_RIPPLE = 8
 _BLURRED = PROVED / 4  #: with this much rounding in the error, more rounds prove nothing
-_PATIENCE = 4  #: rounds that move neither the error nor its bound
+_PATIENCE = 6  #: rounds that move neither the error nor its bound
 
 
 @dataclass

@@ -16,14 +16,15 @@ from .peaks import alternation, chebyshev_points, subdivide
 from .polynomial import PRECISION
 from .target import Target
 
-_POINTS_PER_RIPPLE = 4
+_POINTS_PER_RIPPLE = 8
+_ROUND_POLE = np.array([-4, -2, -1, -0.5, 0, 0.5, 1, 2, 4])  #: in its distance from the interval
 _MOST_HALVINGS = 20
 #: The denominator may fall by this factor in one step. Below it, rounding would decide its sign.
 _LEAST_FALL = 1e-6
 
 
 class RationalProblem(Problem):
-    most_rounds = 100  #: for each type
+    most_rounds = 200  #: for each type
 
     def __init__(self, target: Target, m: int, n: int) -> None:
         self._target, self._goal = target, (m, n)
@@ -63,7 +64,8 @@ class RationalProblem(Problem):
         return Candidate((p, q), error, np.sort(np.r_[knots, self._near_poles(q)]), level)
 
     def _near_poles(self, q: Newton) -> Array:
-        places = q.roots().real
+        poles = q.roots()
+        places = np.unique(poles.real[:, None] + abs(poles.imag)[:, None] * _ROUND_POLE)
         return np.asarray(places[(self.edges[0] < places) & (places < self.edges[1])])
 
     def _stretched(self, best: Survey) -> Array:
@@ -76,9 +78,12 @@ class RationalProblem(Problem):
 
     def _spread(self, best: Survey) -> Array:
         peaks = best.peaks[alternation(best.errors, 2 * self.alternations)]
-        knots = np.unique(np.r_[peaks, self.edges, self._near_poles(best.candidate.form[1])])
+        knots = np.union1d(peaks, self.edges)
         coarse = chebyshev_points(self._target.low, self._target.high, 2 * self.alternations + 1)
-        return np.union1d(subdivide(knots, _POINTS_PER_RIPPLE), coarse)
+        return np.union1d(
+            subdivide(knots, _POINTS_PER_RIPPLE),
+            np.r_[coarse, self._near_poles(best.candidate.form[1])],
+        )
 
     def next_points(self, points: Array, latest: Survey, best: Survey) -> Array:
         self._latest = latest
@@ -141,13 +146,15 @@ class RationalProblem(Problem):
         )
         if step is None:
             return None
+        finer = np.union1d(subdivide(points, 2), self.grid)
         for share in 0.5 ** np.arange(_MOST_HALVINGS):
             a, b = a0 + share * step[0], b0 + share * step[1]
-            if self._has_no_pole(below.polynomial(b), q0, points):
-                size = abs(b).max()
-                return self._candidate(
-                    above.polynomial(a / size), below.polynomial(b / size), points[::2]
-                )
+            size = abs(b).max()
+            p, q = above.polynomial(a / size), below.polynomial(b / size)
+            if self._has_no_pole(q, q0, points):
+                candidate = self._candidate(p, q, points[::2])
+                if abs(candidate.error(np.r_[finer, candidate.knots])).max() < best.top:
+                    return candidate
         return None
 
 

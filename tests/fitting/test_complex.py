@@ -58,3 +58,16 @@ def test_an_exact_fit_passes_the_kink_of_the_modulus(start):
 def test_complex_values_need_absolute():
     with pytest.raises(TypeError, match="absolute=True"):
         minimax(lambda x: x + 1j, [0])
+
+
+def test_the_kink_of_a_modulus_is_not_taken_for_noise_or_a_level():
+    """The residuals end far below a difference step."""
+    z = np.exp(1j * np.linspace(0, 6, 9))
+    result = minimax(
+        lambda x: (x[0] - 1e3) * z + (x[1] - 2) * z**2 + 1e-9 * z**3, [0, 0], absolute=True
+    )
+    assert result.success
+    assert result.fun == pytest.approx(
+        chebyshev(np.c_[z, z**2], -1e-9 * z**3, real=True).fun, rel=1e-3
+    )
+    assert result.nfev < 150

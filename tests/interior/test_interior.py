@@ -194,3 +194,43 @@ def test_memory_follows_the_entries():
 def test_a_pattern_of_the_wrong_shape():
     with pytest.raises(ValueError, match=r"jac_sparsity must have shape \(897, 300\)"):
         interior(jac=None, jac_sparsity=PAIRS)
+
+
+def test_the_dense_method_takes_over_when_it_stalls():
+    def rounded(x):
+        return (np.c_[x - 1, 3 - x] ** 2).round(4).ravel()
+
+    keywords = {"jac_sparsity": sparse.kron(sparse.eye_array(200), [[1], [1]])}
+    assert not minimax(rounded, np.full(200, 5), method="interior", **keywords).success
+    assert minimax(rounded, np.full(200, 5), **keywords).fun == pytest.approx(1, abs=1e-2)
+
+
+def test_a_nonconvex_problem_that_no_order_makes_a_band():
+    rng = np.random.default_rng(0)
+    rows = sparse.eye_array(N) + 0.2 * sparse.eye_array(N, format="csr")[rng.permutation(N)]
+    rows = sparse.csr_array(rows + 0.2 * sparse.eye_array(N, format="csr")[rng.permutation(N)])
+    result = interior(
+        lambda x: np.cos(rows @ x), rng.uniform(0.01, 0.02, N),
+        jac=lambda x: sparse.diags_array(-np.sin(rows @ x)) @ rows,
+    )  # fmt: skip
+    assert (result.success, result.fun) == (True, pytest.approx(-1))
+
+
+def test_the_penalty_grows_for_a_feasible_set_far_away():
+    far = NonlinearConstraint(lambda x: x**3, 1e9, jac=lambda x: sparse.diags_array(3 * x**2))
+    result = interior(lambda x: x**4, jac=lambda x: sparse.diags_array(4 * x**3), constraints=far)
+    assert result.fun == pytest.approx(1e12)
+    assert result.nit < 60
+
+
+@pytest.mark.parametrize("form", [sparse.csr_array, np.array])
+def test_the_look_at_the_first_jacobian_costs_no_call(form):
+    points = []
+
+    def jac(x):
+        points.append(x.tobytes())
+        return form(np.eye(200))
+
+    result = minimax(lambda x: x - 1, np.full(200, 3), jac=jac, absolute=True)
+    assert result.njev == len(points)
+    assert points.count(points[0]) == 1

@@ -72,6 +72,24 @@ def test_random_functions(seed):
     proved(f, (-2, 2), (m, n), m + n + 2)
 
 
+@pytest.mark.parametrize("degree", [(8, 5), (10, 10), (4, 7), (3, 4)])
+def test_an_oscillating_function_gets_no_pole(degree):
+    result = proved(lambda t: np.sin(t) / (1 + t / 9), (0, 25), degree, degree[0] + 2)
+    assert result.denominator(fine(0, 25)).min() > 0
+
+
+def test_alternation_is_no_proof_for_powers_that_span_zero():
+    """Without an even power, cosh is approximated by a constant."""
+    result = approximate(np.exp, (-1, 1), 5, powers=[0, 1, 3, 5])
+    assert (result.fun, result.lower_bound) == pytest.approx([(np.cosh(1) - 1) / 2] * 2)
+    odd = approximate(lambda t: np.cos(9 * t) + t, (-1, 1), 1, powers=[1])
+    assert (odd.fun, odd.lower_bound) == pytest.approx([1, 1])
+
+
+def test_a_zero_that_lies_between_two_numbers_costs_no_accuracy():
+    assert approximate(np.sin, (0, np.pi), 14, relative=True).fun < 1e-13
+
+
 def test_chosen_powers_are_the_only_ones_and_a_scalar_function_serves():
     result = approximate(math.sin, (0, 1), 5, powers=[1, 3, 5], relative=True)
     assert result.numerator.coef[::2].tolist() == [0, 0, 0]

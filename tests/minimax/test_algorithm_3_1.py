@@ -83,20 +83,25 @@ def iterates(problem, c, count):
      {"eps0": 0.5, "eps6": 0.9, "eps5": 3e-3}],
     ids=str,
 )  # fmt: skip
-def test_the_iterates_are_those_of_the_text(name, changed):
+def test_the_iterates_are_those_of_the_text(name, changed, count=5):
     problem, seen = problems.get(name), []
     fortran.pomx65(
         problem.fun,
         problem.x0,
         problem.jac,
         line_search="A",
-        maxiter=5,
+        maxiter=count,
         callback=seen.append,
         **changed,
     )
     expected = list(iterates(problem, DEFAULTS | changed, len(seen)))
-    assert len(seen) == 5
+    assert len(seen) == count
     assert np.array(seen) == pytest.approx(np.array(expected), rel=1e-6, abs=1e-8)
+
+
+def test_step_12_narrows_the_set_when_a_deletion_leaves_no_descent():
+    changed = {"eps0": 2, "eps5": 0.03, "eps6": 0.5}
+    test_the_iterates_are_those_of_the_text("Transformer", changed, count=4)
 
 
 @pytest.mark.parametrize(("eps1", "first"), [(1e-6, [0, 0.001]), (0.01, [0.001, 1])])

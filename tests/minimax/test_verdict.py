@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from known_fits import MODELS, is_improvable, known_fit, outcome, random_fit
 from numpy.polynomial.polynomial import polyval
+from stress_verdict import HELD_OUT
 
 from pyspona import NonlinearConstraint, Status, chebyshev, fit, minimax, problems
 
@@ -148,3 +149,11 @@ def test_chebyshev_refines_to_rounding(degree, limit):
 def test_chebyshev_says_when_it_drops_directions():
     t = np.linspace(0, 1, 50)
     assert "1 of the 3 directions" in chebyshev(np.c_[t, t**2, t + t**2], np.exp(t)).message
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_steps_into_a_region_of_nan_come_to_an_end():
+    fit, differences = random_fit(HELD_OUT, 2917)
+    result = fit.solve(differences, maxfev=20_000, maxiter=100)
+    assert result.nfev < 10_000
+    assert outcome(fit, result) != "false success"

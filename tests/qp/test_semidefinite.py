@@ -77,3 +77,15 @@ def test_each_solve_of_a_factored_program_is_that_of_solve_qp(rank):
         warm, cold = warm + result.nit, cold + expected.nit
     assert warm < cold / 2
     assert pickle.loads(pickle.dumps(program)).solve(q, *limits).fun == pytest.approx(result.fun)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_minimax_qp_is_the_qp_in_its_level(seed):
+    rng = np.random.default_rng(seed)
+    n, m = rng.integers(2, 6), rng.integers(2, 9)
+    root, J, f = rng.integers(-2, 3, (1, n)), rng.standard_normal((m, n)), 1e4 * rng.random(m)
+    result = minimax_qp(root.T @ root, f, J)
+    peer = solve_qp(np.pad(root.T @ root, (0, 1)), np.eye(n + 1)[n], np.c_[J, -np.ones(m)], -f)
+    assert result.status is peer.status
+    assert not peer.success or result.fun == pytest.approx(peer.fun)
+    assert peer.success or (J @ result.direction).max() < 0

@@ -1,6 +1,7 @@
 """The rate of false successes: python stress_verdict.py [fits] [method].
 
-These models are kept out of the test suite, and no solver was tuned on them.
+No solver was tuned on these models. A run that has led to a fix is no longer a fair sample, so
+FIRST_SEED then moves past it.
 """
 
 import sys
@@ -12,6 +13,7 @@ from functools import partial
 import numpy as np
 from known_fits import outcome, power_series, random_fit
 
+FIRST_SEED = 6000
 HELD_OUT = {
     "Michaelis-Menten": (lambda t, p: p[0] * t / (p[1] + t), (1e-6, 4e-4), [3e-7, 5e-5]),
     "Hill": (lambda t, p: p[0] / (1 + (p[1] / t) ** p[2]), (0.5, 40), [95, 8, 1.7]),
@@ -51,5 +53,9 @@ def try_fit(method, seed):
 if __name__ == "__main__":
     fits, method = [*sys.argv[1:], *["6000", "auto"][len(sys.argv) - 1 :]]
     with ProcessPoolExecutor() as pool:
-        counts = Counter(pool.map(partial(try_fit, method), range(int(fits)), chunksize=10))
+        counts = Counter(
+            pool.map(
+                partial(try_fit, method), range(FIRST_SEED, FIRST_SEED + int(fits)), chunksize=10
+            )
+        )
     print(f"{fits} fits:", ", ".join(f"{name} {count}" for name, count in counts.most_common()))
