@@ -47,7 +47,9 @@ static void test_minimax(void) {
     spona_report report = solve(methods[i], p, &controls);
     assert(report.status == SPONA_CONVERGED && fabs(report.value - 250.0 / 36) < 1e-3);
   }
-  controls.max_iterations = 1;
+  controls.mod = 2;
+  assert(solve(SPONA_POMX65, p, &controls).status == SPONA_INVALID_INPUT);
+  controls.mod = 0, controls.max_iterations = 1;
   assert(solve(SPONA_AUTO, p, &controls).status == SPONA_ITERATION_LIMIT);
   p.a = NULL;
   assert(solve(SPONA_AUTO, p, NULL).status == SPONA_INVALID_INPUT);

@@ -149,6 +149,8 @@ program test_minimax
   call expect(report%status == evaluation_limit .and. report%nf <= 2, "a limit")
   call solve_minimax(model, 3, x, report, lower=[1.0_wp])
   call expect(report%status == invalid_input, "bounds of the wrong length")
+  call solve_minimax(model, 3, x, report, lower=[1.0_wp, 1.0_wp], upper=[2.0_wp, 0.0_wp])
+  call expect(report%status == invalid_input, "crossed bounds")
   call solve_minimax(model, 3, x, report, method=7)
   call expect(report%status == invalid_input, "an unknown method")
 
