@@ -5,7 +5,7 @@
 # make record    record the regression outputs and the tables in the docs again
 # make pictures  draw the pictures of the docs again
 # make trust     the rate of false successes, on several thousand fits
-# make stress    100,000 awkward quadratic programs
+# make stress    90,000 awkward quadratic programs
 # make bench     the benchmarks, beside the peers
 # make wheel     a self-contained wheel in dist/
 

@@ -47,11 +47,13 @@ def approximation(name: str) -> list[str]:
 def low_pass(taps: int) -> list[str]:
     edges, f = [0, 0.2, 0.2 + FILTERS[taps], 0.5], np.fft.rfftfreq(2_000_000)
     in_bands = (f <= edges[1]) | (f >= edges[2])
-    solvers = (
+    solvers = [
         lambda: pyspona.fir(taps, edges, [1, 0]).x,
         lambda: remez(taps, edges, [1, 0]),
         lambda: pm_remez.remez(taps, edges, [1, 0]).impulse_response,
-    )
+    ]
+    if taps > 2000:
+        solvers.pop()  # pm-remez gives no answer in minutes
     return [f"{taps:,}"] + [
         entry(run, lambda h: abs(abs(np.fft.rfft(h, 2_000_000)) - (f <= 0.2))[in_bands].max())
         for run in solvers

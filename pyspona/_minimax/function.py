@@ -23,6 +23,8 @@ from .._input.sparse import is_sparse
 GIVEN, FORWARD, CENTRAL, COMPLEX_STEP = 0, 1, 2, -1
 _SCHEMES = {"2-point": FORWARD, "3-point": CENTRAL, "cs": COMPLEX_STEP}
 
+_FLOAT = np.dtype(float)
+
 Shape = tuple[int, ...] | None  #: None for a vector
 
 
@@ -101,10 +103,17 @@ class Function:
 
     def values(self, x: Array) -> Array:
         """The rows at x, which the function is free to keep or change."""
-        if self._jac is not True:
-            return self.to_rows(self.take(self.call(x)))
-        answer, self._latest_jacobian = self.call.both(x)
-        return self.to_rows(self.take(self.call.read(answer, "the result of " + self._name)))
+        call = self.call
+        if self._jac is True:
+            answer, self._latest_jacobian = call.both(x)
+        else:
+            answer = call.fun(x, *call.args) if call.x_shape is None else call.apply(call.fun, x)
+        # Small problems are bound by Python's overhead, so the usual answer takes a short cut.
+        if type(answer) is np.ndarray and answer.dtype is _FLOAT and answer.shape == (self.size,):
+            self.nfev += 1
+            self.njev += self._jac is True
+            return self.to_rows(answer)
+        return self.to_rows(self.take(call.read(answer, "the result of " + self._name)))
 
     def take(self, f: Array) -> Array:
         """Count, check and flatten the result of one call, wherever it was made."""
@@ -139,6 +148,12 @@ class Function:
             self.njev += 1
             answer = self.call.apply(self._jac, x)
         self._peeked = None
+        if (
+            type(answer) is np.ndarray
+            and answer.dtype is _FLOAT
+            and answer.shape == (self.size, x.size)
+        ):
+            return self.to_gradients(answer)
         if keep_sparse and is_sparse(answer) and answer.shape == (self.size, x.size):
             return self.to_gradients(answer.tocsr().astype(float, copy=False))
         jacobian = self.call.read(answer, "the Jacobian from " + self._jac_name)

@@ -32,6 +32,7 @@ def run_dense(problem: Statement, x: Array) -> MinimaxResult:
     try:
         while run.request:
             run.answer()
+            run.hurry()
         return run.result()
     finally:
         run.close()
@@ -101,6 +102,18 @@ class Run:
                 self.finish(Status.STOPPED)
         except OutOfTime:
             self.finish(Status.TIME_LIMIT)
+
+    def hurry(self) -> None:
+        """Answer the plain requests that follow, if there is no limit to check between them."""
+        if self._problem.settings.is_limited:
+            return
+        request, wanted, x = self.request, self._wanted, self._x
+        step, handle, n, pause = drivers.step, self._handle, self._n, self._pause
+        values, jacobian = self._values, self._jacobian
+        while request in (_VALUES, _GRADIENTS):
+            answer = values(x) if request == _VALUES else jacobian(x).ravel()
+            request, wanted, x = step(handle, n, answer, pause)
+        self.request, self._wanted, self._x = request, wanted, x
 
     def finish(self, status: Status) -> None:
         self.request = 0

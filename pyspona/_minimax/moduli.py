@@ -28,13 +28,10 @@ class Objective(Function):
             self.moduli = f.size * self.call.may_be_complex
         return super().take(f)
 
-    def values(self, x: Array) -> Array:
-        rows = super().values(x)
-        self._latest = rows
-        return rows
-
     def to_rows(self, f: Any) -> Array:
-        return np.concatenate([abs(f), f.real / 2, f.imag / 2]) if self.moduli else f
+        if self.moduli:
+            f = self._latest = np.concatenate([abs(f), f.real / 2, f.imag / 2])
+        return f  # type: ignore[no-any-return]
 
     def to_gradients(self, jacobian: Any) -> Any:
         if not self.moduli:

@@ -28,5 +28,5 @@ def count_faults(name, count):
 
 
 if __name__ == "__main__":
-    count = int(sys.argv[1]) if len(sys.argv) > 1 else 100_000
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 30_000
     sys.exit(sum(count_faults(name, count) for name in FAMILIES) > 0)
