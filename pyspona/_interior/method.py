@@ -94,7 +94,7 @@ class InteriorPoint:
         is_hopeless = self._raise_penalty(tops)
         rounding = self._rounding()
         self._threshold = max(
-            tol * abs(self._objective(at.g)), rounding, EPS**2 * (self._first_size or 1)
+            tol * abs(self._objective(at.g)), rounding, EPS**2 * min(self._first_size or 1, 1)
         )
         hessian = self._curvature.at(at.x, at.jacobian, self._sides.by_rows(at.u)[0])
         try:
@@ -246,7 +246,7 @@ class InteriorPoint:
         assert self._best is not None
         if self._objective(at.g) > self._objective(self._best.g) + _ACCEPTABLE * self._threshold:
             return False
-        if not at.jacobian.data.any() and model.error > EPS:
+        if model.error > EPS and not (at.jacobian.data.any() or self._noise.any()):
             return is_level(model, at, sizes * _SADDLE_STEP, self._bounds)
         weights = abs(self._sides.by_rows(at.u)[0])
         noise = _NOISE_MARGIN * (self._noise + EPS * (abs(at.f) + self._slopes.sizes @ abs(at.x)))

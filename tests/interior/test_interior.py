@@ -234,3 +234,19 @@ def test_the_look_at_the_first_jacobian_costs_no_call(form):
     result = minimax(lambda x: x - 1, np.full(200, 3), jac=jac, absolute=True)
     assert result.njev == len(points)
     assert points.count(points[0]) == 1
+
+
+def test_a_huge_start_does_not_loosen_the_test():
+    result = interior(
+        lambda x: np.r_[x - 1, 1.5 - x],
+        np.full(3, 1e30),
+        jac=lambda x: np.r_[np.eye(3), -np.eye(3)],
+    )
+    assert (result.success, result.fun) == (True, pytest.approx(0.25))
+
+
+@pytest.mark.parametrize("fun", [chain, lambda x: np.tile(1 + np.cosh(x[1:] - 1), 3)])
+def test_declared_noise_is_the_precision(fun):
+    result = interior(lambda x: fun(x).round(7), jac=None, jac_sparsity=PATTERN, noise=1e-7)
+    assert (result.success, result.fun) == (True, pytest.approx(2, abs=1e-5))
+    assert result.noise == pytest.approx(1e-7, rel=0.01)
