@@ -12,7 +12,7 @@ from .factor import Factoriser
 from .iterate import Point, first_point
 from .model import EPS, Model, OutOfCalls, typical_sizes
 from .newton import NewtonSystem, NotDefinite, Slopes, dot
-from .probes import is_level, is_stationary, lower_point, slopes_are_right, softest_direction
+from .probes import NOISE_MARGIN, jacobian_holds, lower_point, softest_direction
 from .sides import Limits, Sides
 from .step import Stepper
 
@@ -20,9 +20,7 @@ TOLERANCE = 1e-9
 #: If rounding stops all progress, an error of this many tolerances is still a success.
 _ACCEPTABLE, _PATIENCE = 100, 8
 _MOST_IDLE = 60  #: iterations that lower neither the objective nor the error
-_SADDLE_STEP, _SLOPE_STEP = 0.05, 1e-4  #: relative to the variables
-_LOST = 1e-4  #: along a direction whose terms cancel to this share, Newton's step is in doubt
-_NOISE_MARGIN = 8
+_SADDLE_STEP = 0.05  #: relative to the variables
 _FEASIBLE = 1e-10  #: a violation, relative to the terms of the constraints
 #: The penalty grows tenfold while the violation costs more than this many gaps.
 _TOO_CHEAP, _PENALTY_GROWTH = 3, 10
@@ -30,6 +28,7 @@ _HOPELESS = 1e12  #: times the first penalty: the functions no longer count
 _ENDLESS = 1e18  #: a fall of F, relative to its first size and slope
 #: The shift of the Hessian, relative to slope/size^2 for each variable.
 _LEAST_SHIFT, _FIRST_SHIFT, _MOST_SHIFT, _SHIFT_GROWTH = 1e-10, 1e-4, 1e20, 6
+_MORE_ROUNDING = 100  #: the allowance for rounding grows by this before the Hessian is blamed
 _SHORT_STEP = 0.1  #: a share of the step; after a shorter one the shift grows
 _TELLING = 1e3  #: a fall of the gap over which active sides can be told from the others
 
@@ -168,8 +167,8 @@ class InteriorPoint:
                 self._error = stepper.gap + stepper.infeasibility + stepper.decrement + above
                 return system, stepper
             except NotDefinite:
-                if rounding < _ACCEPTABLE or self._model.is_linear:
-                    rounding *= _ACCEPTABLE
+                if rounding < _MORE_ROUNDING or self._model.is_linear:
+                    rounding *= _MORE_ROUNDING
                     if rounding * EPS > 1:
                         break
                 else:
@@ -183,7 +182,7 @@ class InteriorPoint:
     def _rounding(self) -> float:
         """Of the objective, with the noise that the caller has declared."""
         noise = abs(self._sides.by_rows(self._at.u)[0])
-        return _NOISE_MARGIN * (EPS * dot(self._at.u, self._terms()) + dot(noise, self._noise))
+        return NOISE_MARGIN * (EPS * dot(self._at.u, self._terms()) + dot(noise, self._noise))
 
     def _is_violated(self) -> bool:
         if len(self._costs) == 1:
@@ -241,33 +240,10 @@ class InteriorPoint:
         return None
 
     def _is_trusted(self, sizes: Array) -> bool:
-        """Test the Jacobian along a random direction, and along the one that it resolves least."""
-        at, model = self._at, self._model
         assert self._best is not None
-        if self._objective(at.g) > self._objective(self._best.g) + _ACCEPTABLE * self._threshold:
-            return False
-        if model.error > EPS and not (at.jacobian.data.any() or self._noise.any()):
-            return is_level(model, at, sizes * _SADDLE_STEP, self._bounds)
-        weights = abs(self._sides.by_rows(at.u)[0])
-        noise = _NOISE_MARGIN * (self._noise + EPS * (abs(at.f) + self._slopes.sizes @ abs(at.x)))
-        even = NewtonSystem(self._slopes, Hessian(), np.ones(len(at.u)), self._factoriser)
-        try:
-            even.factor(np.zeros(len(sizes)), _ACCEPTABLE)
-        except NotDefinite:
-            return False
-        soft = softest_direction(even, even.floor, len(sizes) + len(self._costs))
-        soft *= self._sides.is_free * (even.floor != 1)
-        soft /= abs(soft / sizes).max() or 1
-        is_lost = dot(weights, abs(at.jacobian @ soft)) < _LOST * dot(
-            weights, self._slopes.sizes @ abs(soft)
-        )
-        if is_lost and not is_stationary(model, at, self._sides, soft / 2, self._bounds, noise):
-            return False
-        length = max(_SLOPE_STEP, model.error**0.5)
-        random = np.random.default_rng(0).uniform(0.5, 1, len(sizes)) * sizes
-        return model.is_linear or all(
-            slopes_are_right(model, at, weights, length * direction, self._bounds, noise)
-            for direction in [random, soft][: 1 + (model.error > EPS)]
+        above_best = self._objective(self._at.g) - self._objective(self._best.g)
+        return above_best <= _ACCEPTABLE * self._threshold and jacobian_holds(
+            self._model, self._at, self._slopes, sizes, self._bounds, self._noise
         )
 
     def _state(self, at: Point, status: Status) -> State:

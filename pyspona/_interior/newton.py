@@ -92,7 +92,8 @@ class NewtonSystem:
             inner[wide] = 0
             matrix = scale_rows(with_entries(matrix, matrix.data * inner[matrix.indices]), inner)
             matrix.eliminate_zeros()
-        self.floor = np.where(diagonal > 0, _ROUNDING * diagonal, 1.0)
+        self.is_seen = diagonal > 0  #: whether each variable has any effect
+        self.floor = np.where(self.is_seen, _ROUNDING * diagonal, 1.0)
         factoriser.load(matrix)
 
     def factor(self, shift: Array, rounding: float) -> None:

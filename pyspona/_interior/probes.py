@@ -5,13 +5,19 @@ from collections.abc import Callable
 import numpy as np
 
 from .._input.arrays import Array
+from .curvature import Hessian
+from .factor import Factoriser
 from .iterate import Point
-from .model import Model, inward
-from .newton import NewtonSystem, dot
+from .model import EPS, Model, inward
+from .newton import NewtonSystem, NotDefinite, Slopes, dot
 from .sides import Sides
 
 _LENGTHS = 4.0 ** -np.arange(16)  #: of the probes, relative to the variables
 _INVERSE_ITERATIONS = 8
+NOISE_MARGIN = 8  #: a change counts above this many times the noise
+_AMPLE_ROUNDING = 100  #: times the usual allowance, since this matrix may well be singular
+_FAR_STEP, _SLOPE_STEP = 0.05, 1e-4  #: relative to the variables
+_LOST = 1e-4  #: along a direction whose terms cancel to this share, Newton's step is in doubt
 _SHORTENINGS, _SHORTER = 4, 30
 _WRONG_SLOPE, _UNBALANCED = 1e-2, 1e-4  #: relative to the change
 
@@ -47,7 +53,40 @@ def lower_point(
     return None
 
 
-def slopes_are_right(
+def jacobian_holds(
+    model: Model,
+    at: Point,
+    slopes: Slopes,
+    sizes: Array,
+    bounds: tuple[Array, Array],
+    declared: Array,
+) -> bool:
+    """Test the Jacobian along a random direction, and along the one that it resolves least.
+    `declared` is the noise of each row, as the caller gave it."""
+    sides, is_differenced = slopes.sides, model.error > EPS
+    if is_differenced and not (at.jacobian.data.any() or declared.any()):
+        return _is_level(model, at, _FAR_STEP * sizes, bounds)
+    weights = abs(sides.by_rows(at.u)[0])
+    noise = NOISE_MARGIN * (declared + EPS * (abs(at.f) + slopes.sizes @ abs(at.x)))
+    even = NewtonSystem(slopes, Hessian(), np.ones(len(at.u)), Factoriser())
+    try:
+        even.factor(np.zeros(len(sizes)), _AMPLE_ROUNDING)
+    except NotDefinite:
+        return False
+    soft = softest_direction(even, even.floor, len(sizes) + len(sides.blocks)) * even.is_seen
+    soft /= abs(soft / sizes).max() or 1
+    is_lost = dot(weights, abs(at.jacobian @ soft)) < _LOST * dot(weights, slopes.sizes @ abs(soft))
+    if is_lost and not _is_stationary(model, at, sides, soft / 2, bounds, noise):
+        return False
+    length = max(_SLOPE_STEP, model.error**0.5)
+    random = np.random.default_rng(0).uniform(0.5, 1, len(sizes)) * sizes
+    return model.is_linear or all(
+        _slopes_are_right(model, at, weights, length * direction, bounds, noise)
+        for direction in ([random, soft] if is_differenced else [random])
+    )
+
+
+def _slopes_are_right(
     model: Model, at: Point, weights: Array, step: Array, bounds: tuple[Array, Array], noise: Array
 ) -> bool:
     """Whether the weighted rows change over a short step as the Jacobian says. They do not if it is
@@ -68,7 +107,7 @@ def slopes_are_right(
     return False
 
 
-def is_stationary(
+def _is_stationary(
     model: Model, at: Point, sides: Sides, step: Array, bounds: tuple[Array, Array], noise: Array
 ) -> bool:
     """Whether the rows' changes over the step cancel in the Lagrangian, as at a minimum they do.
@@ -85,5 +124,5 @@ def is_stationary(
     return not left > dot(abs(of_rows), allowed) + _UNBALANCED * dot(abs(of_bounds), abs(step))
 
 
-def is_level(model: Model, at: Point, step: Array, bounds: tuple[Array, Array]) -> bool:
+def _is_level(model: Model, at: Point, step: Array, bounds: tuple[Array, Array]) -> bool:
     return bool((model.values(at.x + inward(at.x, step, bounds)) == at.f).all())
