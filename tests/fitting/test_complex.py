@@ -60,14 +60,13 @@ def test_complex_values_need_absolute():
         minimax(lambda x: x + 1j, [0])
 
 
-def test_the_kink_of_a_modulus_is_not_taken_for_noise_or_a_level():
+def test_the_kink_of_a_modulus_does_not_spoil_differences():
     """The residuals end far below a difference step."""
     z = np.exp(1j * np.linspace(0, 6, 9))
-    result = minimax(
-        lambda x: (x[0] - 1e3) * z + (x[1] - 2) * z**2 + 1e-9 * z**3, [0, 0], absolute=True
-    )
+
+    def residuals(x):
+        return (np.exp(x[0]) - 2) * z + (np.sin(x[1]) - 0.3) * z**2
+
+    result = minimax(residuals, [0, 0], absolute=True, jac="3-point", diff_step=1e-3)
     assert result.success
-    assert result.fun == pytest.approx(
-        chebyshev(np.c_[z, z**2], -1e-9 * z**3, real=True).fun, rel=1e-3
-    )
-    assert result.nfev < 150
+    assert result.fun < 1e-14

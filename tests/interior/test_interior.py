@@ -17,6 +17,7 @@ from pyspona import (
     minimax,
     problems,
 )  # fmt: skip
+from pyspona._interior.factor import Factoriser
 
 N = 300
 PAIRS = sparse.diags_array([1.0, 1], offsets=[0, 1], shape=(N - 1, N))
@@ -250,3 +251,14 @@ def test_declared_noise_is_the_precision(fun):
     result = interior(lambda x: fun(x).round(7), jac=None, jac_sparsity=PATTERN, noise=1e-7)
     assert (result.success, result.fun) == (True, pytest.approx(2, abs=1e-5))
     assert result.noise == pytest.approx(1e-7, rel=0.01)
+
+
+@pytest.mark.parametrize("density", [0, 0.02])
+def test_a_factorisation_tells_whether_its_matrix_is_definite(density):
+    half = sparse.random(N, N, density, random_state=0) + sparse.eye_array(N, k=1)
+    matrix, factoriser = sparse.csr_array(half + half.T), Factoriser()
+    least = np.linalg.eigvalsh(matrix.toarray())[0]
+    factoriser.load(matrix)
+    assert factoriser.factor(np.full(N, -0.99 * least)) is None
+    x = factoriser.factor(np.full(N, -1.01 * least))(np.ones(N))
+    assert matrix @ x - 1.01 * least * x == pytest.approx(1)

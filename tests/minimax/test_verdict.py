@@ -157,3 +157,22 @@ def test_steps_into_a_region_of_nan_come_to_an_end():
     result = fit.solve(differences, maxfev=20_000, maxiter=100)
     assert result.nfev < 10_000
     assert outcome(fit, result) != "false success"
+
+
+def test_a_sum_of_squares_ends_once_it_has_vanished():
+    """Powell's singular function, which nears zero only linearly."""
+
+    def powell(x):
+        a, b, c, d = x
+        return (a + 10 * b) ** 2 + 5 * (c - d) ** 2 + (b - 2 * c) ** 4 + 10 * (a - d) ** 4
+
+    result = minimax(powell, [3, -1, 0, 1])
+    assert result.success
+    assert result.fun < 1e-15
+    assert result.nfev < 1200
+
+
+def test_a_fall_that_leaves_the_constraint_is_no_fall():
+    above = NonlinearConstraint(lambda x: x[1] - x[0] ** 2, 0, jac="cs")
+    result = minimax(lambda x: x[1] - x[0] ** 2 / 4, [0, 0], jac="cs", constraints=above)
+    assert (result.success, result.fun, result.nit) == (True, 0, 0)

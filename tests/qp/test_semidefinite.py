@@ -89,3 +89,11 @@ def test_minimax_qp_is_the_qp_in_its_level(seed):
     assert result.status is peer.status
     assert not peer.success or result.fun == pytest.approx(peer.fun)
     assert peer.success or (J @ result.direction).max() < 0
+
+
+def test_functions_that_all_fall_at_different_rates_are_unbounded():
+    for seed in range(300):
+        rng = np.random.default_rng(seed)
+        f = 10.0 ** rng.integers(0, 10) * rng.random(5)
+        J = np.c_[rng.standard_normal(5), 10.0 ** rng.uniform(-3, 0, 5)]
+        assert minimax_qp(np.diag([1.0, 0]), f, J).status is Status.UNBOUNDED, seed
