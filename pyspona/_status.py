@@ -33,6 +33,8 @@ MESSAGES = {
     Status.STALLED: "Stalled: rounding errors stopped the method short of the optimality test.",
     Status.STOPPED: "Stopped: the callback raised StopIteration.",
 }
+VALUES_NOT_FINITE = "fun or a constraint is not finite (NaN or inf) at the starting point x0"
+JACOBIAN_NOT_FINITE = "the Jacobian (jac) is not finite (NaN or inf) at the starting point x0"
 
 
 def out_of_memory() -> MemoryError:
@@ -48,7 +50,7 @@ def read_status(code: int, hessian_name: str = "the Hessian") -> Status:
     causes = {
         8: f"{hessian_name} is not positive definite, nor semidefinite: the problem is not convex",
         NOT_SYMMETRIC: f"{hessian_name} is not symmetric",
-        10: "fun or a constraint is not finite (NaN or inf) at the starting point x0",
-        11: "the Jacobian (jac) is not finite (NaN or inf) at the starting point x0",
+        10: VALUES_NOT_FINITE,
+        11: JACOBIAN_NOT_FINITE,
     }
     raise ValueError(causes.get(code, "the solver refused its input"))

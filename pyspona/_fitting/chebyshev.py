@@ -90,14 +90,17 @@ def chebyshev(
         rows, region.A = matrix(rows, "A"), matrix(region.A, "A of the constraints", n)
     check_problem(n, m)
     if "c" not in (rows.dtype.kind, offsets.dtype.kind):
-        return solve_rows(rows, offsets, region, maxiter)
+        return solve_rows(rows, offsets, region, maxiter)[0]
     if not real and np.isfinite([region.lower, region.upper]).any():
         raise ValueError("bounds and constraints need a real x: pass real=True")
     return solve_complex(rows.astype(complex), -offsets, region, real, maxiter)
 
 
-def solve_rows(rows: Array, offsets: Array, region: Region, maxiter: int | None) -> MinimaxResult:
-    """Minimise the largest of abs(offsets + rows @ x), which have been checked."""
+def solve_rows(
+    rows: Array, offsets: Array, region: Region, maxiter: int | None
+) -> tuple[MinimaxResult, int]:
+    """Minimise the largest of abs(offsets + rows @ x), which have been checked. The number is that
+    of the directions of x that rounding hid."""
     m, n = rows.shape
     dropped, *answer = programs.chebyshev(
         offsets, rows.T, region.A.T, region.lower, region.upper, pivot_limit(maxiter)
@@ -108,4 +111,4 @@ def solve_rows(rows: Array, offsets: Array, region: Region, maxiter: int | None)
             f" The columns of A have rank {n - dropped} to rounding, so {dropped} of the {n} "
             "directions of x were dropped."
         )
-    return result
+    return result, dropped

@@ -51,8 +51,6 @@ def is_complex(value: Any) -> bool:
 
 def number_array(value: Any, name: str) -> NDArray[Any]:
     """As `real_array`, but complex values stay so."""
-    if type(value) is np.ndarray and value.dtype == np.float64 and value.flags.c_contiguous:
-        return value
     if not is_complex(value):
         return real_array(value, name)
     if hasattr(value, "toarray"):

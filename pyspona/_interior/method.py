@@ -6,7 +6,7 @@ import numpy as np
 
 from .._input.arrays import Array
 from .._minimax.statement import OutOfTime, State
-from .._status import Status
+from .._status import JACOBIAN_NOT_FINITE, Status
 from .curvature import Curvature, Hessian
 from .factor import Factoriser
 from .iterate import Point, first_point
@@ -49,9 +49,7 @@ class InteriorPoint:
     def _start(self, x: Array, f: Array) -> None:
         jacobian, m = self._model.jacobian(x, f), len(self._limits.absolute)
         if not np.isfinite(jacobian.data).all():
-            raise ValueError(
-                "the Jacobian (jac) is not finite (NaN or inf) at the starting point x0"
-            )
+            raise ValueError(JACOBIAN_NOT_FINITE)
         reach = abs(jacobian) @ np.maximum(abs(x), self._sizes)
         self._slope = float(reach[:m].max())
         if self._best is None:

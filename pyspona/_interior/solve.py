@@ -7,7 +7,7 @@ from .._input.arrays import Array
 from .._input.constraints import Region
 from .._minimax.statement import State, Statement
 from .._results import MinimaxResult, active_functions
-from .._status import MESSAGES, Status
+from .._status import MESSAGES, VALUES_NOT_FINITE, Status
 from .iterate import pushed_inside
 from .method import TOLERANCE, InteriorPoint
 from .model import LinearModel, UserModel, typical_sizes
@@ -28,7 +28,7 @@ def run_interior(problem: Statement, x0: Array) -> MinimaxResult:
     if problem.objective.moduli:
         raise TypeError("method 'interior' takes only real values; the default takes complex ones")
     if not np.isfinite(f).all():
-        raise ValueError("fun or a constraint is not finite (NaN or inf) at the starting point x0")
+        raise ValueError(VALUES_NOT_FINITE)
     floor, ceiling = (
         np.r_[problem.floor, region.lower[:k]],
         np.r_[problem.ceiling, region.upper[:k]],

@@ -88,9 +88,9 @@ class Problem(ABC):
     def prove(survey: Survey, alternations: int) -> None:
         """Raise the lower bound by de la Vallée Poussin's theorem, if it applies."""
         chosen = alternation(survey.errors, alternations)
-        least = float(abs(survey.errors[chosen]).min()) if len(chosen) == alternations else -1.0
-        if least >= 0:
-            survey.points, survey.lower_bound = survey.peaks[chosen], least
+        if len(chosen) == alternations:
+            survey.points = survey.peaks[chosen]
+            survey.lower_bound = float(abs(survey.errors[chosen]).min())
 
     def exchange(self, points: Array, best: Survey | None = None) -> Survey:
         idle, level = 0, 0.0
@@ -143,11 +143,12 @@ class LinearProblem(Problem):
         self, points: Array, rows: Array, targets: Array, region: Region | None = None
     ) -> tuple[Array, Array, float, Status]:
         """The coefficients, the knots, the level and the status."""
-        found = solve_rows(rows, -targets, region or read_region(None, None, rows.shape[1]), None)
+        region = region or read_region(None, None, rows.shape[1])
+        found, dropped = solve_rows(rows, -targets, region, None)
         support = found.multipliers.nonzero()[0]
         knots = points[support] if len(support) > rows.shape[1] else points
         # If directions were dropped, the level only holds for the others.
-        is_bound = found.success and "dropped" not in found.message and len(support) > 0
+        is_bound = found.success and not dropped and len(support) > 0
         level = float(abs(found.values[support]).min()) if is_bound else 0.0
         return found.x, knots, level, found.status
 

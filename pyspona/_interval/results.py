@@ -1,6 +1,5 @@
 """What `approximate` and `fir` return."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -49,9 +48,9 @@ class Approximation(IntervalResult):
         return super().keys()[:-1]
 
     def __call__(self, t: ArrayLike) -> Any:
-        zeros, p, q = (
-            restore(parts) for restore, parts in zip(_RESTORE, self._factors, strict=True)
-        )
+        of_zeros, *polynomials = self._factors
+        zeros = Zeros(**of_zeros)
+        p, q = (Newton(**parts) if isinstance(parts, dict) else parts for parts in polynomials)
         points = np.asarray(t)
         points = points.astype(np.result_type(points, float))
         return (zeros(points) * p(points) / q(points))[()]
@@ -60,17 +59,6 @@ class Approximation(IntervalResult):
 def stored(factor: Any) -> Any:
     """Plain data, so that a pickle names no private class."""
     return vars(factor) if isinstance(factor, Newton | Zeros) else factor
-
-
-def _polynomial(parts: Any) -> Any:
-    return Newton(**parts) if isinstance(parts, dict) else parts
-
-
-_RESTORE: tuple[Callable[[Any], Any], ...] = (
-    lambda parts: Zeros(**parts),
-    _polynomial,
-    _polynomial,
-)
 
 
 @dataclass(repr=False, eq=False)

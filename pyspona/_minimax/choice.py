@@ -39,14 +39,15 @@ def _run_large(problem: Statement) -> MinimaxResult:
     """The first Jacobian shows whether the problem is sparse. It is kept for the method chosen."""
     objective, region, n = problem.objective, problem.region, len(problem.x0)
     x = np.clip(problem.x0, *region.bounds)
-    if region.A.shape[0] and n <= FITS_DENSE:
+    is_projected = region.A.shape[0] > 0 and n <= FITS_DENSE
+    if is_projected:
         x, status = feasible_start(problem)
         if status is not Status.CONVERGED:
             return problem.unstarted(x, status)
     is_finite = np.isfinite(problem.take_first_values(x)).all()
     shown = objective.peek(x) if objective.scheme == GIVEN and is_finite else objective.sparsity
     if objective.moduli or not is_large_and_sparse(shown):
-        return _run_dense(problem)
+        return run_dense(problem, x) if is_projected else _run_dense(problem)
     result = _run_interior(problem, x)
     if result.status is Status.STALLED and n <= FITS_DENSE:
         spent, problem.x0 = result.nit, real_array(result.x, "x").ravel()
