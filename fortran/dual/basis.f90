@@ -271,7 +271,8 @@ contains
 
     associate (n => self%rows%n, h => self%pool%height, k => self%factor%size)
       if (associated(self%hessian)) then
-        call dot_columns(n, n, self%hessian, n, self%x, gradient)
+        gradient = 0
+        if (any(abs(self%x) > 0)) call dot_columns(n, n, self%hessian, n, self%x, gradient)
         gradient = gradient + self%linear
         if (allocated(self%damping)) gradient = gradient + self%damping*(self%x - self%centre)
         do j = 1, k

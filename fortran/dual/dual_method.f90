@@ -66,7 +66,7 @@ contains
   subroutine start(self, guess, multipliers, origin)
     class(dual_solver), intent(inout) :: self
     integer, intent(in) :: guess(:)
-    real(wp), intent(in) :: multipliers(:)
+    real(wp), intent(in), optional :: multipliers(:)  !< zero if absent
     real(wp), intent(in), optional :: origin(:)  !< where t = 0, if not at x = 0
 
     call load(self, guess, multipliers)
@@ -131,18 +131,20 @@ contains
   subroutine load(self, guess, multipliers)
     class(dual_solver), intent(inout) :: self
     integer, intent(in) :: guess(:)
-    real(wp), intent(in) :: multipliers(:)
+    real(wp), intent(in), optional :: multipliers(:)
     integer :: sides(size(self%pool%entry)), i, k, p, top
-    real(wp) :: start_u(size(self%pool%entry))
+    real(wp) :: start_u(size(self%pool%entry)), known
 
+    known = 0
     call self%pool%clear()
     k = 0
     do i = self%rows%function_rows + 1, self%rows%count
-      if (self%rows%is_equality(i) .and. k < self%rows%n) call list(i, 0.0_wp)
+      if (self%rows%lower(i) >= self%rows%upper(i) .and. k < self%rows%n) call list(i, 0.0_wp)
     end do
     do i = 1, size(guess)
       if (k + 1 >= size(start_u) .or. self%rows%is_equality(guess(i))) cycle
-      if (is_finite(self%rows%limit(guess(i)))) call list(guess(i), multipliers(i))
+      if (present(multipliers)) known = multipliers(i)
+      if (is_finite(self%rows%limit(guess(i)))) call list(guess(i), known)
     end do
     if (self%rows%function_rows > 0 .and. all(abs(sides(:k)) > self%rows%function_rows)) then
       top = minloc(self%rows%upper(:self%rows%function_rows), 1)

@@ -29,7 +29,7 @@ module spona_pool
     real(wp) :: rho = 1    !< the unit of the level: lambda = rho**2 in Luksan 1985, (2.7)
     type(pool_entry), allocatable :: entry(:)
     real(wp), allocatable :: column(:, :)
-    real(wp), allocatable, private :: scratch_normals(:, :), scratch_products(:)
+    real(wp), allocatable, private :: scratch_normals(:, :)
     logical, allocatable :: holds(:)  !< by side
   contains
     procedure :: reserve, clear, drop_waiting, admit, set_rho, swap, make_room, most_violated
@@ -45,7 +45,6 @@ contains
 
     self%height = rows%n + min(rows%function_rows, 1)
     allocate (self%entry(capacity), self%column(self%height, capacity), &
-              self%scratch_products(capacity), &
               self%scratch_normals(rows%n, min(capacity, batch_of_normals)), &
               self%holds(-rows%count:rows%count), stat=stat)
     if (stat == 0) self%holds = .false.
@@ -74,29 +73,67 @@ contains
     type(row_set), intent(in) :: rows
     type(factored_metric), intent(in) :: metric
     integer, intent(in) :: sides(:)
-    integer :: done, k, j, p
+    integer :: first, last, j
 
-    do done = 0, size(sides) - 1, batch_of_normals
-      k = min(batch_of_normals, size(sides) - done)
-      self%scratch_normals(:, :k) = 0
-      do j = 1, k
-        call rows%add_normal(sides(done + j), 1.0_wp, self%scratch_normals(:, j))
+    first = 1
+    do while (first <= size(sides))
+      ! The normal of a bound needs no product. Other normals share one, as many as follow.
+      last = first
+      if (is_bound(first)) then
+        call scale_bound(self, metric, sides(first), abs(sides(first)) - rows%second_end)
+      else
+        do while (last < min(size(sides), first + batch_of_normals - 1))
+          if (is_bound(last + 1)) exit
+          last = last + 1
+        end do
+        call scale_normals(self, rows, metric, sides(first:last))
+      end if
+      do j = first, last
+        self%size = self%size + 1
+        self%holds(sides(j)) = .true.
+        self%entry(self%size)%steepness = norm(rows%n, self%column(:, self%size))
+        call normalise(self, rows, self%size)
       end do
-      call metric%scale_gradients(k, self%scratch_normals, self%column(:, self%size + &
-                                                                       1:self%size + k), &
-                                  self%height)
-      do j = 1, k
-        p = self%size + j
-        self%holds(sides(done + j)) = .true.
-        self%scratch_normals(:, j) = self%scratch_normals(:, j)*metric%row_norms
-        self%entry(p) = pool_entry(side=sides(done + j), rounding=norm(rows%n, &
-            self%scratch_normals(:, j)), &
-                                   steepness=norm(rows%n, self%column(:, p)))
-        call normalise(self, rows, p)
-      end do
-      self%size = self%size + k
+      first = last + 1
     end do
+
+  contains
+
+    pure logical function is_bound(j)
+      integer, intent(in) :: j
+
+      is_bound = abs(sides(j)) > rows%second_end
+    end function is_bound
+
   end subroutine admit
+
+  !> Put S'a, and its rounding error, in the place after the last.
+  subroutine scale_bound(self, metric, side, variable)
+    type(side_pool), intent(inout) :: self
+    type(factored_metric), intent(in) :: metric
+    integer, intent(in) :: side, variable
+
+    call metric%scale_axis(variable, real(sign(1, side), wp), self%column(:, self%size + 1))
+    self%entry(self%size + 1) = pool_entry(side=side, rounding=metric%row_norms(variable))
+  end subroutine scale_bound
+
+  !> The same for several stored normals.
+  subroutine scale_normals(self, rows, metric, sides)
+    type(side_pool), intent(inout) :: self
+    type(row_set), intent(in) :: rows
+    type(factored_metric), intent(in) :: metric
+    integer, intent(in) :: sides(:)
+    real(wp) :: terms(rows%n)
+    integer :: j
+
+    do j = 1, size(sides)
+      call rows%get_normal(sides(j), self%scratch_normals(:, j))
+      terms = self%scratch_normals(:, j)*metric%row_norms
+      self%entry(self%size + j) = pool_entry(side=sides(j), rounding=norm(rows%n, terms))
+    end do
+    call metric%scale_gradients(size(sides), self%scratch_normals, &
+                                self%column(:, self%size + 1:), self%height)
+  end subroutine scale_normals
 
   !> Change the unit of the level. Any factors of the columns are then out of date.
   subroutine set_rho(self, rows, rho)
@@ -123,7 +160,8 @@ contains
     associate (it => self%entry(p))
       level = merge(self%rho, 0.0_wp, abs(it%side) <= rows%function_rows)
       if (self%height > rows%n) self%column(self%height, p) = -level
-      it%length = norm(2, [it%steepness, level])
+      it%length = it%steepness
+      if (level > 0) it%length = norm(2, [it%steepness, level])
       if (it%length < tiny(level)) then
         it%length = 1
         self%column(:, p) = 0
@@ -175,20 +213,20 @@ contains
   !> The waiting side farthest on the wrong side of its limit after the move y, or place 0.
   !> A violation counts above tolerance * terms + noise * rounding.
   subroutine most_violated(self, y, tolerance, noise, place, violation)
-    class(side_pool), intent(inout) :: self
+    class(side_pool), intent(in) :: self
     real(wp), intent(in) :: y(self%height), tolerance, noise
     integer, intent(out) :: place
     real(wp), intent(out) :: violation
-    real(wp) :: excess
+    real(wp) :: products(self%active + 1:self%size), excess
     integer :: p
 
     place = 0
     violation = 0
     if (self%size == self%active) return
     call dot_columns(self%height, self%size - self%active, self%column(:, self%active + 1:), &
-                     self%height, y, self%scratch_products(self%active + 1:self%size))
+                     self%height, y, products)
     do p = self%active + 1, self%size
-      excess = self%scratch_products(p) - self%entry(p)%slack
+      excess = products(p) - self%entry(p)%slack
       if (.not. excess > violation) cycle
       if (excess <= tolerance*self%entry(p)%terms + noise*max(1.0_wp, self%entry(p)%rounding)) cycle
       place = p

@@ -23,7 +23,7 @@ module spona_rows
     real(wp), allocatable, private :: given_lower(:), given_upper(:)
   contains
     procedure :: reserve, set_levels, all_products, side_product, magnitude, one_norm, &
-                 add_normal, add_terms
+                 get_normal, add_normal, add_terms
     procedure :: limit, is_equality, widen, undo_large_widening, keep_limits
   end type row_set
 
@@ -104,8 +104,10 @@ contains
   pure real(wp) function one_norm(self, side)
     class(row_set), intent(in) :: self
     integer, intent(in) :: side
+    real(wp) :: ones(self%n)
 
-    one_norm = magnitude(self, side, spread(1.0_wp, 1, self%n))
+    ones = 1
+    one_norm = magnitude(self, side, ones)
   end function one_norm
 
   pure real(wp) function absolute_dot(n, a, sizes)
@@ -123,6 +125,16 @@ contains
     j = n - iand(n, 3) + 1
     absolute_dot = sum(low + high) + sum(abs(a(j:))*sizes(j:))
   end function absolute_dot
+
+  !> The outward normal of a side.
+  pure subroutine get_normal(self, side, normal)
+    class(row_set), intent(in) :: self
+    integer, intent(in) :: side
+    real(wp), intent(out) :: normal(self%n)
+
+    normal = 0
+    call add_normal(self, side, 1.0_wp, normal)
+  end subroutine get_normal
 
   !> v = v + weight times the outward normal of a side.
   pure subroutine add_normal(self, side, weight, v)

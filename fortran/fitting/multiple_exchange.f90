@@ -117,29 +117,28 @@ contains
     real(wp), intent(in) :: f(:), g(:, :)
     type(interrupt_watch), intent(inout) :: watch
     real(wp), intent(inout), contiguous :: x(:)
-    real(wp), allocatable :: columns(:, :), rows(:, :), normal(:, :), factor(:, :)
+    real(wp), allocatable :: columns(:, :), normal(:, :), factor(:, :)
     integer :: chosen(min(size(f), fitted_rows*(size(x) + 1))), n, k, i, j, status
 
     n = size(x)
     k = size(chosen)
-    allocate (columns(n, k), rows(k, strip), normal(n, n), factor(n, n), stat=status)
+    allocate (columns(n, k), normal(n, n), factor(n, n), stat=status)
     if (status /= 0) return
     chosen = [(1 + nint(real(i, wp)*(size(f) - 1)/(k - 1)), i=0, k - 1)]
     columns = g(:, chosen)
     normal = 0
     do j = 1, n, strip
       i = min(n, j + strip - 1)
-      rows(:, :i - j + 1) = transpose(columns(j:i, :))
-      call add_product(.false., i, i - j + 1, k, 1.0_wp, columns, n, rows, k, normal(1, j), n)
-      call watch%spend(real(i, wp)*strip*k)
+      call add_product("NT", n - j + 1, i - j + 1, k, 1.0_wp, columns(j, 1), n, columns(j, 1), n, &
+                       normal(j, j), n)
+      call watch%spend(real(n - j, wp)*strip*k)
       if (watch%fired) return
     end do
-    call factor_cholesky(n, normal, [(n*eps*normal(j, j), j=1, n)], factor, watch, status)
+    call factor_cholesky(n, normal, [(n*eps*normal(j, j), j=1, n)], .false., factor, watch, status)
     if (status /= converged) return
-    normal = transpose(factor)
     call add_columns(n, k, -1.0_wp, columns, n, f(chosen), x)
-    call solve_lower(.false., n, normal, n, x)
-    call solve_lower(.true., n, normal, n, x)
+    call solve_lower(.false., n, factor, n, x)
+    call solve_lower(.true., n, factor, n, x)
   end subroutine fit_least_squares
 
 end module spona_multiple_exchange

@@ -1,13 +1,17 @@
-!> The inverse Cholesky factor of a symmetric positive definite matrix, by blocks.
+!> The Cholesky factor L of a symmetric positive definite matrix A, or its inverse, by blocks.
+!>
+!> The column operations that turn A into L turn the identity into S, the inverse of L'. Column j of
+!> L starts at row j, where that of S ends, and row j of L is needed only for column j. So one array
+!> holds both, and one product updates both.
 module spona_cholesky
   use spona_kinds, only: eps, wp
-  use spona_products, only: add_columns, add_product, copy, dot_columns
+  use spona_products, only: add_product, copy
   use spona_status, only: converged, interrupt_watch, interrupted, not_positive_definite
   implicit none (type, external)
   private
-  public :: factor_cholesky, invert_cholesky, is_symmetric
+  public :: factor_cholesky, is_symmetric
 
-  integer, parameter :: panel = 32
+  integer, parameter :: panel = 64, strip = 4  !< columns that are updated together
   real(wp), parameter :: asymmetry = 1.0e-8_wp  !< allows for the rounding of a product such as B'DB
   real(wp), parameter :: pivot_rounding = 4*eps !< of a_ii, for each root of a term subtracted
 
@@ -17,17 +21,18 @@ contains
   pure logical function is_symmetric(n, a)
     integer, intent(in) :: n
     real(wp), intent(in) :: a(n, n)
-    real(wp) :: root(n), difference
+    real(wp) :: root(n), difference(2, 2)
     integer :: i, j
 
     ! Mostly they are equal, and that is quicker to see.
     difference = 0
-    do j = 2, n
-      do i = 1, j - 1
-        difference = max(difference, abs(a(i, j) - a(j, i)))
+    do j = 1, n - 1, 2
+      !GCC$ novector
+      do i = 1, (j + 1)/2
+        difference = difference + abs(a(2*i - 1:2*i, j:j + 1) - transpose(a(j:j + 1, 2*i - 1:2*i)))
       end do
     end do
-    is_symmetric = difference <= 0
+    is_symmetric = sum(difference) + sum(abs(a(:, n) - a(n, :))) <= 0
     if (is_symmetric) return
     do j = 1, n
       root(j) = sqrt(abs(a(j, j)))
@@ -36,94 +41,130 @@ contains
     is_symmetric = .true.
   end function is_symmetric
 
-  !> The upper triangular U with U'U = A + diag(shift). Only the upper triangle of A is read.
-  subroutine factor_cholesky(n, a, shift, u, watch, status)
+  !> With L L' = A + diag(shift), the lower triangle of w becomes L. If `invert`, all of w becomes
+  !> the upper triangular S instead. Only the lower triangle of A counts.
+  subroutine factor_cholesky(n, a, shift, invert, w, watch, status)
     integer, intent(in) :: n
     real(wp), intent(in) :: a(n, n)
     real(wp), intent(in), optional :: shift(n)
-    real(wp), intent(out) :: u(n, n)
+    logical, intent(in) :: invert
+    real(wp), intent(out) :: w(n, n)
     type(interrupt_watch), intent(inout) :: watch
     integer, intent(out) :: status
-    integer :: first
+    integer :: first, last, j
 
-    call copy(n*n, a, u)
-    do first = 1, merge(n, 0, present(shift))
-      u(first, first) = u(first, first) + shift(first)
+    call copy(n*n, a, w)
+    do j = 1, merge(n, 0, present(shift))
+      w(j, j) = w(j, j) + shift(j)
     end do
     status = converged
     do first = 1, n, panel
-      call factor_rows(n, a, u, first, min(n, first + panel - 1), status)
-      call watch%spend(real(n, wp)*first*panel)
-      if (watch%fired) status = interrupted
-      if (status /= converged) return
+      last = min(n, first + panel - 1)
+      do j = 1, first - 1, panel
+        call eliminate(n, w, invert, j, j + panel - 1, first, last)
+        call watch%spend(real(n, wp)*panel**2)
+        if (watch%fired) status = interrupted
+        if (status /= converged) return
+      end do
+      do j = first, last, strip
+        if (j > first) call eliminate(n, w, invert, first, j - 1, j, min(last, j + strip - 1))
+        call finish_strip(n, a, w, invert, j, min(last, j + strip - 1), status)
+        if (status /= converged) return
+      end do
     end do
   end subroutine factor_cholesky
 
-  !> The upper triangular S with S S' the inverse of A + diag(shift).
-  subroutine invert_cholesky(n, a, shift, s, watch, status)
-    integer, intent(in) :: n
-    real(wp), intent(in) :: a(n, n)
-    real(wp), intent(in), optional :: shift(n)
-    real(wp), intent(out) :: s(n, n)
-    type(interrupt_watch), intent(inout) :: watch
-    integer, intent(out) :: status
-    integer :: first
+  !> Take the multiples of the finished columns `from` to `to` out of columns `first` to `last`.
+  subroutine eliminate(n, w, invert, from, to, first, last)
+    integer, intent(in) :: n, from, to, first, last
+    real(wp), intent(inout) :: w(n, n)
+    logical, intent(in) :: invert
 
-    call factor_cholesky(n, a, shift, s, watch, status)
-    if (status /= converged) return
-    do first = 1, n, panel
-      call invert_columns(n, s, first, min(n, first + panel - 1))
-      call watch%spend(real(first, wp)*first*panel)
-      if (watch%fired) status = interrupted
-      if (status /= converged) return
-    end do
-  end subroutine invert_cholesky
+    if (.not. invert) then
+      call update_rows(first, n)
+      return
+    end if
+    w(from:to, first:last) = 0  ! these are the first terms of S in those rows
+    if (to + 1 == first) then
+      call update_rows(1, n)
+    else
+      call update_rows(1, to)
+      call update_rows(first, n)
+    end if
+    w(first:last, from:to) = 0
 
-  !> Rows first to last of U in U'U = A.
-  subroutine factor_rows(n, a, u, first, last, status)
+  contains
+
+    subroutine update_rows(top, bottom)
+      integer, intent(in) :: top, bottom
+
+      call add_product("NT", bottom - top + 1, last - first + 1, to - from + 1, -1.0_wp, &
+                       w(top, from), n, w(first, from), n, w(top, first), n, any_size=.true.)
+    end subroutine update_rows
+
+  end subroutine eliminate
+
+  !> Factor the diagonal block of a strip, and divide the strip's other rows by that factor.
+  subroutine finish_strip(n, a, w, invert, first, last, status)
     integer, intent(in) :: n, first, last
     real(wp), intent(in) :: a(n, n)
-    real(wp), intent(inout) :: u(n, n)
+    real(wp), intent(inout) :: w(n, n)
+    logical, intent(in) :: invert
     integer, intent(inout) :: status
-    real(wp) :: pivot, known(first:n)
-    integer :: i
+    real(wp) :: l(strip, strip), reciprocal(strip), pivot
+    integer :: i, j, k, top
 
-    if (first > 1) then
-      call add_product(.true., last - first + 1, n - first + 1, first - 1, -1.0_wp, u(1, first), &
-                       n, u(1, first), n, u(first, first), n)
-    end if
-    do i = first, last
-      call dot_columns(i - first, n - i + 1, u(first, i), n, u(first:i - 1, i), known(i:))
-      pivot = u(i, i) - known(i)
+    k = last - first + 1
+    l = 0
+    do j = 1, k
+      l(j:k, j) = w(first + j - 1:last, first + j - 1)
+    end do
+    do j = 1, k
+      i = first + j - 1
       ! A pivot that is all rounding error belongs to a singular matrix.
-      if (.not. pivot > pivot_rounding*sqrt(real(i, wp))*abs(a(i, i))) then
+      if (.not. l(j, j) > pivot_rounding*sqrt(real(i, wp))*abs(a(i, i))) then
         status = not_positive_definite
         return
       end if
-      u(i, i) = sqrt(pivot)
-      u(i + 1:, i) = 0
-      pivot = 1/u(i, i)
-      u(i, i + 1:) = (u(i, i + 1:) - known(i + 1:))*pivot
+      pivot = sqrt(l(j, j))
+      reciprocal(j) = 1/pivot
+      l(:, j) = l(:, j)*reciprocal(j)
+      l(j, j) = pivot
+      do i = j + 1, k
+        l(:, i) = l(:, i) - l(i, j)*l(:, j)
+      end do
     end do
-  end subroutine factor_rows
+    do j = 1, k
+      w(first:last, first + j - 1) = merge(0.0_wp, l(:k, j), invert)
+      if (invert) w(first + j - 1, first + j - 1) = 1
+    end do
+    top = merge(1, last + 1, invert)
+    if (top <= n) call divide_rows(n - top + 1, k, l, reciprocal, w(top, first), n)
+  end subroutine finish_strip
 
-  !> Replace columns first to last of U by those of its inverse. The earlier ones are done.
-  subroutine invert_columns(n, s, first, last)
-    integer, intent(in) :: n, first, last
-    real(wp), intent(inout) :: s(n, n)
-    real(wp), allocatable :: sums(:, :)
-    integer :: j
+  !> Overwrite the m by k matrix B with the solution of X L' = B.
+  pure subroutine divide_rows(m, k, l, reciprocal, b, ldb)
+    integer, intent(in) :: m, k, ldb
+    real(wp), intent(in) :: l(strip, strip), reciprocal(strip)  !< L, and 1 over its diagonal
+    real(wp), intent(inout) :: b(ldb, *)
+    integer :: i, j
 
-    allocate (sums(last, first:last), source=0.0_wp)
-    do j = 1, first - 1, panel
-      call add_product(.false., j + panel - 1, last - first + 1, panel, -1.0_wp, s(1, j), n, &
-                       s(j, first), n, sums, last)
+    if (k == strip) then
+      !GCC$ ivdep
+      do i = 1, m
+        b(i, 1) = b(i, 1)*reciprocal(1)
+        b(i, 2) = (b(i, 2) - l(2, 1)*b(i, 1))*reciprocal(2)
+        b(i, 3) = (b(i, 3) - l(3, 1)*b(i, 1) - l(3, 2)*b(i, 2))*reciprocal(3)
+        b(i, 4) = (b(i, 4) - l(4, 1)*b(i, 1) - l(4, 2)*b(i, 2) - l(4, 3)*b(i, 3))*reciprocal(4)
+      end do
+      return
+    end if
+    do j = 1, k
+      do i = 1, j - 1
+        b(:m, j) = b(:m, j) - l(j, i)*b(:m, i)
+      end do
+      b(:m, j) = b(:m, j)*reciprocal(j)
     end do
-    do j = first, last
-      call add_columns(j - 1, j - first, -1.0_wp, s(1, first), n, s(first:j - 1, j), sums(:, j))
-      sums(j, j) = 1
-      s(:j, j) = sums(:j, j)*(1/s(j, j))
-    end do
-  end subroutine invert_columns
+  end subroutine divide_rows
 
 end module spona_cholesky

@@ -14,7 +14,6 @@ module spona_column_qr
     integer :: size = 0
     real(wp), allocatable :: q(:, :)
     real(wp), allocatable :: rt(:, :)  !< R', so that the rows of R are contiguous
-    real(wp), allocatable :: work(:)
   contains
     procedure :: reserve, project, append, remove, solve, solve_transposed
   end type column_qr
@@ -27,15 +26,15 @@ contains
     integer, intent(out) :: stat
 
     self%rows = rows
-    allocate (self%q(rows, most_columns), self%rt(most_columns, most_columns), &
-              self%work(most_columns), stat=stat)
+    allocate (self%q(rows, most_columns), self%rt(most_columns, most_columns), stat=stat)
   end subroutine reserve
 
   !> Split w into Q inside + outside, with Q'outside = 0 and length = |outside|.
   subroutine project(self, w, inside, outside, length)
-    class(column_qr), intent(inout) :: self
+    class(column_qr), intent(in) :: self
     real(wp), intent(in) :: w(self%rows)
     real(wp), intent(out) :: inside(self%size), outside(self%rows), length
+    real(wp) :: again(self%size)
 
     associate (n => self%rows, k => self%size)
       call dot_columns(n, k, self%q, n, w, inside)
@@ -49,9 +48,9 @@ contains
       length = norm(n, outside)
       if (2*length >= norm(k, inside)) return
       ! Cancellation has cost orthogonality; a second pass restores it.
-      call dot_columns(n, k, self%q, n, outside, self%work)
-      call add_columns(n, k, -1.0_wp, self%q, n, self%work, outside)
-      inside = inside + self%work(:k)
+      call dot_columns(n, k, self%q, n, outside, again)
+      call add_columns(n, k, -1.0_wp, self%q, n, again, outside)
+      inside = inside + again
       length = norm(n, outside)
     end associate
   end subroutine project

@@ -40,7 +40,7 @@ contains
                          [a(first + i - 1, first:first + i - 2)], upper(:n - last, i))
       end do
       a(first:last, last + 1:) = transpose(upper(:n - last, :))
-      call add_product(.false., n - last, n - last, panel, -1.0_wp, a(last + 1, first), n, &
+      call add_product("NN", n - last, n - last, panel, -1.0_wp, a(last + 1, first), n, &
                        a(first, last + 1), n, a(last + 1, last + 1), n, any_size=.true.)
     end do
   end subroutine factor_lu

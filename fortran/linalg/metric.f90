@@ -1,6 +1,6 @@
 !> An inverse Hessian in product form, H = S S'. It turns x'H^(-1)x into t't, with x = S t.
 module spona_metric
-  use spona_cholesky, only: invert_cholesky
+  use spona_cholesky, only: factor_cholesky
   use spona_kinds, only: wp
   use spona_products, only: add_columns, add_product, dot_columns
   use spona_status, only: converged, interrupt_watch, not_positive_definite
@@ -18,7 +18,7 @@ module spona_metric
     real(wp), allocatable :: row_norms(:)  !< of S; S itself when that is diagonal
   contains
     procedure :: reserve, set_diagonal, set_inverse_of, mark_changed
-    procedure :: scale_gradients, unscale_step
+    procedure :: scale_gradients, scale_axis, unscale_step
   end type factored_metric
 
 contains
@@ -66,7 +66,7 @@ contains
       if (status == converged) self%row_norms = 1/sqrt(entries)
       return
     end if
-    call invert_cholesky(self%n, hessian, shift, self%s, watch, status)
+    call factor_cholesky(self%n, hessian, shift, .true., self%s, watch, status)
     if (status /= converged) return
     self%form = triangular
     call find_row_norms(self)
@@ -95,11 +95,17 @@ contains
     class(factored_metric), intent(inout) :: self
     integer :: j, last
 
-    self%row_norms = 0
-    do j = 1, self%n
-      last = merge(j, self%n, self%form == triangular)
-      self%row_norms(:last) = self%row_norms(:last) + self%s(:last, j)**2
-    end do
+    associate (n => self%n, s => self%s, squares => self%row_norms)
+      squares = 0
+      do j = 1, n - 3, 4
+        last = merge(j + 3, n, self%form == triangular)
+        squares(:last) = (((squares(:last) + s(:last, j)**2) + s(:last, j + 1)**2) + &
+                          s(:last, j + 2)**2) + s(:last, j + 3)**2
+      end do
+      do j = n - iand(n, 3) + 1, n
+        squares = squares + s(:, j)**2
+      end do
+    end associate
     self%row_norms = sqrt(self%row_norms)
   end subroutine find_row_norms
 
@@ -126,12 +132,27 @@ contains
           call dot_columns(depth, last - j + 1, self%s(:, j:last), n, a, v(j:last, 1))
         else if (k > 1) then
           ! Only a caller's own Hessian is triangular, and no published count rests on that.
-          call add_product(.true., last - j + 1, k, depth, 1.0_wp, self%s(:, j:last), n, a, n, &
+          call add_product("TN", last - j + 1, k, depth, 1.0_wp, self%s(:, j:last), n, a, n, &
                            v(j, 1), ldv, any_size=self%form == triangular)
         end if
       end do
     end associate
   end subroutine scale_gradients
+
+  !> v = S'a, where a is `factor` times the i-th unit vector.
+  pure subroutine scale_axis(self, i, factor, v)
+    class(factored_metric), intent(in) :: self
+    integer, intent(in) :: i
+    real(wp), intent(in) :: factor
+    real(wp), intent(out) :: v(self%n)
+
+    if (self%form == diagonal) then
+      v = 0
+      v(i) = factor*self%row_norms(i)
+    else
+      v = factor*self%s(i, :)
+    end if
+  end subroutine scale_axis
 
   !> x = x + S t.
   subroutine unscale_step(self, t, x)

@@ -10,7 +10,7 @@ module spona_products
   public :: has_blas, all_finite, dot, norm, dot_columns, add_columns, add_product, rotate
   public :: solve_lower, copy, take_blas_buffer
 
-  integer, parameter :: short_column = 24, least_depth = 8
+  integer, parameter :: short_column = 24, least_depth = 4, batch = 64
 #ifdef SPONA_BLAS
   logical, parameter :: has_blas = .true.
   integer, parameter :: long_column = 24, long_vector = 48, large_matrix = 4096
@@ -120,7 +120,7 @@ contains
     integer, intent(in) :: n, k, lda
     real(wp), intent(in) :: a(lda, *), x(n)
     real(wp), intent(out) :: y(k)
-    integer :: j
+    integer :: j, last
 
 #ifdef SPONA_BLAS
     if (suits_blas(n, k)) then
@@ -132,39 +132,36 @@ contains
       return
     end if
 #endif
-    do j = 1, k - 3, 4
-      call four_dots(n, a(1, j), lda, x, y(j:j + 3))
+    last = k - iand(k, 3)
+    do j = 1, last, batch
+      call interleaved_dots(n, min(batch, last - j + 1), a(1, j), lda, x, y(j))
     end do
-    do j = k - iand(k, 3) + 1, k
+    do j = last + 1, k
       y(j) = dot(n, a(1:n, j), x)
     end do
   end subroutine dot_columns
 
-  !> Four dot products at once, which keeps the processor busy where each is short.
-  pure subroutine four_dots(n, a, lda, x, y)
-    integer, intent(in) :: n, lda
+  !> y = A'x for a multiple of four columns. Eight sums at once keep the processor's adders busy.
+  pure subroutine interleaved_dots(n, k, a, lda, x, y)
+    integer, intent(in) :: n, k, lda
     real(wp), intent(in) :: a(lda, *), x(n)
-    real(wp), intent(out) :: y(4)
-    real(wp) :: first, second, third, fourth
-    integer :: i
+    real(wp), intent(out) :: y(k)
+    real(wp) :: four(2, 4), sums(2, batch)  !< over the odd rows, and over the even ones
+    integer :: i, j, l
 
-    if (n > short_column) then
-      y = [(dot(n, a(1:n, i), x), i=1, 4)]
-      return
-    end if
-    first = 0
-    second = 0
-    third = 0
-    fourth = 0
-    !GCC$ novector
-    do i = 1, n
-      first = first + a(i, 1)*x(i)
-      second = second + a(i, 2)*x(i)
-      third = third + a(i, 3)*x(i)
-      fourth = fourth + a(i, 4)*x(i)
+    do j = 0, k - 4, 4
+      four = 0
+      !GCC$ novector
+      do i = 1, n/2
+        do l = 1, 4
+          four(:, l) = four(:, l) + a(2*i - 1:2*i, j + l)*x(2*i - 1:2*i)
+        end do
+      end do
+      sums(:, j + 1:j + 4) = four
     end do
-    y = [first, second, third, fourth]
-  end subroutine four_dots
+    y = sums(1, :k) + sums(2, :k)
+    if (btest(n, 0)) y = y + a(n, 1:k)*x(n)
+  end subroutine interleaved_dots
 
   !> y = y + alpha A x, for A of n rows and k columns.
   subroutine add_columns(n, k, alpha, a, lda, x, y)
@@ -192,15 +189,15 @@ contains
     end do
   end subroutine add_columns
 
-  !> C = C + alpha A B, or with A' if `transposed`. C is m by n, and B is k by n.
-  subroutine add_product(transposed, m, n, k, alpha, a, lda, b, ldb, c, ldc, any_size)
-    logical, intent(in) :: transposed
+  !> C = C + alpha A B, where C is m by n and the sums have k terms.
+  subroutine add_product(form, m, n, k, alpha, a, lda, b, ldb, c, ldc, any_size)
+    character(2), intent(in) :: form  !< "NN" as they are, "TN" for A'B, or "NT" for A B'
     logical, intent(in), optional :: any_size  !< BLAS may take it even if it is small
     integer, intent(in) :: m, n, k, lda, ldb, ldc
     real(wp), intent(in) :: alpha, a(lda, *), b(ldb, *)
     real(wp), intent(inout) :: c(ldc, *)
-    real(wp) :: dots(4)
-    integer :: i, j, least
+    real(wp) :: dots(batch)
+    integer :: i, j, last, least
 #ifdef SPONA_BLAS
     integer :: l
 #endif
@@ -212,9 +209,10 @@ contains
       do j = 1, n, matrix_tile
         do l = 1, k, matrix_tile
           do i = 1, m, matrix_tile
-            call dgemm(merge("T", "N", transposed), "N", min(matrix_tile, m - i + 1), &
+            call dgemm(form(1:1), form(2:2), min(matrix_tile, m - i + 1), &
                        min(matrix_tile, n - j + 1), min(matrix_tile, k - l + 1), alpha, &
-                       a(merge(l, i, transposed), merge(i, l, transposed)), lda, b(l, j), ldb, &
+                       a(merge(l, i, form == "TN"), merge(i, l, form == "TN")), lda, &
+                       b(merge(j, l, form == "NT"), merge(l, j, form == "NT")), ldb, &
                        1.0_wp, c(i, j), ldc)
           end do
         end do
@@ -223,14 +221,14 @@ contains
     end if
 #endif
     do j = 1, n
-      if (transposed) then
-        do i = 1, m - 3, 4
-          call four_dots(k, a(1, i), lda, b(1:k, j), dots)
-          c(i:i + 3, j) = c(i:i + 3, j) + alpha*dots
+      if (form == "TN") then
+        do i = 1, m, batch
+          last = min(m, i + batch - 1)
+          call dot_columns(k, last - i + 1, a(1, i), lda, b(1:k, j), dots)
+          c(i:last, j) = c(i:last, j) + alpha*dots(:last - i + 1)
         end do
-        do i = m - iand(m, 3) + 1, m
-          c(i, j) = c(i, j) + alpha*dot(k, a(1:k, i), b(1:k, j))
-        end do
+      else if (form == "NT") then
+        call add_columns(m, k, alpha, a, lda, [b(j, 1:k)], c(1:m, j))
       else
         call add_columns(m, k, alpha, a, lda, b(1:k, j), c(1:m, j))
       end if

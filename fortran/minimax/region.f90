@@ -76,7 +76,7 @@ contains
     solver%rows%second => self%a
     solver%rows%lower = self%lower
     solver%rows%upper = self%upper
-    call solver%start([integer ::], [real(wp) ::], origin=x)
+    call solver%start([integer ::], origin=x)
     call collect(solver, self%lower(self%k + 1:), self%upper(self%k + 1:), nearest)
     status = nearest%status
     if (status == converged) x = nearest%x

@@ -77,7 +77,7 @@ contains
     if (.not. allocated(self%basis)) return
     associate (n => problem%n)
       self%gradients = 0
-      call add_product(.true., rank, size(problem%g, 2), n, 1.0_wp, self%basis, n, problem%g, n, &
+      call add_product("TN", rank, size(problem%g, 2), n, 1.0_wp, self%basis, n, problem%g, n, &
                        self%gradients, n)
     end associate
   end subroutine take_gradients

@@ -6,7 +6,7 @@ module spona_convex_qp
   use spona_convexity, only: inspect_hessian
   use spona_dual_method, only: dual_solver
   use spona_kinds, only: infinity, wp
-  use spona_polish, only: polish
+  use spona_polish, only: least_polished, polish
   use spona_products, only: all_finite, dot, dot_columns
   use spona_proximal, only: proximal_method
   use spona_solution, only: allocate_solution, collect, qp_controls, qp_solution, &
@@ -83,6 +83,7 @@ contains
     real(wp), intent(in), contiguous :: lower(:), upper(:)  !< each is empty, or one for all, or n
     integer, intent(in) :: guess(:)  !< sides thought active: +row if upper, -row if lower
     type(qp_solution), intent(out) :: solution
+    real(wp), allocatable :: polished(:)
     logical :: is_warm
 
     solution%status = self%status
@@ -100,14 +101,17 @@ contains
       else
         if (self%proximal%error > 0) call self%proximal%prepare(solver, solution%status)
         if (solution%status /= converged) return
-        call solver%start(guess, spread(0.0_wp, 1, size(guess)))
+        call solver%start(guess)
       end if
       if (self%proximal%error > 0) call self%proximal%iterate(solver)
-      if (solver%status == converged) call polish(solver)
+      if (solver%status == converged .and. rows%n >= least_polished .and. .not. is_warm) then
+        call polish(solver, polished)
+      end if
       ! The dual method may have widened a bound.
       call set_bounds(solver, lower, upper)
       call collect(solver, rows%lower(rows%second_end + 1:), rows%upper(rows%second_end + 1:), &
                    solution)
+      if (allocated(polished)) call move_alloc(polished, solution%multipliers)
       if (solution%status == unbounded) solution%direction = self%proximal%ray
       solution%value = quadratic_value(solver%hessian, q, solution%x)
     end associate

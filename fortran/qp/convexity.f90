@@ -90,7 +90,7 @@ contains
     part = hessian(curved, curved)
     do j = 1, size(entry_errors)
       error = entry_errors(j)*sqrt(real(max(k, 1), wp))
-      call factor_cholesky(k, part, error_of_diagonal(part, error), factor, watch, status)
+      call factor_cholesky(k, part, error_of_diagonal(part, error), .false., factor, watch, status)
       if (status /= not_positive_definite) return
     end do
   end subroutine measure_error

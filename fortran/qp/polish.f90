@@ -9,21 +9,22 @@ module spona_polish
   private
   public :: polish
 
-  !> Below this many variables the step would cost as much as the solve.
-  integer, parameter :: least_size = 64
+  !> Below this many variables, or after a warm start, the step would cost as much as the solve.
+  integer, parameter, public :: least_polished = 64
   real(wp), parameter :: tolerance = 8*eps  !< of a violation that the step may cause
 
 contains
 
   !> The step is kept only if it spoils no other row and no multiplier's sign.
-  subroutine polish(solver)
+  subroutine polish(solver, multipliers)
     type(dual_solver), intent(inout) :: solver
+    !> One a row, if the step is kept. Read from the solver's units, they would be rounded again.
+    real(wp), allocatable, intent(out) :: multipliers(:)
     real(wp), dimension(solver%rows%n) :: x, gradient, error, normal, residual
-    real(wp), dimension(solver%factor%size) :: u, slacks
-    real(wp) :: slack_error
+    real(wp), dimension(solver%factor%size) :: u, slacks, before
+    real(wp) :: slack_error, refined
     integer :: j, k, side
 
-    if (solver%rows%n < least_size) return
     x = solver%x
     u = solver%u(:size(u))
     gradient = solver%linear
@@ -35,9 +36,9 @@ contains
     end do
     do j = 1, size(u)
       side = solver%side_of(j)
-      normal = 0
-      call solver%rows%add_normal(side, 1.0_wp, normal)
-      call add_exactly(normal, solver%multiplier_of(j), gradient, error)
+      call solver%rows%get_normal(side, normal)
+      before(j) = solver%multiplier_of(j)
+      call add_exactly(normal, before(j), gradient, error)
       slacks(j) = solver%rows%limit(side)
       slack_error = 0
       do k = 1, size(x)
@@ -46,10 +47,20 @@ contains
       slacks(j) = (slacks(j) + slack_error)/solver%pool%entry(solver%place(j))%length
     end do
     call solver%metric%scale_gradients(1, gradient + error, residual, size(x))
+    solver%u = 0  ! so that it receives the change alone
     call solver%correct(residual, slacks)
     call solver%take_move()
-    if (is_harmless(solver, u)) return
-    solver%x = x
+    if (is_harmless(solver, u)) then
+      allocate (multipliers(solver%rows%count), source=0.0_wp)
+      do j = 1, size(u)
+        side = solver%side_of(j)
+        refined = before(j) + solver%multiplier_of(j)
+        if (.not. solver%rows%is_equality(side)) refined = max(refined, 0.0_wp)
+        multipliers(abs(side)) = multipliers(abs(side)) + sign(1, side)*refined
+      end do
+    else
+      solver%x = x
+    end if
     solver%u(:size(u)) = u
   end subroutine polish
 
@@ -57,11 +68,13 @@ contains
     type(dual_solver), intent(in) :: solver
     real(wp), intent(in) :: u_before(:)
     real(wp), allocatable :: products(:)
+    real(wp) :: noise
     integer :: i, side
 
     is_harmless = .false.
+    noise = tolerance*maxval(abs(u_before))
     do i = 1, size(u_before)
-      if (solver%u(i) < -tolerance*maxval(abs(u_before)) .and. solver%may_leave(i, .false.)) return
+      if (u_before(i) + solver%u(i) < -noise .and. solver%may_leave(i, .false.)) return
     end do
     allocate (products(solver%rows%count))
     call solver%rows%all_products(solver%x, products)
