@@ -52,6 +52,7 @@ spona_library = static_library(
   'spona',
   files(
     'qp/abs_qp.f90',
+    'qp/audit.f90',
     'qp/convex_qp.f90',
     'qp/convexity.f90',
     'qp/min_norm.f90',
@@ -61,6 +62,7 @@ spona_library = static_library(
     'qp/polish.f90',
     'qp/proximal.f90',
     'qp/scaling.f90',
+    'qp/semidefinite.f90',
     'qp/signed_qp.f90',
     'qp/solution.f90',
     'minimax/controls.f90',

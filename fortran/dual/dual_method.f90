@@ -19,6 +19,9 @@ module spona_dual_method
   !> chases rounding errors, which ends any cycle at a degenerate vertex.
   real(wp), parameter :: first_tolerance = 8*eps, last_tolerance = 1.0e-9_wp
   integer, parameter :: patient_rounds = 20  !< after these it grows unless a round moves x
+  !> It grows too, by this factor, in each review after the first few that finds drift.
+  real(wp), parameter :: review_growth = 100
+  integer, parameter :: patient_reviews = 2, most_reviews = 8
   real(wp), parameter :: multiplier_tolerance = 1.0e-13_wp  !< the most that it allows a multiplier
   real(wp), parameter :: move_rounding = 8*eps  !< of a slack, relative to the longest move
   !> A round has moved x if it went these shares of t and of the multipliers.
@@ -220,16 +223,19 @@ contains
     class(dual_solver), intent(inout) :: self
     integer, intent(in) :: reviews
     logical, intent(in) :: was_thorough
-    integer, parameter :: most_reviews = 6
     logical :: any_restored
 
     call self%rows%undo_large_widening(self%sizes, merge(0.0_wp, lasting_widening, reviews == 1), &
                                        any_restored)
-    if (any_restored) then
-      self%status = merge(running, stalled, reviews < most_reviews)
-    else if (.not. was_thorough .and. reviews < most_reviews/2) then
-      if (.not. self%is_stationary()) self%status = running
+    if (.not. any_restored) then
+      if (was_thorough) return
+      if (self%is_stationary()) return
+      ! Pivots on rounding errors have spoilt the multipliers, and may do so again.
+      if (reviews > patient_reviews) then
+        self%pricing%tolerance = min(review_growth*self%pricing%tolerance, last_tolerance)
+      end if
     end if
+    self%status = merge(running, stalled, reviews < most_reviews)
   end subroutine review
 
   !> Step 3 of Luksan's Algorithm 4.1 and Case 1 of Popescu's, on the pool.

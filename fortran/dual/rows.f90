@@ -24,7 +24,7 @@ module spona_rows
   contains
     procedure :: reserve, set_levels, all_products, side_product, magnitude, one_norm, &
                  get_normal, add_normal, add_terms
-    procedure :: limit, is_equality, widen, undo_large_widening, keep_limits
+    procedure :: limit, is_equality, widen, undo_large_widening, restore_limits, keep_limits
   end type row_set
 
 contains
@@ -221,6 +221,14 @@ contains
       any_restored = .true.
     end do
   end subroutine undo_large_widening
+
+  subroutine restore_limits(self)
+    class(row_set), intent(inout) :: self
+
+    if (.not. allocated(self%given_lower)) return
+    self%lower(:) = self%given_lower
+    self%upper(:) = self%given_upper
+  end subroutine restore_limits
 
   !> The present limits are the ones meant, however they came about.
   subroutine keep_limits(self)

@@ -6,7 +6,7 @@
 !> normal solution, so the solution stays; and the Hessian is definite when 2C - D is.
 module spona_abs_qp
   use spona_convex_qp, only: quadratic_value, solve_convex_qp
-  use spona_convexity, only: inspect_hessian
+  use spona_convexity, only: hessian_error, inspect_hessian
   use spona_dual_method, only: dual_solver
   use spona_kinds, only: infinity, wp
   use spona_signed_qp, only: solve_by_signs
@@ -32,7 +32,8 @@ contains
     type(qp_solution), intent(out) :: solution
     type(dual_solver) :: solver
     real(wp), allocatable, target :: normals(:, :)
-    real(wp) :: signs(size(c)), cross(size(c)), t(size(c)), error
+    real(wp) :: signs(size(c)), cross(size(c)), t(size(c))
+    type(hessian_error) :: error
     integer :: n, stat
 
     n = size(c)
@@ -43,7 +44,7 @@ contains
     if (solution%status /= converged) return
     signs = 0
     cross = 0
-    if (error <= 0) then
+    if (error%relative <= 0) then
       ! The guess is the signs of the unconstrained minimum.
       t = 0
       call solver%metric%scale_gradients(1, -c, t, n)
@@ -53,7 +54,7 @@ contains
       cross = 1/(n*solver%metric%row_norms**2)
     end if
     solution%status = stalled
-    if (error <= 0 .and. form == exact_split .and. all(s > -infinity)) then
+    if (error%relative <= 0 .and. form == exact_split .and. all(s > -infinity)) then
       solver%hessian => hessian
       solver%linear => c
       solver%rows%second => a

@@ -8,7 +8,7 @@ module spona_convex_qp
   use spona_kinds, only: infinity, wp
   use spona_polish, only: least_polished, polish
   use spona_products, only: all_finite, dot, dot_columns
-  use spona_proximal, only: proximal_method
+  use spona_semidefinite, only: semidefinite_method
   use spona_solution, only: allocate_solution, collect, qp_controls, qp_solution, &
                             refute_impossible_row
   use spona_status, only: converged, invalid_input, out_of_memory, unbounded
@@ -20,7 +20,7 @@ module spona_convex_qp
   type :: convex_program
     private
     type(dual_solver) :: solver
-    type(proximal_method) :: proximal
+    type(semidefinite_method) :: proximal
     integer :: status = invalid_input  !< of the matrices
   contains
     procedure :: define, solve
@@ -99,11 +99,11 @@ contains
       if (is_warm) then
         call solver%resume()
       else
-        if (self%proximal%error > 0) call self%proximal%prepare(solver, solution%status)
+        if (self%proximal%error%relative > 0) call self%proximal%prepare(solver, solution%status)
         if (solution%status /= converged) return
         call solver%start(guess)
       end if
-      if (self%proximal%error > 0) call self%proximal%iterate(solver)
+      if (self%proximal%error%relative > 0) call self%proximal%finish(solver)
       if (solver%status == converged .and. rows%n >= least_polished .and. .not. is_warm) then
         call polish(solver, polished)
       end if

@@ -3,7 +3,7 @@ module spona_minimax_qp
   use spona_convexity, only: inspect_hessian
   use spona_dual_method, only: dual_solver
   use spona_kinds, only: wp
-  use spona_proximal, only: proximal_method
+  use spona_semidefinite, only: semidefinite_method
   use spona_solution, only: collect, prepare, qp_controls, qp_solution
   use spona_status, only: converged, unbounded
   implicit none (type, external)
@@ -22,7 +22,7 @@ contains
     type(qp_controls), intent(in) :: controls
     type(qp_solution), intent(out) :: solution
     type(dual_solver) :: solver
-    type(proximal_method) :: proximal
+    type(semidefinite_method) :: proximal
     real(wp), target :: no_cost(size(g, 1))
 
     call prepare(solver, size(g, 1), size(f), size(a, 2), size(f), .true., controls, solution)
@@ -31,7 +31,7 @@ contains
     end if
     if (solution%status /= converged) return
     call set_minimax_rows(solver, f, g, absolute, a, lower, upper)
-    if (proximal%error > 0) then
+    if (proximal%error%relative > 0) then
       no_cost = 0
       solver%hessian => hessian
       solver%linear => no_cost
@@ -39,7 +39,7 @@ contains
       if (solution%status /= converged) return
     end if
     call solver%restart()
-    if (proximal%error > 0) call proximal%iterate(solver)
+    if (proximal%error%relative > 0) call proximal%finish(solver)
     if (solver%status == unbounded) solution%direction = proximal%ray
     call collect(solver, lower(size(a, 2) + 1:), upper(size(a, 2) + 1:), solution)
   end subroutine solve_minimax_qp

@@ -6,12 +6,13 @@
 !> from one centre to the next. Where the steps repeat, the centre jumps ahead along them: to the
 !> minimum, to the next constraint, or without end, which shows the program unbounded.
 module spona_proximal
-  use spona_convexity, only: error_of_diagonal
+  use spona_audit, only: falls_along
+  use spona_convexity, only: error_of_diagonal, hessian_error
   use spona_dual_method, only: dual_solver
   use spona_kinds, only: eps, infinity, wp
   use spona_products, only: dot, dot_columns
-  use spona_scaling, only: find_scales
-  use spona_status, only: converged, infeasible, out_of_memory, stalled, unbounded
+  use spona_scaling, only: program_units
+  use spona_status, only: converged, infeasible, stalled, unbounded
   implicit none (type, external)
   private
   public :: proximal_method
@@ -39,45 +40,63 @@ module spona_proximal
   end type outlook
 
   type :: proximal_method
-    real(wp) :: error = 0                !< of the Hessian's eigenvalues; zero if it is definite
+    type(hessian_error) :: error
     real(wp), allocatable :: ray(:)      !< if the program is unbounded
-    real(wp), allocatable, private :: sizes(:)  !< of the variables
-    real(wp), private :: objective = 1, weight = first_weight
+    type(program_units) :: units
+    real(wp), private :: weight = first_weight
   contains
-    procedure :: prepare, iterate
+    procedure :: set_metric, start_again, iterate
   end type proximal_method
 
 contains
 
-  !> Choose D, and set the metric. The solver has its rows, `hessian` and `linear`.
-  subroutine prepare(self, solver, status)
+  !> Choose D in the present units, with the centre at zero.
+  subroutine set_metric(self, solver, status)
     class(proximal_method), intent(inout) :: self
     type(dual_solver), intent(inout) :: solver
     integer, intent(out) :: status
-    integer :: stat
 
-    self%sizes = solver%linear
-    call find_scales(solver%rows, solver%hessian, solver%linear, self%sizes, self%objective, stat)
-    status = out_of_memory
-    if (stat /= 0) return
-    solver%centre = 0*self%sizes
+    solver%centre = 0*self%units%sizes
     call set_weight(self, solver, first_weight, status)
-  end subroutine prepare
+  end subroutine set_metric
+
+  !> Solve for the first centre again, after a change of units.
+  subroutine start_again(self, solver)
+    class(proximal_method), intent(inout) :: self
+    type(dual_solver), intent(inout) :: solver
+
+    solver%centre = 0
+    solver%status = stalled  ! so that the active set is forgotten
+    call change_weight(self, solver, first_weight/self%weight)
+  end subroutine start_again
 
   subroutine set_weight(self, solver, weight, status)
-    type(proximal_method), intent(inout) :: self
+    class(proximal_method), intent(inout) :: self
     type(dual_solver), intent(inout) :: solver
     real(wp), value :: weight
     integer, intent(out) :: status
+    type(hessian_error) :: covered
 
     self%weight = weight
-    solver%damping = max(weight*self%objective/self%sizes**2, above_error* &
-                         error_of_diagonal(solver%hessian, max(self%error, weight*first_weight)))
+    covered = hessian_error(max(self%error%relative, weight*first_weight), self%error%has_noise)
+    solver%damping = max(weight*self%units%objective/self%units%sizes**2, above_error* &
+                         error_of_diagonal(solver%hessian, covered))
     call solver%metric%set_inverse_of(solver%hessian, solver%watch, status, solver%damping)
   end subroutine set_weight
 
-  !> Go on from the solver's solution for the present centre.
+  !> Go on from the solver's solution for the present centre. No row is left widened.
   subroutine iterate(self, solver)
+    class(proximal_method), intent(inout) :: self
+    type(dual_solver), intent(inout) :: solver
+
+    call move_centres(self, solver)
+    call solver%rows%restore_limits()
+    ! Without an objective the multipliers are zero, and those found belong to D alone.
+    if (solver%rows%function_rows > 0 .or. any(abs(solver%linear) > 0)) return
+    if (.not. any(abs(solver%hessian) > 0)) solver%u = 0
+  end subroutine iterate
+
+  subroutine move_centres(self, solver)
     class(proximal_method), intent(inout) :: self
     type(dual_solver), intent(inout) :: solver
     real(wp), dimension(solver%rows%n) :: step, last_step
@@ -100,27 +119,29 @@ contains
       end if
       if (solver%status /= converged) return
       step = solver%x - solver%centre
-      largest_x = max(largest_x, maxval(abs(solver%x)/self%sizes))
+      largest_x = max(largest_x, maxval(abs(solver%x)/self%units%sizes))
       excess = gradient_excess(self, solver, step, largest_x)
       if (excess <= 1 .and. (excess <= eps/own_rounding .or. excess > last_excess/2)) return
       solver%centre = solver%x
-      if (maxval(abs(step - last_step)/self%sizes) <= repeating*maxval(abs(step)/self%sizes)) then
+      if (maxval(abs(step - last_step)/self%units%sizes) <= &
+          repeating*maxval(abs(step)/self%units%sizes)) then
         ahead = look_along(self, solver, step, largest_x)
         ! A slope within the error of the data leads nowhere that they can be trusted to say.
-        if (excess <= self%error/own_rounding .and. ahead%is_straight) return
+        if (excess <= self%error%relative/own_rounding .and. ahead%is_straight) return
         if (ahead%jump >= infinity .and. is_level(solver, step)) return
-        if (ahead%is_ray) then
+        ! The second sight of a ray has less in it of the way there.
+        if (ahead%is_ray .and. last_jump >= infinity) then
           self%ray = step/maxval(abs(step))
           solver%status = unbounded
           return
         end if
         ! What is left in the step of an earlier move can feign a distant end. It dies away.
-        if (ahead%jump <= max(short_jump, 2*last_jump) .and. ahead%jump < infinity) then
+        if (ahead%jump <= short_jump .or. abs(ahead%jump - last_jump) < last_jump/2) then
           solver%centre = solver%x + ahead%jump*step
         end if
         last_jump = ahead%jump
       else if (excess <= stagnant .and. excess > last_excess/2 .and. &
-               sum(solver%damping*step**2) <= eps*self%objective) then
+               sum(solver%damping*step**2) <= eps*self%units%objective) then
         return
       end if
       last_step = step
@@ -133,15 +154,16 @@ contains
       end if
     end do
     if (solver%status == converged) solver%status = stalled
-  end subroutine iterate
+  end subroutine move_centres
 
   subroutine change_weight(self, solver, factor)
-    type(proximal_method), intent(inout) :: self
+    class(proximal_method), intent(inout) :: self
     type(dual_solver), intent(inout) :: solver
     real(wp), intent(in) :: factor
     integer :: status, pivots
 
     pivots = solver%pivots
+    call solver%rows%restore_limits()
     call set_weight(self, solver, factor*self%weight, status)
     if (status == converged) call solver%restart()
     if (status /= converged) solver%status = status
@@ -150,7 +172,7 @@ contains
 
   !> The largest ratio of an entry of D step to the rounding of that entry of the gradient.
   real(wp) function gradient_excess(self, solver, step, largest_x)
-    type(proximal_method), intent(in) :: self
+    class(proximal_method), intent(in) :: self
     type(dual_solver), intent(in) :: solver
     real(wp), intent(in) :: step(:), largest_x
     real(wp), dimension(size(step)) :: terms
@@ -160,8 +182,8 @@ contains
     do j = 1, size(step)
       if (solver%hessian(j, j) > 0) terms(j) = terms(j) + sum(abs(solver%hessian(:, j)*solver%x))
     end do
-    terms = own_rounding*terms + shared_rounding*maxval(terms*self%sizes)/self%sizes
-    gradient_excess = maxval(max(0.0_wp, abs(step) - step_rounding*largest_x*self%sizes)* &
+    terms = own_rounding*terms + shared_rounding*maxval(terms*self%units%sizes)/self%units%sizes
+    gradient_excess = maxval(max(0.0_wp, abs(step) - step_rounding*largest_x*self%units%sizes)* &
                              solver%damping/max(terms, tiny(eps)))
   end function gradient_excess
 
@@ -191,26 +213,34 @@ contains
   end function gradient_terms
 
   type(outlook) function look_along(self, solver, step, largest_x) result(ahead)
-    type(proximal_method), intent(in) :: self
+    class(proximal_method), intent(in) :: self
     type(dual_solver), intent(in) :: solver
     real(wp), intent(in) :: step(:), largest_x
-    real(wp), dimension(size(step)) :: bent, error, root
+    real(wp), dimension(size(step)) :: bent, error, root, noise
     real(wp) :: second
+    logical :: is_endless
     integer :: n, j
 
     n = size(step)
     call dot_columns(n, n, solver%hessian, n, step, bent)
     second = dot(n, step, bent)
     root = [(sqrt(max(0.0_wp, solver%hessian(j, j))), j=1, n)]
-    error = self%sizes*(level_along_ray*maxval(abs(step)/self%sizes) + step_rounding*largest_x)
-    ahead%is_straight = second <= self%error*sum((root*step)**2) + sum((root*error)**2)
+    error = self%units%sizes*(level_along_ray*maxval(abs(step)/self%units%sizes) + &
+                              step_rounding*largest_x)
+    ahead%is_straight = second <= self%error%relative*sum((root*step)**2) + sum((root*error)**2)
     ahead%jump = room_along(solver, step, error)
-    ! The objective falls along the step at the rate step'D step.
-    if (.not. ahead%is_straight) ahead%jump = min(ahead%jump, sum(solver%damping*step**2)/second)
+    ! The objective falls along the step at the rate step'D step. If only its quadratic term makes
+    ! it fall, it has a minimum, however little the step is bent.
+    is_endless = ahead%is_straight
+    if (is_endless) is_endless = falls_along(solver, step, 0*error)
+    if (second > 0 .and. .not. is_endless) then
+      ahead%jump = min(ahead%jump, sum(solver%damping*step**2)/second)
+    end if
+    noise = error_of_diagonal(solver%hessian, hessian_error(0, self%error%has_noise))
     ! An eigenvalue within its error bends the step by up to that; |P_ij| is at most root_i root_j.
-    ahead%is_ray = ahead%jump >= infinity .and. &
-                   all(abs(bent) <= root*sum(root*(error + self%error*abs(step))) + &
-                       error_of_diagonal(solver%hessian, 0.0_wp)*sum(abs(step)))
+    ahead%is_ray = is_endless .and. ahead%jump >= infinity .and. &
+                   all(abs(bent) <= root*sum(root*(error + self%error%relative*abs(step))) + &
+                       noise*sum(abs(step)))
   end function look_along
 
   !> The ratio test: how many steps lead to the next constraint.

@@ -9,13 +9,18 @@ module spona_scaling
   use spona_rows, only: row_set
   implicit none (type, external)
   private
-  public :: find_scales
+  public :: program_units, find_scales, units_of
 
   integer, parameter :: most_sweeps = 40
   real(wp), parameter :: settled = 0.05_wp  !< the change of an exponent in one sweep
   !> A limit this many bits below the largest is a zero with rounding errors.
   real(wp), parameter :: rounding_bits = 40
   real(wp), parameter :: no_limit = 1.0e19_wp  !< a larger one stands for infinity
+
+  type :: program_units
+    real(wp), allocatable :: sizes(:)  !< of the variables
+    real(wp) :: objective = 1
+  end type program_units
 
   !> The nonzero entries, row by row: those of the constraints, of q, and of the root of diag(P).
   type :: exponent_table
@@ -25,10 +30,10 @@ module spona_scaling
 
 contains
 
-  subroutine find_scales(rows, hessian, linear, sizes, objective, stat)
+  subroutine find_scales(rows, hessian, linear, units, stat)
     type(row_set), intent(in) :: rows
     real(wp), intent(in) :: hessian(rows%n, rows%n), linear(rows%n)
-    real(wp), intent(out) :: sizes(rows%n), objective
+    type(program_units), intent(out) :: units
     integer, intent(out) :: stat
     type(exponent_table) :: table
     real(wp), dimension(rows%n) :: bits, total, entries
@@ -60,12 +65,25 @@ contains
     end do
     curvature = 2*row_mean(table, rows%second_end + 2, bits)
     common = common_factor(rows, table, bits, cost - curvature)
-    sizes = 2**(bits + common)
-    objective = 1
+    units%sizes = 2**(bits + common)
     if (max(cost, curvature) > -infinity) then
-      objective = 2**merge(cost + common, curvature + 2*common, cost > -infinity)
+      units%objective = 2**merge(cost + common, curvature + 2*common, cost > -infinity)
     end if
   end subroutine find_scales
+
+  !> With the sizes of the variables given, that of the objective is its largest term.
+  pure type(program_units) function units_of(rows, hessian, linear, sizes) result(units)
+    type(row_set), intent(in) :: rows
+    real(wp), intent(in) :: hessian(rows%n, rows%n), linear(rows%n), sizes(rows%n)
+    real(wp) :: largest
+    integer :: j
+
+    largest = maxval([(max(abs(linear(j)), hessian(j, j)*sizes(j))*sizes(j), j=1, rows%n)])
+    do j = 1, rows%function_rows
+      largest = max(largest, rows%magnitude(j, sizes))
+    end do
+    units = program_units(sizes, merge(largest, 1.0_wp, largest > 0))
+  end function units_of
 
   !> The mean exponent of the terms of a row; minus infinity if it has none.
   pure real(wp) function row_mean(table, i, bits)

@@ -11,11 +11,56 @@ from stress_qp import FAMILIES
 from pyspona import QP, LinearConstraint, Status, minimax_qp, solve_abs_qp, solve_qp
 
 
-@pytest.mark.parametrize("family", ["semidefinite", "unbounded"])
+def fault_of(family, seed):
+    program = FAMILIES[family](seed, largest=60 if seed % 10 == 0 else 12)
+    return fault(program, program.solve())
+
+
+@pytest.mark.parametrize("family", ["semidefinite", "unbounded", "cone", "rescaled"])
 def test_random_programs(family):
     for seed in (*range(300), 324, 391, 497, 1200, 1242, 1709):
-        program = FAMILIES[family](seed, largest=60 if seed % 10 == 0 else 12)
-        assert not fault(program, program.solve()), seed
+        assert not fault_of(family, seed), seed
+
+
+@pytest.mark.parametrize("seed", [25586, 27448, 32407, 46552, 78307, 103105, 148927, 160129])
+def test_data_that_suggest_the_wrong_units(seed):
+    assert not fault_of("semidefinite", seed)
+
+
+@pytest.mark.parametrize("seed", [89720, 207647])
+def test_pivots_on_rounding_errors_leave_true_multipliers(seed):
+    assert not fault_of("semidefinite", seed)
+
+
+def test_a_ray_that_seems_to_end_far_away():
+    assert not fault_of("unbounded", 7928)
+
+
+def test_without_an_objective_the_multipliers_are_zero():
+    result = solve_qp(np.zeros((2, 2)), [0, 0], [[-1, -2]], [-3], lb=[1.5, -np.inf])
+    assert result.success
+    assert result.x @ [1, 2] >= 3 - 1e-14
+    assert not result.z.any()
+    assert not result.z_box.any()
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_columns_of_noise_count_as_zero(seed):
+    rng = np.random.default_rng(seed)
+    noise = np.pad(np.zeros((2, 2)), (0, 3), constant_values=1e-17) * rng.standard_normal((5, 5))
+    P = np.diag([1.0, 2, 0, 0, 0]) + noise + noise.T
+    assert solve_qp(P, [-1, 1, 1, -1, 1], lb=-3, ub=3).x == pytest.approx([1, -0.5, -3, 3, -3])
+
+
+def test_a_minimax_qp_of_absolute_values_is_never_unbounded():
+    for seed in range(300):
+        rng = np.random.default_rng(seed)
+        root = rng.standard_normal((2, 9)) * [[1], [100]]
+        f, J = 1e3 * rng.standard_normal(4), rng.standard_normal((4, 9))
+        result = minimax_qp(root.T @ root, f, J, absolute=True)
+        assert result.success, seed
+        assert abs(f + J @ result.x).max() < 1e-6, seed  # six equations in nine unknowns
+        assert abs(root @ result.x).max() < 1e-3, seed
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -111,6 +111,23 @@ def unbounded_program(seed, largest=12):
     return Program(root.T @ root, q, G, h, A, A @ x, lb, ub, x, unbounded=True, units=units)
 
 
+def cone_program(seed, largest=12):
+    """Every row passes through the solution, x = 0, so no limit shows a scale."""
+    rng = np.random.default_rng(seed)
+    n = rng.integers(1, largest + 1)
+    G = awkward_rows(rng, rng.integers(n, 4 * n + 1), n)
+    P = semidefinite(rng, n) if seed % 3 else positive_definite(rng, n, 10.0 ** rng.integers(11))
+    q, free = -G.T @ (rng.random(len(G)) * (rng.random(len(G)) < 0.6)), np.full(n, np.inf)
+    return Program(P, q, G, np.zeros(len(G)), G[:0], np.zeros(0), -free, free, np.zeros(n))
+
+
+def rescaled_program(seed, largest=12):
+    """Semidefinite, in variables whose units differ by up to 1e16."""
+    program = random_program(seed, largest, definite=False)
+    program.units = 2.0 ** np.random.default_rng(seed).integers(-26, 27, len(program.q))
+    return program
+
+
 def is_ray(p, d):
     d = d / abs(d).max()
     rows = np.vstack([p.P, -p.P, p.A, -p.A, p.G])

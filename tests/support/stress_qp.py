@@ -4,12 +4,14 @@ import sys
 import time
 from functools import partial
 
-from random_programs import fault, random_program, unbounded_program
+from random_programs import cone_program, fault, random_program, rescaled_program, unbounded_program
 
 FAMILIES = {
     "definite": random_program,
     "semidefinite": partial(random_program, definite=False),
     "unbounded": unbounded_program,
+    "cone": cone_program,
+    "rescaled": rescaled_program,
 }
 
 

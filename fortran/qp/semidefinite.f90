@@ -1,0 +1,97 @@
+!> A semidefinite program, solved in other units until its answer passes the audit.
+!>
+!> The proximal method needs the sizes of the variables. The data only suggest them, and entries
+!> that are mere noise can make that guess wrong by many orders of magnitude. So an answer that
+!> fails the audit is sought again: in the caller's units, and then in those that x has shown.
+module spona_semidefinite
+  use spona_audit, only: audit, yardstick
+  use spona_dual_method, only: dual_solver
+  use spona_kinds, only: wp
+  use spona_proximal, only: proximal_method
+  use spona_scaling, only: find_scales, program_units, units_of
+  use spona_status, only: converged, infeasible, out_of_memory, stalled, unbounded
+  implicit none (type, external)
+  private
+  public :: semidefinite_method
+
+  !> An answer is sought again unless it passes the audit at this share. If none does, the first
+  !> that passes by norms is taken.
+  real(wp), parameter :: strict_share = 1.0e-4_wp
+  real(wp), parameter :: strict_hessian = 1.0e-5_wp  !< leaves P x some twenty roundings
+  integer, parameter :: attempts = 3
+  integer, parameter :: verdicts(3) = [converged, infeasible, unbounded]
+
+  type, extends(proximal_method) :: semidefinite_method
+    real(wp), allocatable, private :: suggested(:)  !< the sizes of the variables
+  contains
+    procedure :: prepare, finish
+  end type semidefinite_method
+
+contains
+
+  !> Guess the units, and set the metric. The solver has its rows, `hessian` and `linear`.
+  subroutine prepare(self, solver, status)
+    class(semidefinite_method), intent(inout) :: self
+    type(dual_solver), intent(inout) :: solver
+    integer, intent(out) :: status
+    integer :: stat
+
+    call find_scales(solver%rows, solver%hessian, solver%linear, self%units, stat)
+    status = out_of_memory
+    if (stat /= 0) return
+    self%suggested = self%units%sizes
+    call self%set_metric(solver, status)
+  end subroutine prepare
+
+  !> Go on from the solver's solution for the present centre.
+  subroutine finish(self, solver)
+    class(semidefinite_method), intent(inout) :: self
+    type(dual_solver), intent(inout) :: solver
+    type(program_units) :: second_best
+    real(wp) :: sizes(solver%rows%n)
+    integer :: attempt, first_verdict
+
+    do attempt = 1, attempts
+      if (attempt > 1) then
+        sizes = 1
+        if (attempt > 2 .and. solver%status == converged) then
+          sizes = max(abs(solver%x), strict_share*max(1.0_wp, maxval(abs(solver%x))))
+        end if
+        self%units = units_of(solver%rows, solver%hessian, solver%linear, sizes)
+        call self%start_again(solver)
+      end if
+      call self%iterate(solver)
+      if (all(solver%status /= [verdicts, stalled])) return
+      if (attempt == 1) first_verdict = solver%status
+      if (passes(strictly=.true.)) return
+      if (allocated(second_best%sizes)) cycle
+      if (passes(strictly=.false.)) second_best = self%units
+    end do
+    if (allocated(second_best%sizes)) then
+      self%units = second_best
+      call self%start_again(solver)
+      call self%iterate(solver)
+    end if
+    if (all(solver%status /= verdicts)) return
+    if (.not. passes(strictly=.false.)) solver%status = stalled
+
+  contains
+
+    logical function passes(strictly)
+      logical, intent(in) :: strictly
+      type(yardstick) :: by
+
+      by = yardstick(1, 1, self%suggested)
+      if (strictly) by = yardstick(strict_share, strict_hessian, self%suggested)
+      ! Far enough along a ray, the rounding of P x hides any slope.
+      if (first_verdict == unbounded) by%of_hessian = 0
+      ! The data's units have had their say if they gave the same verdict. A proof of infeasibility
+      ! can ask no more, since in those units a column of noise would never cancel.
+      if (solver%status == first_verdict .and. (first_verdict == infeasible .or. .not. strictly)) &
+        by%sizes = 1
+      passes = audit(solver, self%ray, self%error%relative, by) <= 1
+    end function passes
+
+  end subroutine finish
+
+end module spona_semidefinite
