@@ -15,6 +15,9 @@ module spona_audit
 
   real(wp), parameter :: tolerance = 5.0e-10_wp   !< of a residual
   real(wp), parameter :: least_slope = 1.0e-13_wp !< of the objective along a ray
+  real(wp), parameter :: plausible_x = 1.0e3_wp   !< in the sizes that the data suggest
+  !> This share of a term leaves it a tolerance of some twenty roundings.
+  real(wp), parameter, public :: rounding_share = 1.0e-5_wp
 
   type :: yardstick
     real(wp) :: share
@@ -60,7 +63,8 @@ contains
     real(wp) :: sizes(solver%rows%n)
     integer :: i, j
 
-    sizes = sizes_of_x(solver%x, by)
+    ! Far enough away, any contradiction is a small share of the terms. Only rounding counts there.
+    sizes = sizes_of_x(min(abs(solver%x), plausible_x*by%sizes), by) + rounding_share*abs(solver%x)
     allocate (products(solver%rows%count))
     call solver%rows%all_products(solver%x, products)
     error = 0

@@ -36,13 +36,16 @@ module spona_proximal
   !> What lies ahead along a step.
   type :: outlook
     real(wp) :: jump = 0  !< in steps, to the minimum or the next constraint
-    logical :: is_straight = .false., is_ray = .false.
+    !> Each implies the one before: no curvature; the linear terms fall; nothing ends it.
+    logical :: is_straight = .false., is_slope = .false., is_ray = .false.
   end type outlook
 
   type :: proximal_method
     type(hessian_error) :: error
     real(wp), allocatable :: ray(:)      !< if the program is unbounded
     type(program_units) :: units
+    !> A slope was seen that leads to where the rounding of P x would hide it.
+    logical :: saw_endless_slope = .false.
     real(wp), private :: weight = first_weight
   contains
     procedure :: set_metric, start_again, iterate
@@ -120,7 +123,7 @@ contains
       if (solver%status /= converged) return
       step = solver%x - solver%centre
       largest_x = max(largest_x, maxval(abs(solver%x)/self%units%sizes))
-      excess = gradient_excess(self, solver, step, largest_x)
+      excess = gradient_excess(self, solver, solver%x, step, largest_x)
       if (excess <= 1 .and. (excess <= eps/own_rounding .or. excess > last_excess/2)) return
       solver%centre = solver%x
       if (maxval(abs(step - last_step)/self%units%sizes) <= &
@@ -129,6 +132,7 @@ contains
         ! A slope within the error of the data leads nowhere that they can be trusted to say.
         if (excess <= self%error%relative/own_rounding .and. ahead%is_straight) return
         if (ahead%jump >= infinity .and. is_level(solver, step)) return
+        self%saw_endless_slope = self%saw_endless_slope .or. ahead%is_ray
         ! The second sight of a ray has less in it of the way there.
         if (ahead%is_ray .and. last_jump >= infinity) then
           self%ray = step/maxval(abs(step))
@@ -136,8 +140,8 @@ contains
           return
         end if
         ! What is left in the step of an earlier move can feign a distant end. It dies away.
-        if (ahead%jump <= short_jump .or. abs(ahead%jump - last_jump) < last_jump/2) then
-          solver%centre = solver%x + ahead%jump*step
+        if (ahead%jump <= short_jump .or. abs(ahead%jump - last_jump) < repeating*last_jump) then
+          call jump(self, solver, step, ahead, largest_x)
         end if
         last_jump = ahead%jump
       else if (excess <= stagnant .and. excess > last_excess/2 .and. &
@@ -156,6 +160,24 @@ contains
     if (solver%status == converged) solver%status = stalled
   end subroutine move_centres
 
+  !> Move the centre to the end of the outlook, unless no test there could see the slope.
+  subroutine jump(self, solver, step, ahead, largest_x)
+    class(proximal_method), intent(inout) :: self
+    type(dual_solver), intent(inout) :: solver
+    real(wp), intent(in) :: step(:), largest_x
+    type(outlook), intent(in) :: ahead
+    real(wp) :: far_end(size(step))
+
+    far_end = solver%x + ahead%jump*step
+    if (ahead%is_slope .and. ahead%jump > short_jump) then
+      if (gradient_excess(self, solver, far_end, step, largest_x) <= 1) then
+        self%saw_endless_slope = .true.
+        return
+      end if
+    end if
+    solver%centre = far_end
+  end subroutine jump
+
   subroutine change_weight(self, solver, factor)
     class(proximal_method), intent(inout) :: self
     type(dual_solver), intent(inout) :: solver
@@ -170,17 +192,17 @@ contains
     solver%pivots = solver%pivots + pivots
   end subroutine change_weight
 
-  !> The largest ratio of an entry of D step to the rounding of that entry of the gradient.
-  real(wp) function gradient_excess(self, solver, step, largest_x)
+  !> The largest ratio of an entry of D step to the rounding of that entry of the gradient at x.
+  real(wp) function gradient_excess(self, solver, x, step, largest_x)
     class(proximal_method), intent(in) :: self
     type(dual_solver), intent(in) :: solver
-    real(wp), intent(in) :: step(:), largest_x
+    real(wp), intent(in) :: x(:), step(:), largest_x
     real(wp), dimension(size(step)) :: terms
     integer :: j
 
     terms = gradient_terms(solver, solver%rows%count)
     do j = 1, size(step)
-      if (solver%hessian(j, j) > 0) terms(j) = terms(j) + sum(abs(solver%hessian(:, j)*solver%x))
+      if (solver%hessian(j, j) > 0) terms(j) = terms(j) + sum(abs(solver%hessian(:, j)*x))
     end do
     terms = own_rounding*terms + shared_rounding*maxval(terms*self%units%sizes)/self%units%sizes
     gradient_excess = maxval(max(0.0_wp, abs(step) - step_rounding*largest_x*self%units%sizes)* &
@@ -218,7 +240,6 @@ contains
     real(wp), intent(in) :: step(:), largest_x
     real(wp), dimension(size(step)) :: bent, error, root, noise
     real(wp) :: second
-    logical :: is_endless
     integer :: n, j
 
     n = size(step)
@@ -231,14 +252,14 @@ contains
     ahead%jump = room_along(solver, step, error)
     ! The objective falls along the step at the rate step'D step. If only its quadratic term makes
     ! it fall, it has a minimum, however little the step is bent.
-    is_endless = ahead%is_straight
-    if (is_endless) is_endless = falls_along(solver, step, 0*error)
-    if (second > 0 .and. .not. is_endless) then
+    ahead%is_slope = ahead%is_straight
+    if (ahead%is_slope) ahead%is_slope = falls_along(solver, step, 0*error)
+    if (second > 0 .and. .not. ahead%is_slope) then
       ahead%jump = min(ahead%jump, sum(solver%damping*step**2)/second)
     end if
     noise = error_of_diagonal(solver%hessian, hessian_error(0, self%error%has_noise))
     ! An eigenvalue within its error bends the step by up to that; |P_ij| is at most root_i root_j.
-    ahead%is_ray = is_endless .and. ahead%jump >= infinity .and. &
+    ahead%is_ray = ahead%is_slope .and. ahead%jump >= infinity .and. &
                    all(abs(bent) <= root*sum(root*(error + self%error%relative*abs(step))) + &
                        noise*sum(abs(step)))
   end function look_along

@@ -4,7 +4,7 @@
 !> that are mere noise can make that guess wrong by many orders of magnitude. So an answer that
 !> fails the audit is sought again: in the caller's units, and then in those that x has shown.
 module spona_semidefinite
-  use spona_audit, only: audit, yardstick
+  use spona_audit, only: audit, rounding_share, yardstick
   use spona_dual_method, only: dual_solver
   use spona_kinds, only: wp
   use spona_proximal, only: proximal_method
@@ -17,7 +17,6 @@ module spona_semidefinite
   !> An answer is sought again unless it passes the audit at this share. If none does, the first
   !> that passes by norms is taken.
   real(wp), parameter :: strict_share = 1.0e-4_wp
-  real(wp), parameter :: strict_hessian = 1.0e-5_wp  !< leaves P x some twenty roundings
   integer, parameter :: attempts = 3
   integer, parameter :: verdicts(3) = [converged, infeasible, unbounded]
 
@@ -51,6 +50,7 @@ contains
     real(wp) :: sizes(solver%rows%n)
     integer :: attempt, first_verdict
 
+    self%saw_endless_slope = .false.
     do attempt = 1, attempts
       if (attempt > 1) then
         sizes = 1
@@ -82,13 +82,10 @@ contains
       type(yardstick) :: by
 
       by = yardstick(1, 1, self%suggested)
-      if (strictly) by = yardstick(strict_share, strict_hessian, self%suggested)
-      ! Far enough along a ray, the rounding of P x hides any slope.
-      if (first_verdict == unbounded) by%of_hessian = 0
-      ! The data's units have had their say if they gave the same verdict. A proof of infeasibility
-      ! can ask no more, since in those units a column of noise would never cancel.
-      if (solver%status == first_verdict .and. (first_verdict == infeasible .or. .not. strictly)) &
-        by%sizes = 1
+      if (strictly) by = yardstick(strict_share, rounding_share, self%suggested)
+      if (self%saw_endless_slope) by%of_hessian = 0
+      ! In the data's units a column of noise never cancels. Their own proof is witness enough.
+      if (first_verdict == infeasible .and. solver%status == infeasible) by%sizes = 1
       passes = audit(solver, self%ray, self%error%relative, by) <= 1
     end function passes
 

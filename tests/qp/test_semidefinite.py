@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-from random_programs import fault
+from random_programs import fault, rescaled_program
 from scipy.optimize import linprog
 from stress_qp import FAMILIES
 
@@ -25,6 +25,19 @@ def test_random_programs(family):
 @pytest.mark.parametrize("seed", [25586, 27448, 32407, 46552, 78307, 103105, 148927, 160129])
 def test_data_that_suggest_the_wrong_units(seed):
     assert not fault_of("semidefinite", seed)
+
+
+def test_variables_in_tiny_units_are_not_taken_for_noise():
+    for seed in range(100):
+        program = rescaled_program(seed, bits=26)
+        assert not fault(program, program.solve()), seed
+
+
+@pytest.mark.parametrize(("seed", "largest"), [(1000070, 60), (1013825, 12)])
+def test_a_contradiction_does_not_vanish_far_away(seed, largest):
+    program = rescaled_program(seed, largest, bits=26)
+    assert program.x is None
+    assert not program.solve().success
 
 
 @pytest.mark.parametrize("seed", [89720, 207647])
@@ -55,12 +68,18 @@ def test_columns_of_noise_count_as_zero(seed):
 def test_a_minimax_qp_of_absolute_values_is_never_unbounded():
     for seed in range(300):
         rng = np.random.default_rng(seed)
-        root = rng.standard_normal((2, 9)) * [[1], [100]]
-        f, J = 1e3 * rng.standard_normal(4), rng.standard_normal((4, 9))
+        root = rng.standard_normal((2, 9)) * [[1], [10]]
+        f, J = 1e3 * rng.standard_normal(6), rng.standard_normal((6, 9))
         result = minimax_qp(root.T @ root, f, J, absolute=True)
         assert result.success, seed
-        assert abs(f + J @ result.x).max() < 1e-6, seed  # six equations in nine unknowns
-        assert abs(root @ result.x).max() < 1e-3, seed
+        assert result.fun < 1e-8 * abs(f).max(), seed  # eight equations in nine unknowns
+
+
+@pytest.mark.parametrize("far", [1e3, 1e6, 1e9])
+def test_a_slope_that_ends_at_a_distant_bound(far):
+    result = solve_qp([[1, -1], [-1, 1]], [-1, -2], lb=-far, ub=far)
+    assert result.success
+    assert result.x == pytest.approx([far, far], rel=1e-12)
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -121,10 +121,10 @@ def cone_program(seed, largest=12):
     return Program(P, q, G, np.zeros(len(G)), G[:0], np.zeros(0), -free, free, np.zeros(n))
 
 
-def rescaled_program(seed, largest=12):
-    """Semidefinite, in variables whose units differ by up to 1e16."""
-    program = random_program(seed, largest, definite=False)
-    program.units = 2.0 ** np.random.default_rng(seed).integers(-26, 27, len(program.q))
+def rescaled_program(seed, largest=12, bits=13):
+    """In variables whose units are anything up to 2**bits either way."""
+    program = random_program(seed, largest, definite=seed % 3 == 0)
+    program.units = 2.0 ** np.random.default_rng(seed).integers(-bits, bits + 1, len(program.q))
     return program
 
 
