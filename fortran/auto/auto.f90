@@ -7,7 +7,7 @@ module spona_auto
   use spona_line_search, only: after_not_finite, many_parabolas, one_parabola
   use spona_merit, only: merit_function
   use spona_problem, only: point
-  use spona_scaled_metric, only: update_scaled_metric
+  use spona_scaled_metric, only: update_scaled_metric, weigh_equal_sizes
   use spona_status, only: converged, out_of_memory, stalled
   use spona_trust_step, only: trust_step
   implicit none (type, external)
@@ -218,7 +218,7 @@ contains
 
   subroutine learn(self)
     class(auto_driver), intent(inout), target :: self
-    real(wp) :: length
+    real(wp) :: length, step(self%problem%n)
 
     call self%merit%remember()
     associate (trust => self%trust)
@@ -230,8 +230,11 @@ contains
       else if (self%ratio < poor) then
         trust%radius = max(length, trust%radius/10)
       end if
-      call update_scaled_metric(trust%model%qp%metric, &
-                                self%alpha*(trust%scaled_s + self%alpha*trust%scaled_bend), &
+      step = self%alpha*(trust%scaled_s + self%alpha*trust%scaled_bend)
+      if (self%since_restart == 0 .and. .not. trust%in_frame) then
+        call weigh_equal_sizes(trust%model%qp%metric, step, self%change)
+      end if
+      call update_scaled_metric(trust%model%qp%metric, step, &
                                 trust%model%in_basis(self%change), self%since_restart == 0, &
                                 self%alpha >= 1 .and. self%ratio > good)
     end associate

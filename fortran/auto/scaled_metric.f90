@@ -5,10 +5,10 @@ module spona_scaled_metric
   use spona_metric, only: factored_metric
   use spona_problem, only: minimax_problem
   use spona_product_update, only: update_bfgs
-  use spona_products, only: dot
+  use spona_products, only: dot, norm
   implicit none (type, external)
   private
-  public :: start_metric, start_metric_in_frame, update_scaled_metric
+  public :: start_metric, start_metric_in_frame, weigh_equal_sizes, update_scaled_metric
 
   !> The first metric is this much weaker than the gradient suggests, which leaves the first step
   !> to the trust box: nearly a step of linear programming.
@@ -25,6 +25,8 @@ module spona_scaled_metric
   !> The least factors by which one update may scale the Hessian: the first update, a later one,
   !> and one over which the gradient did not change (y'y below `linear` times d'd).
   real(wp), parameter :: softest_first = 1.0e-4_wp, softest = 0.03_wp, softened_linear = 1.0e-3_wp
+  !> Equal sizes are considered only if the step and the change of gradient then have this cosine.
+  real(wp), parameter :: good_cosine = 0.7_wp
   real(wp), parameter :: linear = 1.0e-20_wp
 
 contains
@@ -57,6 +59,29 @@ contains
 
     call metric%set_diagonal(min(1.0_wp, beyond_box*extent)*sqrt(weakness/axes%unit))
   end subroutine start_metric_in_frame
+
+  !> The first diagonal rests on x0, which may say nothing of the curvature. So the sizes become
+  !> equal if that brings the first change of gradient nearer to the direction of the step.
+  subroutine weigh_equal_sizes(metric, step, change)
+    type(factored_metric), intent(inout) :: metric
+    real(wp), intent(inout) :: step(metric%n)  !< in the metric's coordinates
+    real(wp), intent(in) :: change(metric%n)
+    real(wp) :: sizes(metric%n), mean
+
+    sizes = metric%row_norms
+    if (.not. cosine(sizes*step, change) > max(good_cosine, cosine(step, sizes*change))) return
+    mean = geometric_mean(sizes)
+    step = step*(sizes/mean)
+    sizes = mean
+    call metric%set_diagonal(sizes)
+  end subroutine weigh_equal_sizes
+
+  pure real(wp) function cosine(a, b)
+    real(wp), intent(in) :: a(:), b(:)
+
+    cosine = dot(size(a), a, b)
+    if (abs(cosine) > 0) cosine = cosine/norm(size(a), a)/norm(size(b), b)
+  end function cosine
 
   pure real(wp) function geometric_mean(values)
     real(wp), intent(in) :: values(:)
