@@ -98,10 +98,11 @@ contains
   logical function limits_contradict(basis, place)
     class(dual_basis), intent(in) :: basis
     integer, intent(in) :: place
-    real(wp) :: total, error, left, terms, limits
+    real(wp) :: total, error, left, terms, limits, one(basis%rows%n)
     integer :: j
 
-    call combine_normals(basis, place, left, terms)
+    one = basis%metric%size_one()
+    call combine_normals(basis, place, one, left, terms)
     total = 0
     error = 0
     limits = 0
@@ -110,7 +111,9 @@ contains
       call add_limit(basis%place(j), -basis%dual_step(j))
     end do
     ! What is left of the normals could make up for the limits at an x of the present size.
-    if (terms > 0) error = error + 10*left*min(maxval(basis%sizes), plausible_x*(1 + limits/terms))
+    if (terms > 0) then
+      error = error + 10*left*min(maxval(basis%sizes/one), plausible_x*(1 + limits/terms))
+    end if
     limits_contradict = total < -error
 
   contains
@@ -124,7 +127,7 @@ contains
 
       associate (it => basis%pool%entry(p))
         limit = basis%rows%limit(it%side)/it%length
-        unit_terms = basis%rows%one_norm(it%side)/it%length
+        unit_terms = basis%rows%magnitude(it%side, one)/it%length
         seen = merge(1.0_wp, min(unit_terms, basis%longest_move), it%steepness < tiny(eps))
         total = total + weight*limit
         limits = limits + abs(weight*limit)
@@ -141,22 +144,24 @@ contains
     class(dual_basis), intent(in) :: basis
     integer, intent(in) :: place
     real(wp), intent(in) :: violation, length
-    real(wp) :: left, terms
+    real(wp) :: left, terms, one(basis%rows%n)
 
+    one = basis%metric%size_one()
     associate (new => basis%pool%entry(place), rows => basis%rows)
       meets_only_far_away = rows%function_rows == 0 .and. violation*new%length > &
-                     far_away*length*(abs(rows%limit(new%side)) + rows%one_norm(new%side))
+                     far_away*length*(abs(rows%limit(new%side)) + rows%magnitude(new%side, one))
     end associate
     if (.not. meets_only_far_away) return
-    call combine_normals(basis, place, left, terms)
+    call combine_normals(basis, place, one, left, terms)
     meets_only_far_away = left <= near_dependence*dependence*terms
   end function meets_only_far_away
 
   !> The 1-norms of what is left of the new normal after its combination of active ones, and of
   !> the terms. A stiff metric can make distinct rows look alike; this looks at the rows themselves.
-  subroutine combine_normals(basis, place, left, terms)
+  subroutine combine_normals(basis, place, one, left, terms)
     class(dual_basis), intent(in) :: basis
     integer, intent(in) :: place
+    real(wp), intent(in) :: one(basis%rows%n)  !< the weights of the norms
     real(wp), intent(out) :: left, terms
     real(wp) :: remainder(basis%rows%n), weight
     integer :: j, p
@@ -168,12 +173,12 @@ contains
     do j = 1, basis%factor%size + 1
       weight = weight/basis%pool%entry(p)%length
       call basis%rows%add_normal(basis%pool%entry(p)%side, weight, remainder)
-      terms = terms + abs(weight)*basis%rows%one_norm(basis%pool%entry(p)%side)
+      terms = terms + abs(weight)*basis%rows%magnitude(basis%pool%entry(p)%side, one)
       if (j > basis%factor%size) exit
       p = basis%place(j)
       weight = -basis%dual_step(j)
     end do
-    left = sum(abs(remainder))
+    left = sum(abs(remainder)*one)
   end subroutine combine_normals
 
   !> A proof may give no inequality a weight of the wrong sign. Those that the ratio test passed

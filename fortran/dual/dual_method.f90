@@ -225,8 +225,12 @@ contains
     logical, intent(in) :: was_thorough
     logical :: any_restored
 
-    call self%rows%undo_large_widening(self%sizes, merge(0.0_wp, lasting_widening, reviews == 1), &
-                                       any_restored)
+    any_restored = .false.
+    if (self%rows%is_widened()) then
+      call self%rows%undo_large_widening(self%sizes, self%metric%size_one(), &
+                                         merge(0.0_wp, lasting_widening, reviews == 1), &
+                                         any_restored)
+    end if
     if (.not. any_restored) then
       if (was_thorough) return
       if (self%is_stationary()) return

@@ -22,9 +22,10 @@ module spona_rows
     !> Kept once a row has been widened.
     real(wp), allocatable, private :: given_lower(:), given_upper(:)
   contains
-    procedure :: reserve, set_levels, all_products, side_product, magnitude, one_norm, &
+    procedure :: reserve, set_levels, all_products, side_product, magnitude, &
                  get_normal, add_normal, add_terms
-    procedure :: limit, is_equality, widen, undo_large_widening, restore_limits, keep_limits
+    procedure :: limit, is_equality, widen, is_widened, undo_large_widening, restore_limits, &
+                 keep_limits
   end type row_set
 
 contains
@@ -100,15 +101,6 @@ contains
       magnitude = sizes(i - self%second_end)
     end if
   end function magnitude
-
-  pure real(wp) function one_norm(self, side)
-    class(row_set), intent(in) :: self
-    integer, intent(in) :: side
-    real(wp) :: ones(self%n)
-
-    ones = 1
-    one_norm = magnitude(self, side, ones)
-  end function one_norm
 
   pure real(wp) function absolute_dot(n, a, sizes)
     integer, intent(in) :: n
@@ -196,11 +188,17 @@ contains
     self%lower(abs(side)) = self%lower(abs(side)) - distance
   end subroutine widen
 
+  pure logical function is_widened(self)
+    class(row_set), intent(in) :: self
+
+    is_widened = allocated(self%given_lower)
+  end function is_widened
+
   !> What was a rounding error at a distant point may be none here. Restore the rows that were
   !> widened by more than rounding at these sizes, plus `least` for an x of size one.
-  subroutine undo_large_widening(self, sizes, least, any_restored)
+  subroutine undo_large_widening(self, sizes, size_one, least, any_restored)
     class(row_set), intent(inout) :: self
-    real(wp), intent(in) :: sizes(self%n), least
+    real(wp), intent(in) :: sizes(self%n), size_one(self%n), least
     logical, intent(out) :: any_restored
     real(wp), parameter :: tolerance = 1.0e-10_wp  !< of a row's terms
     real(wp), parameter :: kept = 1.0e-4_wp        !< share of that, so the row need not widen again
@@ -208,14 +206,13 @@ contains
     integer :: i
 
     any_restored = .false.
-    if (.not. allocated(self%given_lower)) return
     do i = 1, self%count
       limit = merge(self%given_upper(i), self%given_lower(i), self%given_upper(i) < infinity)
       distance = abs(merge(self%upper(i), self%lower(i), self%given_upper(i) < infinity) - limit)
       if (.not. distance > 0) cycle
-      if (self%one_norm(i) <= 0) cycle  ! no x could have misjudged a zero row
+      if (self%magnitude(i, size_one) <= 0) cycle  ! no x could have misjudged a zero row
       allowed = tolerance*(abs(limit) + self%magnitude(i, sizes))
-      if (distance <= allowed + least*(1 + self%one_norm(i))) cycle
+      if (distance <= allowed + least*(1 + self%magnitude(i, size_one))) cycle
       self%upper(i) = self%given_upper(i) + kept*allowed
       self%lower(i) = self%given_lower(i) - kept*allowed
       any_restored = .true.

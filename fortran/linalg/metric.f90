@@ -18,7 +18,7 @@ module spona_metric
     real(wp), allocatable :: row_norms(:)  !< of S; S itself when that is diagonal
   contains
     procedure :: reserve, set_diagonal, set_inverse_of, mark_changed
-    procedure :: scale_gradients, scale_axis, unscale_step
+    procedure :: scale_gradients, scale_axis, unscale_step, size_one
   end type factored_metric
 
 contains
@@ -108,6 +108,16 @@ contains
     end associate
     self%row_norms = sqrt(self%row_norms)
   end subroutine find_row_norms
+
+  !> An x "of size one", for want of any other scale. A variable that the metric shows to be in far
+  !> smaller units than the rest is smaller.
+  pure function size_one(self) result(x)
+    class(factored_metric), intent(in) :: self
+    real(wp), parameter :: far_smaller = 1.0e3_wp
+    real(wp) :: x(self%n)
+
+    x = min(1.0_wp, scale(far_smaller*self%row_norms, -sum(exponent(self%row_norms))/self%n))
+  end function size_one
 
   !> V = S'A for k columns.
   subroutine scale_gradients(self, k, a, v, ldv)
