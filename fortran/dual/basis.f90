@@ -249,13 +249,21 @@ contains
     end do
   end subroutine settle
 
-  logical function is_stationary(self)
+  !> To the rounding of the multipliers and of t; and if `lenient`, to that of P x as well, which an
+  !> ill-conditioned metric magnifies.
+  logical function is_stationary(self, lenient)
     class(dual_basis), intent(in) :: self
-    real(wp) :: residual(self%pool%height), noise
+    logical, intent(in) :: lenient
+    real(wp) :: residual(self%pool%height), root(self%rows%n), noise
     integer :: j
 
     call dual_residual(self, residual)
     noise = stationary_residual*(sum(abs(self%u(:self%factor%size))) + norm(self%rows%n, self%t))
+    if (lenient .and. associated(self%hessian)) then
+      ! |P_ij| is at most root_i root_j.
+      root = [(sqrt(max(0.0_wp, self%hessian(j, j))), j=1, size(root))]
+      noise = noise + eps*sum(root*abs(self%x))*norm(size(root), root*self%metric%row_norms)
+    end if
     is_stationary = norm(self%pool%height, residual) <= noise
     do j = 1, self%factor%size
       if (self%u(j) < -noise .and. may_leave(self, j, .false.)) is_stationary = .false.

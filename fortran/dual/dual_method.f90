@@ -233,7 +233,7 @@ contains
     end if
     if (.not. any_restored) then
       if (was_thorough) return
-      if (self%is_stationary()) return
+      if (self%is_stationary(lenient=reviews > patient_reviews)) return
       ! Pivots on rounding errors have spoilt the multipliers, and may do so again.
       if (reviews > patient_reviews) then
         self%pricing%tolerance = min(review_growth*self%pricing%tolerance, last_tolerance)
