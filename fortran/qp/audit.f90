@@ -21,7 +21,7 @@ module spona_audit
 
   type :: yardstick
     real(wp) :: share
-    real(wp) :: of_hessian  !< the share of the terms of P x that counts
+    real(wp) :: cancelling  !< how much counts of the terms that may cancel in the gradient
     real(wp), allocatable :: sizes(:)  !< of the variables, as the data suggest them
   end type yardstick
 
@@ -106,17 +106,23 @@ contains
   real(wp) function stationarity_error(solver, by) result(error)
     type(dual_solver), intent(in) :: solver
     type(yardstick), intent(in) :: by
-    real(wp), dimension(solver%rows%n) :: gradient, terms
-    integer :: j
+    real(wp), dimension(solver%rows%n) :: gradient, terms, cancelling
+    integer :: j, side
 
-    call apply_hessian(solver, solver%x, sizes_of_x(solver%x, by), gradient, terms)
+    call apply_hessian(solver, solver%x, sizes_of_x(solver%x, by), gradient, cancelling)
+    terms = abs(gradient) + abs(solver%linear)
     gradient = gradient + solver%linear
-    terms = by%of_hessian*terms + abs(solver%linear)
     do j = 1, solver%factor%size
-      if (solver%u(j) < 0 .and. .not. solver%rows%is_equality(solver%side_of(j))) cycle
-      call solver%rows%add_normal(solver%side_of(j), solver%multiplier_of(j), gradient)
-      call solver%rows%add_terms(solver%side_of(j), solver%multiplier_of(j), terms)
+      side = solver%side_of(j)
+      if (solver%u(j) < 0 .and. .not. solver%rows%is_equality(side)) cycle
+      call solver%rows%add_normal(side, solver%multiplier_of(j), gradient)
+      if (abs(side) <= solver%rows%function_rows) then
+        call solver%rows%add_terms(side, solver%multiplier_of(j), terms)
+      else
+        call solver%rows%add_terms(side, solver%multiplier_of(j), cancelling)
+      end if
     end do
+    terms = terms + by%cancelling*cancelling
     error = worst_ratio(gradient, terms, by)
   end function stationarity_error
 

@@ -135,7 +135,9 @@ contains
         self%saw_endless_slope = self%saw_endless_slope .or. ahead%is_ray
         ! The second sight of a ray has less in it of the way there.
         if (ahead%is_ray .and. last_jump >= infinity) then
-          self%ray = step/maxval(abs(step))
+          self%ray = merge(0.0_wp, step, abs(step)/self%units%sizes <= &
+                           level_along_ray*maxval(abs(step)/self%units%sizes))
+          self%ray = self%ray/maxval(abs(self%ray))
           solver%status = unbounded
           return
         end if

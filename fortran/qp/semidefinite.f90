@@ -83,7 +83,7 @@ contains
 
       by = yardstick(1, 1, self%suggested)
       if (strictly) by = yardstick(strict_share, rounding_share, self%suggested)
-      if (self%saw_endless_slope) by%of_hessian = 0
+      if (self%saw_endless_slope) by%cancelling = 0
       ! In the data's units a column of noise never cancels. Their own proof is witness enough.
       if (first_verdict == infeasible .and. solver%status == infeasible) by%sizes = 1
       passes = audit(solver, self%ray, self%error%relative, by) <= 1

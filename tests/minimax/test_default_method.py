@@ -130,3 +130,16 @@ def test_differences_see_through_rounded_values(rounded):
     problem = problems.get("U5")
     result = minimax(lambda x: rounded(problem.fun(x)), problem.x0)
     assert result.fun == pytest.approx(problem.best, rel=1e-5)
+
+
+def test_a_start_with_tiny_entries_does_not_distort_the_metric():
+    """The smallest ball round opposite pairs of unit vectors, and points inside it."""
+    rng = np.random.default_rng(0)
+    inside = rng.standard_normal((200, 40))
+    points = 1 + np.vstack([np.eye(40)[:3], -np.eye(40)[:3], inside / 10])
+    start = rng.standard_normal(40) * 10.0 ** rng.integers(-2, 1, 40)
+    result = minimax(
+        lambda x: ((x - points) ** 2).sum(axis=1), start, jac=lambda x: 2 * (x - points)
+    )
+    assert result.x == pytest.approx(np.ones(40), abs=1e-6)
+    assert result.nit <= 8

@@ -166,10 +166,11 @@ def test_a_sum_of_squares_ends_once_it_has_vanished():
         a, b, c, d = x
         return (a + 10 * b) ** 2 + 5 * (c - d) ** 2 + (b - 2 * c) ** 4 + 10 * (a - d) ** 4
 
-    result = minimax(powell, [3, -1, 0, 1])
-    assert result.success
-    assert result.fun < 1e-15
-    assert result.nfev < 1200
+    # The count of one run varies by a factor of two with rounding.
+    starts = [3, -1, 0, 1] * (1 + 1e-9 * np.random.default_rng(0).random((40, 4)))
+    results = [minimax(powell, start) for start in starts]
+    assert all(result.success and result.fun < 1e-15 for result in results)
+    assert np.mean([result.nfev for result in results]) < 1200
 
 
 def test_a_fall_that_leaves_the_constraint_is_no_fall():

@@ -33,11 +33,11 @@ def test_variables_in_tiny_units_are_not_taken_for_noise():
         assert not fault(program, program.solve()), seed
 
 
-@pytest.mark.parametrize(("seed", "largest"), [(1000070, 60), (1013825, 12)])
+@pytest.mark.parametrize(("seed", "largest"), [(1000070, 60), (1013825, 12), (2042364, 12)])
 def test_a_contradiction_does_not_vanish_far_away(seed, largest):
     program = rescaled_program(seed, largest, bits=26)
     assert program.x is None
-    assert not program.solve().success
+    assert not fault(program, program.solve())
 
 
 @pytest.mark.parametrize("seed", [89720, 207647])
@@ -45,8 +45,13 @@ def test_pivots_on_rounding_errors_leave_true_multipliers(seed):
     assert not fault_of("semidefinite", seed)
 
 
-def test_a_ray_that_seems_to_end_far_away():
-    assert not fault_of("unbounded", 7928)
+@pytest.mark.parametrize("seed", [7928, 2020094, 2022670])
+def test_a_ray_is_not_lost_to_rounding(seed):
+    assert not fault_of("unbounded", seed)
+
+
+def test_an_ill_conditioned_solution_is_not_doubted_for_ever():
+    assert not fault_of("rescaled", 2015550)
 
 
 def test_without_an_objective_the_multipliers_are_zero():
