@@ -237,10 +237,13 @@ contains
         tight = tight .and. abs(slacks(j)) <= tight_slack*self%pool%entry(self%place(j))%terms
       end do
       if (pass > most_refinements .or. (tight .and. stationary)) exit
-      residual = 0
-      if (.not. stationary) call dual_residual(self, residual)
       feasible_u(:self%factor%size) = self%u(:self%factor%size)
-      call correct(self, residual, slacks)
+      if (stationary) then
+        call correct(self, slacks)
+      else
+        call dual_residual(self, residual)
+        call correct(self, slacks, residual)
+      end if
       call drop_negative_multipliers(self, feasible_u, tolerance)
       stationary = stationary .or. pass > 1 .or. &
                    norm(self%rows%n, self%y) <= small_correction*norm(self%rows%n, self%t)
@@ -299,20 +302,36 @@ contains
     end associate
   end subroutine dual_residual
 
-  !> The Newton step on y and u that removes the dual residual, and the active sides' slacks.
-  !> With a level it is (2.8) of Luksan 1985, arranged so that y comes from the sides themselves
-  !> and not from the multipliers, whose sum cancels when the metric is weak.
-  subroutine correct(self, residual, slacks)
+  !> The Newton step on y and u that removes the active sides' slacks, and any dual residual.
+  subroutine correct(self, slacks, residual)
     class(dual_basis), intent(inout) :: self
-    real(wp), intent(in) :: residual(self%pool%height), slacks(self%factor%size)
-    real(wp), dimension(self%factor%size) :: in_span, along_q, change_of_u, last_row
-    real(wp) :: across(self%pool%height), length, rise
+    real(wp), intent(in) :: slacks(self%factor%size)
+    real(wp), intent(in), optional :: residual(self%pool%height)
+    real(wp) :: in_span(size(slacks)), along_q(size(slacks)), across(self%pool%height), length
+
+    along_q = slacks
+    call self%factor%solve_transposed(along_q)
+    if (present(residual)) then
+      call self%factor%project(residual, in_span, across, length)
+      if (.not. associated(self%hessian) .and. length <= eps*sum(abs(self%u(:size(slacks))))) &
+        across = 0
+    else
+      in_span = 0
+      across = 0
+    end if
+    call take_newton_step(self, in_span, across, along_q)
+  end subroutine correct
+
+  !> The dual residual is Q in_span + across, and the slacks are R'along_q. With a level this is
+  !> (2.8) of Luksan 1985, arranged so that y comes from the sides themselves and not from the
+  !> multipliers, whose sum cancels when the metric is weak.
+  subroutine take_newton_step(self, in_span, across, along_q)
+    class(dual_basis), intent(inout) :: self
+    real(wp), intent(in) :: in_span(self%factor%size), across(self%pool%height)
+    real(wp), intent(inout) :: along_q(self%factor%size)
+    real(wp) :: change_of_u(self%factor%size), last_row(self%factor%size), rise
 
     associate (h => self%pool%height, k => self%factor%size)
-      along_q = slacks
-      call self%factor%solve_transposed(along_q)
-      call self%factor%project(residual, in_span, across, length)
-      if (.not. associated(self%hessian) .and. length <= eps*sum(abs(self%u(:k)))) across = 0
       change_of_u = -in_span - along_q
       self%y = self%y - across
       if (h > self%rows%n) then
@@ -324,11 +343,11 @@ contains
           self%y(h) = self%y(h) + rise
         end if
       end if
-      call add_columns(h, k, 1.0_wp, self%factor%q, h, along_q, self%y)
+      if (any(abs(along_q) > 0)) call add_columns(h, k, 1.0_wp, self%factor%q, h, along_q, self%y)
       call self%factor%solve(change_of_u)
       self%u(:k) = self%u(:k) + change_of_u
     end associate
-  end subroutine correct
+  end subroutine take_newton_step
 
   !> Case 2 of Popescu's algorithm: go from the last feasible multipliers towards u until one is
   !> zero, fix it there, and solve again.
@@ -336,7 +355,7 @@ contains
     class(dual_basis), intent(inout) :: self
     real(wp), intent(inout) :: feasible_u(:)
     real(wp), intent(in) :: tolerance
-    real(wp), dimension(self%pool%height) :: residual, no_slacks
+    real(wp), dimension(self%pool%height) :: across, no_slacks
     real(wp) :: fraction, ratio, noise
     integer :: j, k, leaving
 
@@ -359,10 +378,13 @@ contains
       if (leaving == 0) return
       feasible_u(:k) = feasible_u(:k) + fraction*(self%u(:k) - feasible_u(:k))
       feasible_u(leaving:k - 1) = feasible_u(leaving + 1:k)
-      residual = -self%u(leaving)*self%pool%column(:, self%place(leaving))
-      no_slacks = 0
+      ! The residual is the leaving column's term. Its coordinates in Q are that column of R.
+      self%inside(:leaving) = -self%u(leaving)*self%factor%rt(leaving, :leaving)
+      self%inside(leaving + 1:k) = 0
       call deactivate(self, leaving)
-      call correct(self, residual, no_slacks)
+      across = self%inside(k)*self%factor%q(:, k)
+      no_slacks = 0
+      call take_newton_step(self, self%inside, across, no_slacks)
     end do
   end subroutine drop_negative_multipliers
 

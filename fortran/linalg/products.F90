@@ -241,7 +241,8 @@ contains
     integer, intent(in) :: n, ldl
     real(wp), intent(in) :: l(ldl, *)
     real(wp), intent(inout) :: b(n)
-    integer :: i
+    real(wp) :: lower, upper
+    integer :: i, j
 
 #ifdef SPONA_BLAS
     if (n >= 2*long_vector) then
@@ -250,8 +251,18 @@ contains
     end if
 #endif
     if (transposed) then
-      do i = n, 1, -1
-        b(i) = (b(i) - dot(n - i, l(i + 1:n, i), b(i + 1:)))/l(i, i)
+      ! Two rows at a time. The newest unknowns come last, so the sums need not wait for them.
+      if (btest(n, 0)) b(n) = b(n)/l(n, n)
+      do i = n - iand(n, 1), 2, -2
+        lower = b(i)
+        upper = b(i - 1)
+        !GCC$ novector
+        do j = n, i + 1, -1
+          lower = lower - l(j, i)*b(j)
+          upper = upper - l(j, i - 1)*b(j)
+        end do
+        b(i) = lower/l(i, i)
+        b(i - 1) = (upper - l(i, i - 1)*b(i))/l(i - 1, i - 1)
       end do
     else
       do i = 1, n

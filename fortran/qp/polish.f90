@@ -48,7 +48,7 @@ contains
     end do
     call solver%metric%scale_gradients(1, gradient + error, residual, size(x))
     solver%u = 0  ! so that it receives the change alone
-    call solver%correct(residual, slacks)
+    call solver%correct(slacks, residual)
     call solver%take_move()
     if (is_harmless(solver, u)) then
       allocate (multipliers(solver%rows%count), source=0.0_wp)

@@ -80,7 +80,7 @@ def solve_qp(
     if (
         vectors
         and type(P) is type(rows) is type(equalities) is np.ndarray
-        and P.dtype is rows.dtype is equalities.dtype is _DOUBLE
+        and P.dtype == rows.dtype == equalities.dtype == _DOUBLE
         and P.ndim == rows.ndim == equalities.ndim == 2
         and is_small(P.size + rows.size + equalities.size)
     ):
@@ -109,7 +109,7 @@ def plain_vectors(*given: Any) -> list[Array] | None:
     for value in given:
         if value is None:
             value = NO_VECTOR
-        elif not (type(value) is np.ndarray and value.dtype is _DOUBLE and value.ndim == 1):
+        elif not (type(value) is np.ndarray and value.dtype == _DOUBLE and value.ndim == 1):
             return None
         vectors.append(value)
     return vectors
