@@ -6,7 +6,7 @@
 module spona_basis
   use spona_column_qr, only: column_qr
   use spona_kinds, only: eps, is_finite, wp
-  use spona_metric, only: factored_metric
+  use spona_metric, only: diagonal, factored_metric
   use spona_pool, only: side_pool
   use spona_products, only: add_columns, dot, dot_columns, norm
   use spona_rows, only: row_set
@@ -55,6 +55,7 @@ module spona_basis
     real(wp), allocatable :: dual_step(:)
   contains
     procedure :: reserve_basis, refactor, activate, deactivate, settle, correct, take_move, measure
+    procedure :: hessian_product
     procedure :: side_of, multiplier_of, is_function, may_leave, fitting_rho, is_stationary
   end type dual_basis
 
@@ -273,6 +274,23 @@ contains
     end do
   end function is_stationary
 
+  !> P v. The metric is diagonal only if P is.
+  function hessian_product(self, v) result(pv)
+    class(dual_basis), intent(in) :: self
+    real(wp), intent(in) :: v(self%rows%n)
+    real(wp) :: pv(self%rows%n)
+    integer :: j
+
+    pv = 0
+    if (self%metric%form == diagonal) then
+      do j = 1, size(v)
+        pv(j) = self%hessian(j, j)*v(j)
+      end do
+    else if (any(abs(v) > 0)) then
+      call dot_columns(size(v), size(v), self%hessian, size(v), v, pv)
+    end if
+  end function hessian_product
+
   !> The gradient of the Lagrangian in the metric's coordinates.
   subroutine dual_residual(self, residual)
     class(dual_basis), intent(in) :: self
@@ -282,9 +300,7 @@ contains
 
     associate (n => self%rows%n, h => self%pool%height, k => self%factor%size)
       if (associated(self%hessian)) then
-        gradient = 0
-        if (any(abs(self%x) > 0)) call dot_columns(n, n, self%hessian, n, self%x, gradient)
-        gradient = gradient + self%linear
+        gradient = hessian_product(self, self%x) + self%linear
         if (allocated(self%damping)) gradient = gradient + self%damping*(self%x - self%centre)
         do j = 1, k
           call self%rows%add_normal(side_of(self, j), multiplier_of(self, j), gradient)

@@ -9,6 +9,8 @@ module spona_column_qr
   private
   public :: column_qr
 
+  integer, parameter :: sparse = 24  !< a column is so if at most one entry in this many is not zero
+
   type :: column_qr
     integer :: rows = 0
     integer :: size = 0
@@ -37,7 +39,7 @@ contains
     real(wp) :: again(self%size)
 
     associate (n => self%rows, k => self%size)
-      call dot_columns(n, k, self%q, n, w, inside)
+      call multiply_transposed(self, w, inside)
       if (k == n) then
         outside = 0
         length = 0
@@ -54,6 +56,28 @@ contains
       length = norm(n, outside)
     end associate
   end subroutine project
+
+  !> Q'w. The normals of bounds and sparse rows stay sparse in a diagonal metric.
+  subroutine multiply_transposed(self, w, inside)
+    type(column_qr), intent(in) :: self
+    real(wp), intent(in) :: w(self%rows)
+    real(wp), intent(out) :: inside(self%size)
+    integer :: used(self%rows/sparse + 1), i, j, found
+
+    found = 0
+    do i = 1, self%rows
+      if (found == size(used)) exit
+      used(found + 1) = i
+      if (.not. abs(w(i)) <= 0) found = found + 1
+    end do
+    if (found == size(used)) then
+      call dot_columns(self%rows, self%size, self%q, self%rows, w, inside)
+      return
+    end if
+    do j = 1, self%size
+      inside(j) = sum(self%q(used(:found), j)*w(used(:found)))
+    end do
+  end subroutine multiply_transposed
 
   !> Add the column that `project` has split. Its length must be positive.
   subroutine append(self, inside, outside, length)

@@ -8,7 +8,7 @@ module spona_metric
   private
   public :: factored_metric, is_diagonal
 
-  integer, parameter :: diagonal = 1, triangular = 2, full = 3
+  integer, parameter, public :: diagonal = 1, triangular = 2, full = 3
   integer, parameter :: panel = 64
 
   type :: factored_metric

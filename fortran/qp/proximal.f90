@@ -10,7 +10,7 @@ module spona_proximal
   use spona_convexity, only: error_of_diagonal, hessian_error
   use spona_dual_method, only: dual_solver
   use spona_kinds, only: eps, infinity, wp
-  use spona_products, only: dot, dot_columns
+  use spona_products, only: dot
   use spona_scaling, only: program_units
   use spona_status, only: converged, infeasible, stalled, unbounded
   implicit none (type, external)
@@ -245,7 +245,7 @@ contains
     integer :: n, j
 
     n = size(step)
-    call dot_columns(n, n, solver%hessian, n, step, bent)
+    bent = solver%hessian_product(step)
     second = dot(n, step, bent)
     root = [(sqrt(max(0.0_wp, solver%hessian(j, j))), j=1, n)]
     error = self%units%sizes*(level_along_ray*maxval(abs(step)/self%units%sizes) + &
