@@ -38,7 +38,7 @@ module spona_pool
 contains
 
   subroutine reserve(self, rows, capacity, stat)
-    class(side_pool), intent(out) :: self
+    class(side_pool), intent(inout) :: self
     type(row_set), intent(in) :: rows
     integer, intent(in) :: capacity
     integer, intent(out) :: stat

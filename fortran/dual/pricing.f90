@@ -19,7 +19,7 @@ module spona_pricing
 contains
 
   subroutine reserve(self, batch, rows, stat)
-    class(row_pricing), intent(out) :: self
+    class(row_pricing), intent(inout) :: self
     integer, intent(in) :: batch, rows
     integer, intent(out) :: stat
 

@@ -31,7 +31,7 @@ module spona_rows
 contains
 
   subroutine reserve(self, n, first_rows, second_rows, function_rows, stat)
-    class(row_set), intent(out) :: self
+    class(row_set), intent(inout) :: self
     integer, intent(in) :: n, first_rows, second_rows, function_rows
     integer, intent(out) :: stat
 

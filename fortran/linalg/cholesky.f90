@@ -11,7 +11,7 @@ module spona_cholesky
   private
   public :: factor_cholesky, is_symmetric
 
-  integer, parameter :: panel = 64, strip = 4  !< columns that are updated together
+  integer, parameter :: panel = 32, strip = 4  !< columns that are updated together
   real(wp), parameter :: asymmetry = 1.0e-8_wp  !< allows for the rounding of a product such as B'DB
   real(wp), parameter :: pivot_rounding = 4*eps !< of a_ii, for each root of a term subtracted
 
@@ -91,7 +91,11 @@ contains
       call update_rows(1, to)
       call update_rows(first, n)
     end if
-    w(first:last, from:to) = 0
+    if (last - first + 1 == strip) then
+      w(first:first + strip - 1, from:to) = 0  ! a constant length needs no call of memset
+    else
+      w(first:last, from:to) = 0
+    end if
 
   contains
 

@@ -23,7 +23,7 @@ module spona_column_qr
 contains
 
   subroutine reserve(self, rows, most_columns, stat)
-    class(column_qr), intent(out) :: self
+    class(column_qr), intent(inout) :: self
     integer, intent(in) :: rows, most_columns
     integer, intent(out) :: stat
 

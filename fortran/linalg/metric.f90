@@ -25,7 +25,7 @@ contains
 
   !> Start as the identity. Without `dense` the metric can only be diagonal.
   subroutine reserve(self, n, dense, stat)
-    class(factored_metric), intent(out) :: self
+    class(factored_metric), intent(inout) :: self
     integer, intent(in) :: n
     logical, intent(in) :: dense
     integer, intent(out) :: stat

@@ -41,7 +41,7 @@ contains
   end subroutine solve_convex_qp
 
   subroutine define(self, p, g, a, controls, status)
-    class(convex_program), intent(out) :: self
+    class(convex_program), intent(inout) :: self
     real(wp), intent(in), pointer, contiguous :: p(:, :), g(:, :), a(:, :)  !< one normal a column
     type(qp_controls), intent(in) :: controls
     integer, intent(out) :: status

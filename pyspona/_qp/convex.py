@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy import ndarray
 from numpy.typing import ArrayLike
 
 from .._extension import programs
@@ -15,6 +16,7 @@ from .hessian import read_hessian
 
 NO_VECTOR, _NO_MATRIX, _NO_GUESS = np.empty(0), np.empty((0, 0)), np.empty(0, np.int32)
 _DOUBLE = NO_VECTOR.dtype
+_solve = programs.qp
 _REFUSED = INVALID_INPUT, NOT_SYMMETRIC
 _CONVERGED, _SOLVED = Status.CONVERGED, MESSAGES[Status.CONVERGED]
 
@@ -75,16 +77,19 @@ def solve_qp(
     """
     most_pivots = -1 if maxiter is None else pivot_limit(maxiter)
     # Plain arrays go straight to the Fortran. If it refuses them, the checks below find out why.
-    vectors = plain_vectors(q, h, b, lb, ub) if warm_start is None else None
-    rows, equalities = _NO_MATRIX if G is None else G, _NO_MATRIX if A is None else A
     if (
-        vectors
-        and type(P) is type(rows) is type(equalities) is np.ndarray
-        and P.dtype == rows.dtype == equalities.dtype == _DOUBLE
-        and P.ndim == rows.ndim == equalities.ndim == 2
-        and is_small(P.size + rows.size + equalities.size)
+        warm_start is None
+        and _is_plain_block(P, q)
+        and (G is h is None or _is_plain_block(G, h))
+        and (A is b is None or _is_plain_block(A, b))
+        and (lb is None or is_plain(lb))
+        and (ub is None or is_plain(ub))
     ):
-        answer = programs.qp(P.T, rows.T, equalities.T, *vectors, _NO_GUESS, most_pivots)
+        answer = _solve(
+            P.T, _NO_MATRIX if G is None else G.T, _NO_MATRIX if A is None else A.T, q,
+            NO_VECTOR if h is None else h, NO_VECTOR if b is None else b,
+            NO_VECTOR if lb is None else lb, NO_VECTOR if ub is None else ub, _NO_GUESS, most_pivots,
+        )  # fmt: skip
         if answer[-1] not in _REFUSED:
             return qp_result(answer, "P")
     linear = variables(q, "q")
@@ -97,22 +102,25 @@ def solve_qp(
     guess = (
         _NO_GUESS if warm_start is None else _active_sides(warm_start, len(limits), len(targets), n)
     )
-    answer = programs.qp(
+    answer = _solve(
         hessian.T, rows.T, equalities.T, linear, limits, targets, *box, guess, most_pivots
     )
     return qp_result(answer, "P")
 
 
-def plain_vectors(*given: Any) -> list[Array] | None:
-    """The vectors, with an empty one for None, if each is already a vector of doubles."""
-    vectors = []
-    for value in given:
-        if value is None:
-            value = NO_VECTOR
-        elif not (type(value) is np.ndarray and value.dtype == _DOUBLE and value.ndim == 1):
-            return None
-        vectors.append(value)
-    return vectors
+def is_plain(vector: Any) -> bool:
+    """Whether it is already a vector of doubles."""
+    return type(vector) is ndarray and vector.dtype == _DOUBLE and vector.ndim == 1
+
+
+def _is_plain_block(matrix: Any, vector: Any) -> bool:
+    return (
+        type(matrix) is type(vector) is ndarray
+        and matrix.dtype == vector.dtype == _DOUBLE
+        and matrix.ndim == 2
+        and vector.ndim == 1
+        and is_small(matrix.size)
+    )
 
 
 def read_box(lb: Any, ub: Any, n: int) -> tuple[Array, Array]:

@@ -12,7 +12,7 @@ from .._input.arrays import matrix, pivot_limit, vector
 from .._input.limits import check_problem
 from .._results import QPResult
 from .._status import INVALID_INPUT, read_status
-from .convex import plain_vectors, qp_result, read_box
+from .convex import NO_VECTOR, is_plain, qp_result, read_box
 from .hessian import read_hessian
 
 
@@ -85,8 +85,17 @@ class QP:
             If shapes do not fit, an entry is NaN, or lb > ub.
         """
         with self._lock:
-            if vectors := plain_vectors(q, h, b, lb, ub):
-                answer = programs.solve_program(self._handle, *vectors)
+            if (
+                is_plain(q)
+                and (h is None or is_plain(h))
+                and (b is None or is_plain(b))
+                and (lb is None or is_plain(lb))
+                and (ub is None or is_plain(ub))
+            ):
+                answer = programs.solve_program(
+                    self._handle, q, NO_VECTOR if h is None else h, NO_VECTOR if b is None else b,
+                    NO_VECTOR if lb is None else lb, NO_VECTOR if ub is None else ub,
+                )  # fmt: skip
                 if answer[-1] != INVALID_INPUT:
                     return qp_result(answer, "P")
             n, m, k = map(len, self._matrices)
