@@ -38,6 +38,7 @@ kernels = static_library(
     'dual/pivot.f90',
     'dual/pool.f90',
     'dual/pricing.f90',
+    'dual/refinement.f90',
     'dual/rows.f90',
   ),
   fortran_args: [

@@ -3,12 +3,13 @@
 !> It works in rounds: settle the basic solution, scan all rows, and pivot on a small pool of the
 !> violated ones. It ends at a scan that finds none, so the answer is checked on the true data.
 module spona_dual_method
-  use spona_basis, only: dual_basis, least_rho
+  use spona_basis, only: least_rho
   use spona_dependence, only: contradicted, entered, widened
   use spona_kinds, only: eps, infinity, is_finite, wp
   use spona_pivot, only: broke_down, enter_side
   use spona_pricing, only: row_pricing
   use spona_products, only: norm
+  use spona_refinement, only: refined_basis
   use spona_status, only: converged, infeasible, interrupt_watch, interrupted, iteration_limit, &
                           running, stalled
   implicit none (type, external)
@@ -31,7 +32,7 @@ module spona_dual_method
   !> After the first review a row may stay widened by this, as if x were of size one.
   real(wp), parameter :: lasting_widening = 1.0e-12_wp
 
-  type, extends(dual_basis) :: dual_solver
+  type, extends(refined_basis) :: dual_solver
     type(row_pricing) :: pricing
     type(interrupt_watch) :: watch
     integer :: status = running

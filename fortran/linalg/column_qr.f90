@@ -4,7 +4,7 @@
 !> equations, so columns can be told apart down to rounding rather than to its square root.
 module spona_column_qr
   use spona_kinds, only: wp
-  use spona_products, only: add_columns, dot_columns, norm, rotate, solve_lower
+  use spona_products, only: add_columns, add_product, dot_columns, norm, rotate, solve_lower
   implicit none (type, external)
   private
   public :: column_qr
@@ -17,7 +17,7 @@ module spona_column_qr
     real(wp), allocatable :: q(:, :)
     real(wp), allocatable :: rt(:, :)  !< R', so that the rows of R are contiguous
   contains
-    procedure :: reserve, project, append, remove, solve, solve_transposed
+    procedure :: reserve, project, project_block, append, remove, solve, solve_transposed
   end type column_qr
 
 contains
@@ -31,24 +31,30 @@ contains
     allocate (self%q(rows, most_columns), self%rt(most_columns, most_columns), stat=stat)
   end subroutine reserve
 
-  !> Split w into Q inside + outside, with Q'outside = 0 and length = |outside|.
-  subroutine project(self, w, inside, outside, length)
+  !> Split w into Q inside + outside, with Q'outside = 0 and length = |outside|. With `known`, w is
+  !> what `project_block` left when Q had that many columns, and `inside` starts with what it took.
+  subroutine project(self, w, inside, outside, length, known)
     class(column_qr), intent(in) :: self
     real(wp), intent(in) :: w(self%rows)
-    real(wp), intent(out) :: inside(self%size), outside(self%rows), length
+    real(wp), intent(inout) :: inside(self%size)
+    real(wp), intent(out) :: outside(self%rows), length
+    integer, intent(in), optional :: known
     real(wp) :: again(self%size)
+    integer :: first
 
-    associate (n => self%rows, k => self%size)
-      call multiply_transposed(self, w, inside)
+    first = 1
+    if (present(known)) first = known + 1
+    associate (n => self%rows, k => self%size, new => self%size - first + 1)
+      call multiply_transposed(n, new, self%q(:, first:), w, inside(first:))
       if (k == n) then
         outside = 0
         length = 0
         return
       end if
       outside = w
-      call add_columns(n, k, -1.0_wp, self%q, n, inside, outside)
+      call add_columns(n, new, -1.0_wp, self%q(:, first:), n, inside(first:), outside)
       length = norm(n, outside)
-      if (2*length >= norm(k, inside)) return
+      if (2*length >= norm(new, inside(first:))) return
       ! Cancellation has cost orthogonality; a second pass restores it.
       call dot_columns(n, k, self%q, n, outside, again)
       call add_columns(n, k, -1.0_wp, self%q, n, again, outside)
@@ -57,25 +63,44 @@ contains
     end associate
   end subroutine project
 
+  !> Take the span of Q out of several columns at once, twice over, at the speed of matrix products.
+  subroutine project_block(self, width, w, inside, again)
+    class(column_qr), intent(in) :: self
+    integer, intent(in) :: width
+    real(wp), intent(inout) :: w(self%rows, width)
+    real(wp), dimension(self%rows, width), intent(out) :: inside, again  !< the second is workspace
+    integer :: pass
+
+    associate (n => self%rows, k => self%size)
+      inside(:k, :) = 0
+      do pass = 1, 2
+        again(:k, :) = 0
+        call add_product("TN", k, width, n, 1.0_wp, self%q, n, w, n, again, n)
+        call add_product("NN", n, width, k, -1.0_wp, self%q, n, again, n, w, n)
+        inside(:k, :) = inside(:k, :) + again(:k, :)
+      end do
+    end associate
+  end subroutine project_block
+
   !> Q'w. The normals of bounds and sparse rows stay sparse in a diagonal metric.
-  subroutine multiply_transposed(self, w, inside)
-    type(column_qr), intent(in) :: self
-    real(wp), intent(in) :: w(self%rows)
-    real(wp), intent(out) :: inside(self%size)
-    integer :: used(self%rows/sparse + 1), i, j, found
+  subroutine multiply_transposed(n, k, q, w, inside)
+    integer, intent(in) :: n, k
+    real(wp), intent(in) :: q(n, k), w(n)
+    real(wp), intent(out) :: inside(k)
+    integer :: used(n/sparse + 1), i, j, found
 
     found = 0
-    do i = 1, self%rows
+    do i = 1, n
       if (found == size(used)) exit
       used(found + 1) = i
       if (.not. abs(w(i)) <= 0) found = found + 1
     end do
     if (found == size(used)) then
-      call dot_columns(self%rows, self%size, self%q, self%rows, w, inside)
+      call dot_columns(n, k, q, n, w, inside)
       return
     end if
-    do j = 1, self%size
-      inside(j) = sum(self%q(used(:found), j)*w(used(:found)))
+    do j = 1, k
+      inside(j) = sum(q(used(:found), j)*w(used(:found)))
     end do
   end subroutine multiply_transposed
 

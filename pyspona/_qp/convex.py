@@ -88,7 +88,8 @@ def solve_qp(
         answer = _solve(
             P.T, _NO_MATRIX if G is None else G.T, _NO_MATRIX if A is None else A.T, q,
             NO_VECTOR if h is None else h, NO_VECTOR if b is None else b,
-            NO_VECTOR if lb is None else lb, NO_VECTOR if ub is None else ub, _NO_GUESS, most_pivots,
+            NO_VECTOR if lb is None else lb, NO_VECTOR if ub is None else ub,
+            _NO_GUESS, most_pivots,
         )  # fmt: skip
         if answer[-1] not in _REFUSED:
             return qp_result(answer, "P")

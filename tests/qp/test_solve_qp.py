@@ -3,7 +3,13 @@ import itertools
 import numpy as np
 import pytest
 import scipy.sparse
-from random_programs import fault, positive_definite, random_program
+from random_programs import (
+    Program,
+    awkward_rows,
+    fault,
+    positive_definite,
+    random_program,
+)
 
 from pyspona import Status, solve_qp
 
@@ -139,3 +145,24 @@ def test_iteration_limit():
 def test_a_hessian_that_is_symmetric_only_to_single_precision():
     P = np.float32([[2, 1 + 2e-7], [1, 2]])
     assert solve_qp(P, [-3, -3]).x == pytest.approx([1, 1])
+
+
+@pytest.mark.parametrize("n", [1, 3, 4, 7, 31, 33, 70, 150])
+def test_every_shape_of_block_in_the_factorisation(n):
+    rng = np.random.default_rng(n)
+    P, q = positive_definite(rng, n, 1e6), rng.standard_normal(n)
+    x = solve_qp(P, q).x
+    assert x == pytest.approx(np.linalg.solve(P, -q), abs=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_enough_equalities_to_be_factored_in_blocks(seed):
+    rng = np.random.default_rng(seed)
+    n = 260
+    A = awkward_rows(rng, 100, n)[rng.permutation(100)]
+    A = np.vstack([np.eye(n)[:40], A, rng.standard_normal((60, n)), A[:9]])
+    x, free = rng.standard_normal(n), np.full(n, np.inf)
+    P = np.diag(rng.uniform(1, 9, n)) if seed else positive_definite(rng, n, 1e3)
+    q = -P @ x - A.T @ rng.standard_normal(len(A))
+    program = Program(P, q, A[:0], np.zeros(0), A, A @ x, -free, free, x)
+    assert not fault(program, program.solve())
