@@ -134,8 +134,9 @@ contains
     call self%factor%solve_transposed(along_q)
     if (present(residual)) then
       call self%factor%project(residual, in_span, across, length)
-      if (.not. associated(self%hessian) .and. length <= eps*sum(abs(self%u(:size(slacks))))) &
+      if (.not. associated(self%hessian) .and. length <= eps*sum(abs(self%u(:size(slacks))))) then
         across = 0
+      end if
     else
       in_span = 0
       across = 0

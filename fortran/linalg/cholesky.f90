@@ -116,7 +116,7 @@ contains
     logical, intent(in) :: invert
     integer, intent(inout) :: status
     real(wp) :: l(strip, strip), reciprocal(strip), pivot
-    integer :: i, j, k, top
+    integer :: i, j, k
 
     k = last - first + 1
     l = 0
@@ -142,20 +142,19 @@ contains
       w(first:last, first + j - 1) = merge(0.0_wp, l(:k, j), invert)
       if (invert) w(first + j - 1, first + j - 1) = 1
     end do
-    top = merge(1, last + 1, invert)
-    if (top <= n) call divide_rows(n - top + 1, k, l, reciprocal, w(top, first), n)
+    call divide_rows(n, k, merge(1, last + 1, invert), l, reciprocal, w(:, first:last))
   end subroutine finish_strip
 
-  !> Overwrite the m by k matrix B with the solution of X L' = B.
-  pure subroutine divide_rows(m, k, l, reciprocal, b, ldb)
-    integer, intent(in) :: m, k, ldb
+  !> Overwrite the rows of B from `top` on with the solution of X L' = B.
+  pure subroutine divide_rows(n, k, top, l, reciprocal, b)
+    integer, intent(in) :: n, k, top
     real(wp), intent(in) :: l(strip, strip), reciprocal(strip)  !< L, and 1 over its diagonal
-    real(wp), intent(inout) :: b(ldb, *)
+    real(wp), intent(inout) :: b(n, k)
     integer :: i, j
 
     if (k == strip) then
       !GCC$ ivdep
-      do i = 1, m
+      do i = top, n
         b(i, 1) = b(i, 1)*reciprocal(1)
         b(i, 2) = (b(i, 2) - l(2, 1)*b(i, 1))*reciprocal(2)
         b(i, 3) = (b(i, 3) - l(3, 1)*b(i, 1) - l(3, 2)*b(i, 2))*reciprocal(3)
@@ -165,9 +164,9 @@ contains
     end if
     do j = 1, k
       do i = 1, j - 1
-        b(:m, j) = b(:m, j) - l(j, i)*b(:m, i)
+        b(top:, j) = b(top:, j) - l(j, i)*b(top:, i)
       end do
-      b(:m, j) = b(:m, j)*reciprocal(j)
+      b(top:, j) = b(top:, j)*reciprocal(j)
     end do
   end subroutine divide_rows
 
