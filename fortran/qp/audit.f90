@@ -11,7 +11,7 @@ module spona_audit
   use spona_status, only: converged, infeasible, unbounded
   implicit none (type, external)
   private
-  public :: audit, yardstick, falls_along
+  public :: audit, yardstick, falls_along, sizes_of_x
 
   real(wp), parameter :: tolerance = 5.0e-10_wp   !< of a residual
   real(wp), parameter :: least_slope = 1.0e-13_wp !< of the objective along a ray

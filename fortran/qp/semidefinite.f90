@@ -4,7 +4,7 @@
 !> that are mere noise can make that guess wrong by many orders of magnitude. So an answer that
 !> fails the audit is sought again: in the caller's units, and then in those that x has shown.
 module spona_semidefinite
-  use spona_audit, only: audit, rounding_share, yardstick
+  use spona_audit, only: audit, rounding_share, sizes_of_x, yardstick
   use spona_dual_method, only: dual_solver
   use spona_kinds, only: wp
   use spona_proximal, only: proximal_method
@@ -47,23 +47,26 @@ contains
     class(semidefinite_method), intent(inout) :: self
     type(dual_solver), intent(inout) :: solver
     type(program_units) :: second_best
-    real(wp) :: sizes(solver%rows%n)
+    real(wp) :: sizes(solver%rows%n, 2:attempts)
+    logical :: has_shown
     integer :: attempt, first_verdict
 
     self%saw_endless_slope = .false.
+    has_shown = .false.
+    sizes = 1
     do attempt = 1, attempts
       if (attempt > 1) then
-        sizes = 1
-        if (attempt > 2 .and. solver%status == converged) then
-          sizes = max(abs(solver%x), strict_share*max(1.0_wp, maxval(abs(solver%x))))
-        end if
-        self%units = units_of(solver%rows, solver%hessian, solver%linear, sizes)
+        self%units = units_of(solver%rows, solver%hessian, solver%linear, sizes(:, attempt))
         call self%start_again(solver)
       end if
       call self%iterate(solver)
       if (all(solver%status /= [verdicts, stalled])) return
       if (attempt == 1) first_verdict = solver%status
       if (passes(strictly=.true.)) return
+      if (solver%status == converged .and. .not. has_shown) then
+        sizes(:, attempts) = sizes_of_x(solver%x, yardstick(strict_share, 1, self%suggested))
+        has_shown = .true.
+      end if
       if (allocated(second_best%sizes)) cycle
       if (passes(strictly=.false.)) second_best = self%units
     end do
