@@ -6,7 +6,7 @@
 module spona_semidefinite
   use spona_audit, only: audit, rounding_share, sizes_of_x, yardstick
   use spona_dual_method, only: dual_solver
-  use spona_kinds, only: wp
+  use spona_kinds, only: infinity, wp
   use spona_proximal, only: proximal_method
   use spona_scaling, only: find_scales, program_units, units_of
   use spona_status, only: converged, infeasible, out_of_memory, stalled, unbounded
@@ -15,7 +15,7 @@ module spona_semidefinite
   public :: semidefinite_method
 
   !> An answer is sought again unless it passes the audit at this share. If none does, the first
-  !> that passes by norms is taken.
+  !> verdict that passes by norms is taken, from the attempt that came nearest.
   real(wp), parameter :: strict_share = 1.0e-4_wp
   integer, parameter :: attempts = 3
   integer, parameter :: verdicts(3) = [converged, infeasible, unbounded]
@@ -46,14 +46,17 @@ contains
   subroutine finish(self, solver)
     class(semidefinite_method), intent(inout) :: self
     type(dual_solver), intent(inout) :: solver
-    type(program_units) :: second_best
-    real(wp) :: sizes(solver%rows%n, 2:attempts)
+    type(program_units) :: best
+    real(wp) :: sizes(solver%rows%n, 2:attempts), strict, least
+    integer :: attempt, first_verdict, best_verdict
     logical :: has_shown
-    integer :: attempt, first_verdict
 
     self%saw_endless_slope = .false.
     has_shown = .false.
-    sizes = 1
+    sizes(:, 2) = 1
+    sizes(:, 3) = sqrt(self%suggested)  ! half way between, unless a solution shows them
+    least = infinity
+    best_verdict = stalled
     do attempt = 1, attempts
       if (attempt > 1) then
         self%units = units_of(solver%rows, solver%hessian, solver%linear, sizes(:, attempt))
@@ -62,25 +65,29 @@ contains
       call self%iterate(solver)
       if (all(solver%status /= [verdicts, stalled])) return
       if (attempt == 1) first_verdict = solver%status
-      if (passes(strictly=.true.)) return
+      strict = excess(strictly=.true.)
+      if (strict <= 1) return
       if (solver%status == converged .and. .not. has_shown) then
-        sizes(:, attempts) = sizes_of_x(solver%x, yardstick(strict_share, 1, self%suggested))
+        sizes(:, 3) = sizes_of_x(solver%x, yardstick(strict_share, 1, self%suggested))
         has_shown = .true.
       end if
-      if (allocated(second_best%sizes)) cycle
-      if (passes(strictly=.false.)) second_best = self%units
+      if (all(best_verdict /= [stalled, solver%status]) .or. strict > least) cycle
+      if (.not. excess(strictly=.false.) <= 1) cycle
+      best = self%units
+      best_verdict = solver%status
+      least = strict
     end do
-    if (allocated(second_best%sizes)) then
-      self%units = second_best
+    if (best_verdict /= stalled) then
+      self%units = best
       call self%start_again(solver)
       call self%iterate(solver)
     end if
     if (all(solver%status /= verdicts)) return
-    if (.not. passes(strictly=.false.)) solver%status = stalled
+    if (.not. excess(strictly=.false.) <= 1) solver%status = stalled
 
   contains
 
-    logical function passes(strictly)
+    real(wp) function excess(strictly)
       logical, intent(in) :: strictly
       type(yardstick) :: by
 
@@ -89,8 +96,8 @@ contains
       if (self%saw_endless_slope) by%cancelling = 0
       ! In the data's units a column of noise never cancels. Their own proof is witness enough.
       if (first_verdict == infeasible .and. solver%status == infeasible) by%sizes = 1
-      passes = audit(solver, self%ray, self%error%relative, by) <= 1
-    end function passes
+      excess = audit(solver, self%ray, self%error%relative, by)
+    end function excess
 
   end subroutine finish
 

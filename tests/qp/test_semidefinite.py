@@ -50,6 +50,11 @@ def test_a_ray_is_not_lost_to_rounding(seed):
     assert not fault_of("unbounded", seed)
 
 
+@pytest.mark.parametrize("seed", [8356, 27448])
+def test_units_that_neither_the_caller_nor_the_data_show(seed):
+    assert not fault_of("rescaled", seed)
+
+
 def test_an_ill_conditioned_solution_is_not_doubted_for_ever():
     assert not fault_of("rescaled", 2015550)
 
