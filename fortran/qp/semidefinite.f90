@@ -16,7 +16,7 @@ module spona_semidefinite
 
   !> An answer is sought again unless it passes the audit at this share. If none does, the first
   !> verdict that passes by norms is taken, from the attempt that came nearest.
-  real(wp), parameter :: strict_share = 1.0e-4_wp
+  real(wp), parameter :: strict_share = 1.0e-6_wp
   integer, parameter :: attempts = 3
   integer, parameter :: verdicts(3) = [converged, infeasible, unbounded]
 

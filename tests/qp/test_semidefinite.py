@@ -50,7 +50,7 @@ def test_a_ray_is_not_lost_to_rounding(seed):
     assert not fault_of("unbounded", seed)
 
 
-@pytest.mark.parametrize("seed", [8356, 27448])
+@pytest.mark.parametrize("seed", [8356, 25586, 27448, 3088018])
 def test_units_that_neither_the_caller_nor_the_data_show(seed):
     assert not fault_of("rescaled", seed)
 
