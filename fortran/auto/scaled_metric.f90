@@ -25,9 +25,9 @@ module spona_scaled_metric
   !> The least factors by which one update may scale the Hessian: the first update, a later one,
   !> and one over which the gradient did not change (y'y below `linear` times d'd).
   real(wp), parameter :: softest_first = 1.0e-4_wp, softest = 0.03_wp, softened_linear = 1.0e-3_wp
+  real(wp), parameter :: linear = 1.0e-20_wp
   !> Equal sizes are considered only if the step and the change of gradient then have this cosine.
   real(wp), parameter :: good_cosine = 0.7_wp
-  real(wp), parameter :: linear = 1.0e-20_wp
 
 contains
 

@@ -146,9 +146,11 @@ contains
     real(wp), intent(in) :: violation, length
     real(wp) :: left, terms, one(basis%rows%n)
 
+    meets_only_far_away = .false.
+    if (basis%rows%function_rows > 0) return
     one = basis%metric%size_one()
     associate (new => basis%pool%entry(place), rows => basis%rows)
-      meets_only_far_away = rows%function_rows == 0 .and. violation*new%length > &
+      meets_only_far_away = violation*new%length > &
                      far_away*length*(abs(rows%limit(new%side)) + rows%magnitude(new%side, one))
     end associate
     if (.not. meets_only_far_away) return

@@ -8,7 +8,8 @@ module spona_metric
   private
   public :: factored_metric, is_diagonal
 
-  integer, parameter, public :: diagonal = 1, triangular = 2, full = 3
+  integer, parameter, public :: diagonal = 1
+  integer, parameter :: triangular = 2, full = 3
   integer, parameter :: panel = 64
 
   type :: factored_metric
