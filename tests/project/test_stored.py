@@ -1,4 +1,4 @@
-"""What users stored with an earlier release. Commit 551309a wrote the files in stored/."""
+"""What users stored with earlier releases: 551309a wrote format 1, and 0860bd8 format 2."""
 
 import csv
 import io
@@ -19,6 +19,60 @@ STORED = Path(__file__).with_name("stored")
 @pytest.fixture(scope="module")
 def old():
     return pickle.loads((STORED / "format1.pickle").read_bytes())
+
+
+@pytest.fixture(scope="module")
+def second():
+    return pickle.loads((STORED / "format2.pickle").read_bytes())
+
+
+def test_results_and_programs_of_format_2_load_whole(second):
+    assert second["minimax"].fun == pytest.approx(1.952224494)
+    assert second["qp result"].x == pytest.approx([1, 1])
+    assert second["QP"].solve([-2, -2], h=[1.5]).x == pytest.approx([0.75, 0.75])
+    assert all(repr(item) for item in second.values())
+
+
+@pytest.mark.parametrize(
+    ("name", "f", "interval", "relative"),
+    [
+        ("polynomial", np.exp, (-1, 1), False),
+        ("powers", np.sin, (1e-3, np.pi / 4), True),
+        ("relative", np.log, (0.5, 2), True),
+        ("rational", np.exp, (2, 5), False),
+        ("rational with a zero", np.tan, (1e-3, 1), True),
+    ],
+)
+def test_approximations_of_format_2_keep_their_error(second, name, f, interval, relative):
+    result, t = second[name], np.linspace(*interval, 2000)
+    for values in (result(t), result.numerator(t) / result.denominator(t)):
+        errors = (values - f(t)) / (f(t) if relative else 1)
+        assert abs(errors).max() == pytest.approx(result.fun, rel=1e-3)
+    assert dict(pickle.loads(pickle.dumps(result))).keys() == dict(result).keys()
+
+
+def test_filters_of_format_2_keep_their_error(second):
+    result = second["filter"]
+    gains = abs(np.fft.rfft(result.x, 4000))
+    assert abs(gains[:801] - 1).max() == pytest.approx(result.fun, rel=1e-3)
+    assert 10 * gains[1200:].max() == pytest.approx(result.fun, rel=1e-3)
+    assert (result.fs, dict(second["hilbert"])["success"]) == (24000, True)
+
+
+@pytest.mark.parametrize(
+    ("name", "least"),
+    [
+        ("waiting", 1.952224494),
+        ("waiting with jac", 1.952224494),
+        ("waiting under constraints", 3.24506153),
+    ],
+)
+def test_a_waiting_ask_tell_of_format_2_goes_on(second, name, least):
+    solver, problem = second[name], pyspona.problems.get("CB2")
+    while not solver.done:
+        x = solver.ask()
+        solver.tell(problem.fun(x), problem.jac(x) if "jac" in name else None)
+    assert (solver.result().success, solver.result().fun) == (True, pytest.approx(least, rel=1e-5))
 
 
 def test_pickles_of_format_1_load_whole(old):
