@@ -105,7 +105,10 @@ class InteriorPoint:
         if self._error < self._least_error / 2:
             self._least_error, self._idle = self._error, 0
         if self._is_settled() and (is_hopeless or not self._is_violated()):
-            return self._verdict(system, stepper, maxiter)
+            status = self._verdict(system, stepper, maxiter)
+            return (
+                Status.STALLED if status is Status.CONVERGED and self._is_inflated(tol) else status
+            )
         if not self._count(maxiter):
             return Status.ITERATION_LIMIT
         if self._is_settled():
@@ -115,6 +118,19 @@ class InteriorPoint:
 
     def _is_settled(self) -> bool:
         return self._error <= self._threshold * (_ACCEPTABLE if self._idle > _PATIENCE else 1)
+
+    def _is_inflated(self, tol: float) -> bool:
+        """Whether the penalty, and not F or its rounding, has set the threshold.
+
+        The two sides of an equality share the penalty between their multipliers. Only their
+        difference belongs to the problem, so the rounding is taken with that.
+        """
+        at = self._at
+        of_rows, of_bounds = map(abs, self._sides.by_rows(at.u))
+        terms = abs(at.f) + self._slopes.sizes @ abs(at.x)
+        rounding = dot(of_rows, EPS * terms + self._noise) + EPS * dot(of_bounds, abs(at.x))
+        own = max(tol * abs(self._sides.tops(at.g)[0]), NOISE_MARGIN * rounding, EPS**2)
+        return len(self._costs) > 1 and self._error > _ACCEPTABLE * own
 
     def _count(self, maxiter: int) -> bool:
         is_allowed = self.nit < maxiter

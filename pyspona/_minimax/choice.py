@@ -16,11 +16,17 @@ def run(problem: Statement) -> MinimaxResult:
         method = problem.settings.method
         if method == "interior":
             return _run_interior(problem, problem.x0)
-        if method == "auto" and len(problem.x0) >= LARGE:
+        if method == "auto" and len(problem.x0) >= LARGE and not _is_surer_dense(problem):
             return _run_large(problem)
         return _run_dense(problem)
     finally:
         problem.rows.close()
+
+
+def _is_surer_dense(problem: Statement) -> bool:
+    """The interior-point method often stalls on constraints, so it gets them only if it must."""
+    region = problem.region
+    return len(problem.x0) <= FITS_DENSE and bool(region.A.shape[0] or region.nonlinear)
 
 
 def _run_dense(problem: Statement) -> MinimaxResult:
@@ -39,15 +45,11 @@ def _run_large(problem: Statement) -> MinimaxResult:
     """The first Jacobian shows whether the problem is sparse. It is kept for the method chosen."""
     objective, region, n = problem.objective, problem.region, len(problem.x0)
     x = np.clip(problem.x0, *region.bounds)
-    is_projected = region.A.shape[0] > 0 and n <= FITS_DENSE
-    if is_projected:
-        x, status = feasible_start(problem)
-        if status is not Status.CONVERGED:
-            return problem.unstarted(x, status)
     is_finite = np.isfinite(problem.take_first_values(x)).all()
     shown = objective.peek(x) if objective.scheme == GIVEN and is_finite else objective.sparsity
-    if objective.moduli or not is_large_and_sparse(shown):
-        return run_dense(problem, x) if is_projected else _run_dense(problem)
+    has_hard_goals = len(problem.floor) > 0 and n <= FITS_DENSE
+    if objective.moduli or has_hard_goals or not is_large_and_sparse(shown):
+        return _run_dense(problem)
     result = _run_interior(problem, x)
     if result.status is Status.STALLED and n <= FITS_DENSE:
         spent, problem.x0 = result.nit, real_array(result.x, "x").ravel()

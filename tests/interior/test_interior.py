@@ -5,9 +5,11 @@ import tracemalloc
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.linalg import expm
 from scipy.optimize import linprog
 
 from pyspona import (
+    Bounds,
     LinearConstraint,
     NonlinearConstraint,
     Status,
@@ -262,3 +264,30 @@ def test_a_factorisation_tells_whether_its_matrix_is_definite(density):
     assert factoriser.factor(np.full(N, -0.99 * least)) is None
     x = factoriser.factor(np.full(N, -1.01 * least))(np.ones(N))
     assert matrix @ x - 1.01 * least * x == pytest.approx(1)
+
+
+def integrators(steps, order):
+    """A chain of integrators, from rest at 0 to rest at 1, with the least peak input."""
+    advance = expm(np.eye(order + 1, k=1) / steps)
+    later, earlier = (sparse.eye_array(steps, steps + 1, k=k) for k in (1, 0))
+    states = sparse.kron(later, np.eye(order)) - sparse.kron(earlier, advance[:-1, :-1])
+    A = sparse.csr_array(sparse.hstack([states, -sparse.kron(np.eye(steps), advance[:-1, -1:])]))
+    n = A.shape[1]
+    lower, upper = np.full(n, -np.inf), np.full(n, np.inf)
+    lower[:order] = upper[:order] = 0
+    lower[-steps - order : -steps] = upper[-steps - order : -steps] = np.eye(order)[0]
+    inputs = sparse.eye_array(steps, n, k=n - steps, format="csr")
+    return {
+        "fun": lambda x: inputs @ x, "x0": np.zeros(n), "jac": lambda x: inputs, "absolute": True,
+        "bounds": Bounds(lower, upper), "constraints": LinearConstraint(A, 0, 0),
+    }  # fmt: skip
+
+
+def test_equalities_give_the_bang_bang_input():
+    result = minimax(**integrators(100, 3))
+    assert (result.success, result.fun) == (True, pytest.approx(32))
+
+
+def test_a_penalty_does_not_buy_a_success():
+    result = minimax(**integrators(100, 3), method="interior")
+    assert result.success == (result.fun == pytest.approx(32))
