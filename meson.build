@@ -14,7 +14,10 @@ if get_option('python')
   python = import('python').find_installation(pure: false)
   subdir('fortran/bindings')
   caches = ['__pycache__']
-  foreach folder : ['_fitting', '_input', '_interior', '_interval', '_minimax', '_parallel', '_qp', 'problems', 'tables']
+  foreach folder : [
+    '_dense', '_fitting', '_input', '_interior', '_interval', '_minimax', '_parallel', '_problem', '_qp',
+    'problems', 'tables',
+  ]
     caches += folder / '__pycache__'
   endforeach
   install_subdir(

@@ -10,8 +10,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ._minimax.options import CONTROLS
 from ._minimax.solve import Jacobian, minimax
+from ._problem.options import CONTROLS
 from ._results import MinimaxResult
 
 __all__ = ["SponaResult", "pomx61", "pomx62", "pomx65", "pomx66"]

@@ -1,16 +1,31 @@
-"""Fail if a Fortran folder uses a module of a folder below it."""
+"""Fail if a Fortran folder or a Python package uses one that comes after it."""
 
+import ast
 import re
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
-LAYERS = ("core", "linalg", "dual", "qp", "minimax", "fitting", "pomx", "auto", "api", "bindings")
-#: The default method and those of 1985 share only what is above both.
-APART = {("auto", "pomx")}
+FORTRAN = (
+    "core", "linalg", "dual", "qp", "minimax", "fitting", "pomx", "auto", "api", "bindings",
+)  # fmt: skip
+PYTHON = (
+    "_extension", "_pickles", "_status", "_input", "_results", "_parallel", "_qp", "_problem",
+    "_dense", "_interior", "_minimax", "_fitting", "_interval", "fortran", "problems", "tables",
+    "plot", "__init__", "_cli", "__main__",
+)  # fmt: skip
+#: Rival methods share only what comes before both.
+APART = {("auto", "pomx"), ("_interior", "_dense")}
+
+
+def _is_misplaced(user: str, used: str, layers: tuple[str, ...]) -> bool:
+    return layers.index(used) > layers.index(user) or (user, used) in APART
 
 
 def misplaced_uses(root: Path) -> list[str]:
-    texts = {path: path.read_text() for layer in LAYERS for path in (root / layer).glob("*.[fF]90")}
+    texts = {
+        path: path.read_text() for layer in FORTRAN for path in (root / layer).glob("*.[fF]90")
+    }
     home = {
         module: path.parent.name
         for path, text in texts.items()
@@ -20,10 +35,29 @@ def misplaced_uses(root: Path) -> list[str]:
         f"{path}: uses {module} of {home[module]}"
         for path, text in texts.items()
         for module in re.findall(r"^ *use (spona\w*)", text, re.MULTILINE)
-        if LAYERS.index(home[module]) > LAYERS.index(path.parent.name)
-        or (path.parent.name, home[module]) in APART
+        if _is_misplaced(path.parent.name, home[module], FORTRAN)
+    ]
+
+
+def _imported_layers(path: Path, depth: int) -> Iterator[str]:
+    """Those that a module `depth` levels below the package imports, within functions too."""
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom) and node.level == depth:
+            names = [node.module] if node.module else [alias.name for alias in node.names]
+            for name in names:
+                yield name.split(".")[0] if node.module or name in PYTHON else "__init__"
+
+
+def misplaced_imports(root: Path) -> list[str]:
+    return [
+        f"{path}: imports {layer}"
+        for path in root.rglob("*.py")
+        for parts in [path.relative_to(root).with_suffix("").parts]
+        for layer in _imported_layers(path, len(parts))
+        if _is_misplaced(parts[0], layer, PYTHON)
     ]
 
 
 if __name__ == "__main__":
-    sys.exit("\n".join(misplaced_uses(Path(__file__).parents[1] / "fortran")) or 0)
+    top = Path(__file__).parents[1]
+    sys.exit("\n".join(misplaced_uses(top / "fortran") + misplaced_imports(top / "pyspona")) or 0)

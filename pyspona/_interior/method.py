@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._input.arrays import Array
-from .._minimax.statement import OutOfTime, State
+from .._problem.statement import OutOfTime, State
 from .._status import JACOBIAN_NOT_FINITE, Status
 from .curvature import Curvature, Hessian
 from .factor import Factoriser

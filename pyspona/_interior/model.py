@@ -7,9 +7,9 @@ from scipy import sparse
 
 from .._input.arrays import Array
 from .._input.limits import check_size
-from .._minimax.function import COMPLEX_STEP, GIVEN
-from .._minimax.rows import complex_steps
-from .._minimax.statement import Statement
+from .._problem.function import COMPLEX_STEP, GIVEN
+from .._problem.rows import complex_steps
+from .._problem.statement import Statement
 from .pattern import Pattern, with_entries
 
 EPS = float(np.finfo(float).eps)

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from .._input.arrays import Array
 from .._input.constraints import Region
-from .._minimax.statement import State, Statement
+from .._problem.statement import State, Statement
 from .._results import MinimaxResult, active_functions
 from .._status import MESSAGES, VALUES_NOT_FINITE, Status
 from .iterate import pushed_inside

@@ -1,1 +1,1 @@
-"""The nonlinear minimax problem: the evaluation loop, and the solvers built on it."""
+"""The front ends of the nonlinear minimax problem, and the choice of method."""

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._dense.loop import Run, feasible_start
 from .._input.arrays import Array, number_array
 from .._input.habits import refuse_keywords
+from .._problem.moduli import Objective
+from .._problem.options import DRIVERS, Settings
+from .._problem.statement import Statement, read_start
 from .._results import MinimaxResult
 from .._status import Status
-from .loop import Run, feasible_start
-from .moduli import Objective
-from .options import DRIVERS, Settings
-from .statement import Statement, read_start
 
 
 class AskTell:

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from .._input.arrays import Array, positive
 from .._input.constraints import read_bounds
 from .._input.limits import check_size
+from .._problem.differences import estimate_jacobian
+from .._problem.function import Function
+from .._problem.statement import read_start
 from .._results import Record
-from .differences import estimate_jacobian
-from .function import Function
-from .statement import read_start
 
 #: Differences may be wrong by this many times their noise, and their change under a longer step.
 _MARGIN = 10

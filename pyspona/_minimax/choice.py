@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from .._dense.loop import feasible_start, run_dense
 from .._input.arrays import Array, real_array
 from .._input.sparse import FITS_DENSE, LARGE, is_large_and_sparse, scipy_sparse
+from .._problem.function import GIVEN
+from .._problem.statement import Statement
 from .._results import MinimaxResult
 from .._status import Status
-from .function import GIVEN
-from .loop import feasible_start, run_dense
-from .statement import Statement
 
 
 def run(problem: Statement) -> MinimaxResult:

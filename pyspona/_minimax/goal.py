@@ -18,12 +18,12 @@ from .._input.arrays import (
 from .._input.habits import refuse_keywords
 from .._input.sparse import scaled_rows
 from .._parallel.workers import Workers
+from .._problem.function import Function
+from .._problem.options import Settings
+from .._problem.statement import Statement, read_start
 from .._results import MinimaxResult
 from .choice import run
-from .function import Function
-from .options import Settings
 from .solve import Jacobian
-from .statement import Statement, read_start
 
 
 class _Shortfalls(Function):

@@ -12,9 +12,9 @@ from .._input.arrays import Array, count, positive
 from .._input.constraints import Bounds, as_bounds, read_bounds, read_region
 from .._parallel.outcomes import Raised
 from .._parallel.workers import Spread, Workers, read_workers
+from .._problem.statement import read_start
 from .._results import MinimaxResult, Result
 from .solve import minimax
-from .statement import read_start
 
 
 @dataclass(repr=False, eq=False)

@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike
 
 from .._input.habits import refuse_keywords
 from .._parallel.workers import Workers
+from .._problem.moduli import Objective
+from .._problem.options import Settings
+from .._problem.statement import Statement, read_start
 from .._results import MinimaxResult
 from .choice import run
-from .moduli import Objective
-from .options import Settings
-from .statement import Statement, read_start
 
 Jacobian = Callable[..., Any] | bool | str | None
 

@@ -31,3 +31,12 @@ def test_the_layer_check_sees_a_use_of_a_lower_folder(tmp_path):
         (tmp_path / folder / "file.f90").write_text(text)
     assert len(misplaced_uses(tmp_path)) == 1
     assert misplaced_uses(ROOT / "fortran") == []
+
+
+@pytest.mark.parametrize(("user", "used"), [("_problem", "_minimax"), ("_interior", "_dense")])
+def test_the_layer_check_sees_an_import_within_a_function(tmp_path, user, used):
+    misplaced_imports = runpy.run_path(str(ROOT / "tools" / "check_layers.py"))["misplaced_imports"]
+    (tmp_path / user).mkdir()
+    (tmp_path / user / "file.py").write_text(f"def f():\n    from ..{used}.other import g\n")
+    assert len(misplaced_imports(tmp_path)) == 1
+    assert misplaced_imports(ROOT / "pyspona") == []

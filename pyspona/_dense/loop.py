@@ -8,11 +8,11 @@ import numpy as np
 from .._extension import drivers
 from .._input.arrays import Array, real_array
 from .._input.limits import check_problem
+from .._problem.function import COMPLEX_STEP, GIVEN
+from .._problem.options import DRIVERS
+from .._problem.statement import OutOfTime, State, Statement
 from .._results import MinimaxResult
 from .._status import Status, read_status
-from .function import COMPLEX_STEP, GIVEN
-from .options import DRIVERS
-from .statement import OutOfTime, State, Statement
 
 #: The requests of fortran/minimax/search.f90.
 _VALUES, _GRADIENTS, _ITERATION_DONE, _DIFFERENCES, _SAMPLES = 1, 2, 3, 4, 5

@@ -1,0 +1,1 @@
+"""The evaluation loop of the Fortran drivers."""
