@@ -71,14 +71,14 @@ def _solve(arguments: argparse.Namespace) -> int:
     controls = ("line_search", "eps0", "met", "mod", "restart", "tol", "maxiter")
     options = {name: getattr(arguments, name) for name in controls} | {"disp": arguments.trace}
     label = f" ({problem.label})" if problem.label else ""
-    print(f"{problem.name}{label}: n = {problem.n}, m = {problem.m}, best known F = {problem.best}")
+    print(f"{problem.name}{label}: n = {problem.n}, m = {problem.m}, reference F = {problem.best}")
     result = problem.solve(method=arguments.method, options=options)
     print(result)
     return 0 if result.success else 1
 
 
 def _list_problems(_: argparse.Namespace) -> int:
-    print(f"{'name':16}{'label':6}{'n':>3}{'m':>5}  best known F")
+    print(f"{'name':16}{'label':6}{'n':>3}{'m':>5}  reference F")
     for problem in map(problems.get, problems.NAMES):
         print(f"{problem.name:16}{problem.label or '':6}{problem.n:3}{problem.m:5}  {problem.best}")
     return 0

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 FORTRAN = (
-    "core", "linalg", "dual", "qp", "minimax", "fitting", "pomx", "auto", "api", "bindings",
+    "core", "linalg", "dual", "semidefinite", "qp", "problem", "sampling", "verdict", "search",
+    "fitting", "pomx", "auto", "api", "bindings",
 )  # fmt: skip
 PYTHON = (
     "_extension", "_pickles", "_status", "_input", "_results", "_parallel", "_qp", "_problem",
@@ -16,6 +17,8 @@ PYTHON = (
 )  # fmt: skip
 #: Rival methods share only what comes before both.
 APART = {("auto", "pomx"), ("_interior", "_dense")}
+#: From outside, these folders may be used only through one module.
+DOORS = {"verdict": "spona_verdict"}
 
 
 def _is_misplaced(user: str, used: str, layers: tuple[str, ...]) -> bool:
@@ -36,6 +39,7 @@ def misplaced_uses(root: Path) -> list[str]:
         for path, text in texts.items()
         for module in re.findall(r"^ *use (spona\w*)", text, re.MULTILINE)
         if _is_misplaced(path.parent.name, home[module], FORTRAN)
+        or (path.parent.name != home[module] and DOORS.get(home[module], module) != module)
     ]
 
 

@@ -1,5 +1,15 @@
-!> The default method: recursive QP in a trust box, with a self-scaling metric, second-order
-!> corrections and a nonmonotone search. docs/methods.md gives the reasons.
+!> The default method: recursive quadratic programming (Han 1977) in a trust box. The step s solves
+!>
+!>   minimise  z + s'Bs/2   subject to  f_i + g_i's <= F + z,   |s_j| <= radius width_j,
+!>
+!> the linear constraints, and the linearised nonlinear ones (trust_step.f90). B is a self-scaling
+!> BFGS metric (Oren and Luenberger 1974; scaled_metric.f90). Trial points lie on the arc
+!>
+!>   x + alpha s + alpha**2 b,
+!>
+!> where b is a second-order correction (Fletcher 1982). One is accepted if it lowers the merit
+!> F + penalty * violation (merit.f90) by a share of the predicted fall, and a full step may rise to
+!> the worst recent merit (Grippo, Lampariello and Lucidi 1986). docs/methods.md gives the reasons.
 module spona_auto
   use spona_driver, only: accept_trial, ask_for_frame, claim_minimum, driver
   use spona_kinds, only: eps, is_finite, wp
@@ -82,8 +92,8 @@ contains
 
     associate (problem => self%problem, now => self%problem%now, trust => self%trust)
       call trust%solve(problem)
-      if (trust%model%qp%status /= converged) then
-        call self%next%fail(trust%model%qp%status)
+      if (trust%model%status /= converged) then
+        call self%next%fail(trust%model%status)
         return
       end if
       variation = active_variation(self)
@@ -102,7 +112,7 @@ contains
       else
         self%alpha = 1
         self%corrections = 0
-        call self%next%try(trust%model%step(trust%s))
+        call self%next%try(trust%step(1.0_wp))
       end if
     end associate
   end subroutine propose
@@ -126,8 +136,10 @@ contains
   pure logical function is_stuck_outside(self)
     class(auto_driver), intent(in) :: self
 
-    is_stuck_outside = .not. self%problem%now%feasible .and. self%trust%radius < closed_box .and. &
-                       self%trust%tolerated >= self%problem%now%violation
+    associate (now => self%problem%now)
+      is_stuck_outside = .not. now%feasible .and. self%trust%radius < closed_box .and. &
+                         self%trust%tolerated >= now%violation
+    end associate
   end function is_stuck_outside
 
   subroutine judge(self, trial)
@@ -160,7 +172,7 @@ contains
         call bend_or_shorten(self, trial, rise, allowance, fraction)
       end if
       self%alpha = fraction*self%alpha
-      call self%next%try(self%trust%model%step(self%trust%on_arc(self%alpha)))
+      call self%next%try(self%trust%step(self%alpha))
       if (self%alpha*self%predicted <= self%noise .or. &
           all(abs(self%next%step) <= eps*abs(now%x))) then
         call self%next%fail(stalled)
@@ -179,7 +191,7 @@ contains
 
     call correct(self, trial, rise + self%predicted, is_bent)
     if (is_bent) then
-      expected = self%trust%model%qp%z - self%trust%level - self%predicted
+      expected = self%trust%shortfall() - self%predicted
       fraction = 1
       if (expected > allowance - poor*self%predicted) then
         fraction = one_parabola(-self%predicted, expected, kept_corrected(1), kept_corrected(2))
@@ -187,8 +199,10 @@ contains
     else if (self%corrections > 0 .or. self%problem%p > 0) then
       fraction = one_parabola(-self%alpha*self%predicted, rise, kept_one(1), kept_one(2))
     else
-      fraction = many_parabolas(self%problem%now%f, self%trust%slopes, self%alpha, trial%f, &
-                                self%problem%absolute, kept_many(1), kept_many(2))
+      associate (problem => self%problem)
+        fraction = many_parabolas(problem%now%f, self%trust%slopes, self%alpha, trial%f, &
+                                  problem%absolute, kept_many(1), kept_many(2))
+      end associate
     end if
   end subroutine bend_or_shorten
 
@@ -203,12 +217,12 @@ contains
     is_bent = self%alpha >= 1 .and. self%corrections < most_corrections .and. &
               (self%corrections == 0 .or. shortfall < self%shortfall/2)
     if (.not. is_bent) return
-    associate (trust => self%trust, qp => self%trust%model%qp)
+    associate (trust => self%trust, model => self%trust%model)
       call trust%solve_corrected(self%problem, trial)
-      is_bent = qp%status == converged
+      is_bent = model%status == converged
       if (.not. is_bent) return
-      is_bent = trust%relative_length(qp%x - trust%s) <= trust%relative_length(trust%s) .and. &
-                qp%z - trust%level < corrected_shortfall*shortfall
+      is_bent = trust%relative_length(model%t - trust%s) <= trust%relative_length(trust%s) .and. &
+                trust%shortfall() < corrected_shortfall*shortfall
       if (.not. is_bent) return
       call trust%take_correction()
     end associate
@@ -232,9 +246,9 @@ contains
       end if
       step = self%alpha*(trust%scaled_s + self%alpha*trust%scaled_bend)
       if (self%since_restart == 0 .and. .not. trust%in_frame) then
-        call weigh_equal_sizes(trust%model%qp%metric, step, self%change)
+        call weigh_equal_sizes(trust%model%metric, step, self%change)
       end if
-      call update_scaled_metric(trust%model%qp%metric, step, &
+      call update_scaled_metric(trust%model%metric, step, &
                                 trust%model%in_basis(self%change), self%since_restart == 0, &
                                 self%alpha >= 1 .and. self%ratio > good)
     end associate

@@ -32,7 +32,7 @@ module spona_trust_step
     real(wp), allocatable, private :: width(:)   !< the larger of that and |x_j|, outside a frame
   contains
     procedure :: start, start_in_frame, solve, solve_corrected, take_correction, on_arc
-    procedure :: relative_length
+    procedure :: step, shortfall, relative_length
   end type trust_step
 
 contains
@@ -50,7 +50,7 @@ contains
                 self%scaled_bend(n), self%slopes(problem%m + problem%p), stat=stat)
     end associate
     if (stat /= 0) return
-    call start_metric(self%model%qp%metric, problem, self%extent)
+    call start_metric(self%model%metric, problem, self%extent)
     self%radius = first_radius
   end subroutine start
 
@@ -69,7 +69,7 @@ contains
     if (stat /= 0) return
     self%extent = axes%shares_within(max(problem%sizes, problem%typical)*min(1.0_wp, &
         beyond_explored*explored))
-    call start_metric_in_frame(self%model%qp%metric, axes, self%extent)
+    call start_metric_in_frame(self%model%metric, axes, self%extent)
     self%radius = first_radius
     self%in_frame = .true.
   end subroutine start_in_frame
@@ -77,7 +77,7 @@ contains
   !> Find the step, and set the problem's multipliers. If the linearised constraints cannot all be
   !> met in the box, the step is asked to remove a smaller share of their violation.
   subroutine solve(self, problem)
-    class(trust_step), intent(inout) :: self
+    class(trust_step), intent(inout), target :: self
     type(minimax_problem), intent(inout) :: problem
     real(wp) :: share
 
@@ -88,23 +88,23 @@ contains
     do
       self%tolerated = (1 - share)*problem%now%violation
       call solve_for(self, problem, problem%now%f)
-      if (self%model%qp%status /= infeasible .or. share <= 0 .or. problem%now%violation <= 0) exit
+      if (self%model%status /= infeasible .or. share <= 0 .or. problem%now%violation <= 0) exit
       share = merge(share/3, 0.0_wp, share > least_share)
     end do
-    if (self%model%qp%status /= converged) return
+    if (self%model%status /= converged) return
     call self%model%get_multipliers(problem)
     call self%model%slopes(self%slopes)
-    self%s = self%model%qp%x
-    self%scaled_s = self%model%qp%t
+    self%s = self%model%t
+    self%scaled_s = self%model%scaled
     self%bend = 0
     self%scaled_bend = 0
-    self%level = self%model%qp%z
+    self%level = self%model%level
   end subroutine solve
 
   !> Solve again with the second-order terms that the trial point has shown. That follows a curved
   !> valley, where the straight step climbs its side.
   subroutine solve_corrected(self, problem, trial)
-    class(trust_step), intent(inout) :: self
+    class(trust_step), intent(inout), target :: self
     type(minimax_problem), intent(in) :: problem
     type(point), intent(in) :: trial
 
@@ -112,20 +112,20 @@ contains
   end subroutine solve_corrected
 
   subroutine take_correction(self)
-    class(trust_step), intent(inout) :: self
+    class(trust_step), intent(inout), target :: self
 
-    self%bend = self%model%qp%x - self%s
-    self%scaled_bend = self%model%qp%t - self%scaled_s
+    self%bend = self%model%t - self%s
+    self%scaled_bend = self%model%scaled - self%scaled_s
   end subroutine take_correction
 
   subroutine solve_for(self, problem, f)
-    type(trust_step), intent(inout) :: self
+    type(trust_step), intent(inout), target :: self
     type(minimax_problem), intent(in) :: problem
     real(wp), intent(in) :: f(:)
 
     call self%model%linearise(problem, f, self%tolerated/problem%weight)
     call self%model%limit_to_box(self%radius*self%width)
-    call self%model%qp%restart()
+    call self%model%solve()
   end subroutine solve_for
 
   pure function on_arc(self, alpha) result(step)
@@ -135,6 +135,22 @@ contains
 
     step = alpha*(self%s + alpha*self%bend)
   end function on_arc
+
+  !> The same in the problem's variables.
+  function step(self, alpha)
+    class(trust_step), intent(in) :: self
+    real(wp), intent(in) :: alpha
+    real(wp) :: step(size(self%s))
+
+    step = self%model%step(self%on_arc(alpha))
+  end function step
+
+  !> How much less the corrected model promises than the first.
+  pure real(wp) function shortfall(self)
+    class(trust_step), intent(in) :: self
+
+    shortfall = self%model%level - self%level
+  end function shortfall
 
   pure real(wp) function relative_length(self, step)
     class(trust_step), intent(in) :: self

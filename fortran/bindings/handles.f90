@@ -39,7 +39,7 @@ contains
     call c_f_pointer(transfer(handle, c_null_ptr), held)
   end function box_of
 
-  !> The order is that of CONTROLS in pyspona/_minimax/options.py. A negative entry keeps the
+  !> The order is that of CONTROLS in pyspona/_problem/options.py. A negative entry keeps the
   !> default.
   function unpack_controls(packed) result(c)
     real(wp), intent(in) :: packed(:)

@@ -4,9 +4,21 @@ module spona_py_drivers
   implicit none
   private
   public :: project, create, step, points, finish, report, destroy, uses_blas, wake_blas
-  public :: start_estimate, advance_estimate, report_estimate
+  public :: request_codes, start_estimate, advance_estimate, report_estimate
 
 contains
+
+  subroutine request_codes(values, gradients, iteration, differences, samples)
+    use spona_solver, only: differences_wanted, gradients_wanted, iteration_done, samples_wanted, &
+                            values_wanted
+    integer, intent(out) :: values, gradients, iteration, differences, samples
+
+    values = values_wanted
+    gradients = gradients_wanted
+    iteration = iteration_done
+    differences = differences_wanted
+    samples = samples_wanted
+  end subroutine request_codes
 
   subroutine project(n, k, x0, a, lower, upper, x, status)
     use iso_c_binding, only: c_double

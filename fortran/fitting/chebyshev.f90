@@ -5,12 +5,14 @@
 !> that the basis resolves well. So where that is not enough, the program is solved again for a
 !> correction, from the new residuals and in a frame, where the columns are orthonormal.
 module spona_chebyshev
-  use spona_frame, only: frame, gradient_errors
+  use spona_frame, only: frame
+  use spona_gradient_errors, only: gradient_errors
   use spona_kinds, only: infinity, wp
-  use spona_minimax_lp, only: ample_weight, run_minimax_lp, solve_minimax_lp
+  use spona_minimax_lp, only: ample_weight, solve_minimax_lp
   use spona_multiple_exchange, only: solve_by_exchange
   use spona_problem, only: minimax_problem, point
   use spona_products, only: dot_columns
+  use spona_region, only: linear_region
   use spona_solution, only: qp_controls, qp_solution
   use spona_status, only: converged, interrupt_watch, interrupted, out_of_memory, stalled, unbounded
   use spona_subproblem, only: subproblem
@@ -35,6 +37,8 @@ contains
     integer, intent(out) :: dropped
     type(minimax_problem), target :: problem
     type(interrupt_watch) :: watch
+    type(linear_region) :: region
+    real(wp) :: none(0)
     integer :: stat
     logical :: is_solved
 
@@ -53,10 +57,10 @@ contains
       solution%status = stalled
       solution%x = 0
     end if
-    problem%absolute = spread(.true., 1, size(f))
-    allocate (problem%floor(0), problem%ceiling(0))
-    call problem%region%define(a, lower, upper, stat)
-    if (stat == 0) call problem%reserve(solution%x, stat)
+    call region%define(a, lower, upper, stat)
+    if (stat == 0) then
+      call problem%define(solution%x, spread(.true., 1, size(f)), region, none, none, stat)
+    end if
     if (stat /= 0) solution%status = out_of_memory
     if (stat /= 0) return
     problem%g = g
@@ -103,15 +107,15 @@ contains
     if (stat /= 0 .or. watch%fired) return
     dropped = problem%n - axes%rank
     call model%take_gradients(problem, axes%rank)
-    call model%qp%metric%set_diagonal(spread(1/axes%unit, 1, problem%n))
+    call model%metric%set_diagonal(spread(1/axes%unit, 1, problem%n))
     trial = problem%now
     do round = 1, most_corrections
       call model%linearise(problem, problem%now%f)
-      call run_minimax_lp(model%qp, ample_weight*problem%now%value)
-      if (model%qp%status == interrupted) solution%status = interrupted
-      if (model%qp%status /= converged) return
-      solution%pivots = solution%pivots + model%qp%pivots
-      trial%x = problem%now%x + model%step(model%qp%x)
+      call model%solve_linear(ample_weight*problem%now%value)
+      if (model%status == interrupted) solution%status = interrupted
+      if (model%status /= converged) return
+      solution%pivots = solution%pivots + model%pivots
+      trial%x = problem%now%x + model%step(model%t)
       call problem%region%project(trial%x, controls, stat)
       call find_residuals(trial)
       if (stat /= converged) return

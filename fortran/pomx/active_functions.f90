@@ -11,14 +11,14 @@ module spona_active_functions
   real(wp), parameter :: rounding = 1.0e-14_wp  !< of a pivot, relative to its column
 
   type :: active_functions
-    type(column_qr) :: factor
+    type(column_qr), private :: factor
     integer, allocatable :: sides(:)  !< +i for f_i, and -i for -f_i
     real(wp), allocatable :: gaps(:)  !< F - f_i
     real(wp), allocatable :: u(:)
     real(wp) :: level = 0             !< z - F
     real(wp) :: independence = 0      !< 1 - lambda e'p, which is 0 for dependent gradients
   contains
-    procedure :: reserve, add, remove, solve
+    procedure :: reserve, clear, members, add, remove, solve
   end type active_functions
 
 contains
@@ -32,6 +32,18 @@ contains
     if (stat /= 0) return
     allocate (self%sides(n + 1), self%gaps(n + 1), self%u(n + 1), stat=stat)
   end subroutine reserve
+
+  pure subroutine clear(self)
+    class(active_functions), intent(inout) :: self
+
+    self%factor%size = 0
+  end subroutine clear
+
+  pure integer function members(self)
+    class(active_functions), intent(in) :: self
+
+    members = self%factor%size
+  end function members
 
   !> (3.2): add a function, unless its pivot is at most eps5 or is rounding error.
   subroutine add(self, side, gap, gradient, s, eps5, added)

@@ -1,8 +1,12 @@
-!> POMX61: recursive linear programming in a trust box, after Madsen and Schjaer-Jacobsen.
+!> POMX61: recursive linear programming in a trust box, after K. Madsen and H. Schjaer-Jacobsen,
+!> Mathematical Programming 14 (1978). The step s solves
+!>
+!>   minimise  z   subject to  f_i + g_i's <= F + z,  |s_j| <= radius  and the linear constraints.
+!>
+!> It is accepted if F falls by eps2 |z|. The ratio of the fall to |z| sets the next radius.
 module spona_pomx61
   use spona_driver, only: accept_trial, claim_minimum, driver
   use spona_kinds, only: eps, wp
-  use spona_minimax_lp, only: run_minimax_lp
   use spona_problem, only: point
   use spona_status, only: converged, out_of_memory, stalled
   use spona_subproblem, only: subproblem
@@ -42,23 +46,22 @@ contains
   subroutine propose(self)
     class(lp_driver), intent(inout), target :: self
 
-    associate (problem => self%problem, f => self%problem%now%value, lp => self%model%qp)
+    associate (problem => self%problem, now => self%problem%now, lp => self%model)
       call self%model%linearise(problem, problem%now%f)
       call self%model%limit_to_box(spread(self%radius, 1, problem%n))
-      call run_minimax_lp(lp, ample_weight*self%radius/max(maxval(problem%steepness()), &
-                                                           least_slope))
+      call lp%solve_linear(ample_weight*self%radius/max(maxval(problem%steepness()), least_slope))
       if (lp%status /= converged) then
         call self%next%fail(lp%status)
         return
       end if
       call self%model%get_multipliers(problem)
-      if (-lp%z <= self%controls%tolerance(default_tolerance)*abs(f)) then
+      if (-lp%level <= self%controls%tolerance(default_tolerance)*abs(now%value)) then
         self%next%action = claim_minimum
-      else if (-lp%z <= eps*abs(f) .or. all(abs(lp%x) <= eps*problem%sizes)) then
+      else if (-lp%level <= eps*abs(now%value) .or. all(abs(lp%t) <= eps*problem%sizes)) then
         call self%next%fail(stalled)
       else
-        call self%next%try(lp%x)
-        self%next%gradients_wanted_above = f + self%controls%eps2*lp%z
+        call self%next%try(lp%t)
+        self%next%gradients_wanted_above = now%value + self%controls%eps2*lp%level
       end if
     end associate
   end subroutine propose
@@ -67,7 +70,9 @@ contains
     class(lp_driver), intent(inout), target :: self
     type(point), intent(in) :: trial
 
-    self%ratio = (trial%value - self%problem%now%value)/self%model%qp%z
+    associate (now => self%problem%now)
+      self%ratio = (trial%value - now%value)/self%model%level
+    end associate
     self%next%action = accept_trial
     if (trial%value <= self%next%gradients_wanted_above) return
     call self%learn()
@@ -77,7 +82,7 @@ contains
   subroutine learn(self)
     class(lp_driver), intent(inout), target :: self
 
-    self%radius = maxval(abs(self%model%qp%x))
+    self%radius = maxval(abs(self%model%t))
     if (self%ratio <= poor) self%radius = self%radius/4
     if (self%ratio >= good) self%radius = 2*self%radius
   end subroutine learn

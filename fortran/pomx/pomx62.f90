@@ -1,11 +1,15 @@
 !> POMX62: the variable metric method with horizontal steps.
 !>
-!> Luksan 1985 says no more of it than that, so this is a reconstruction. The direction treats
-!> the nearly active functions as if all were equal to F; the rest is shared with POMX66.
+!> L. Luksan, Kybernetika 21 (1985), says no more of it than that, so this is a reconstruction. The
+!> direction s treats the functions within eps max(eps, |F|) of F as if all were equal to F:
+!>
+!>   minimise  z + s'Gs/2   subject to  g_i's <= z  for those functions, and the linear constraints.
+!>
+!> eps falls tenfold whenever s'Gs is within that width. The rest is shared with POMX66.
 module spona_pomx62
   use spona_descent, only: active_width
   use spona_driver, only: claim_minimum, driver
-  use spona_kinds, only: infinity, wp
+  use spona_kinds, only: wp
   use spona_lagrangian, only: complementarity_gap
   use spona_problem, only: point
   use spona_quadratic_descent, only: quadratic_descent
@@ -42,14 +46,10 @@ contains
     integer :: status
 
     last_eps = self%controls%tolerance(default_last_eps)
-    associate (problem => self%problem, search => self%descent%search, &
-               rows => self%descent%model%qp%rows)
+    associate (problem => self%problem, search => self%descent%search)
       do
         width = active_width(problem, self%epsilon)
-        call self%descent%model%linearise(problem, problem%now%f)
-        rows%upper(:problem%m) = merge(0.0_wp, infinity, rows%upper(:problem%m) <= width)
-        rows%lower(:problem%m) = merge(0.0_wp, -infinity, -rows%lower(:problem%m) <= width)
-        call self%descent%find_direction(problem, status)
+        call self%descent%find_direction(problem, status, width)
         if (status /= converged) exit
         if (search%descent > width) then
           call search%start(min(1.0_wp, search%first_step(problem, width)), self%next)
@@ -73,8 +73,7 @@ contains
     class(horizontal_driver), intent(inout), target :: self
     type(point), intent(in) :: trial
 
-    call self%descent%search%judge(self%problem, trial, self%controls, self%next)
-    call self%descent%recover(self)
+    call self%descent%judge(self, trial)
   end subroutine judge
 
   subroutine learn(self)

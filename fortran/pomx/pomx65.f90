@@ -1,4 +1,12 @@
-!> POMX65: the compact variable metric method, Algorithm 3.1 of Luksan 1985.
+!> POMX65: the compact variable metric method, Algorithm 3.1 of L. Luksan, Kybernetika 21 (1985).
+!> docs/algorithm.md states its steps, and maps the paper's symbols to the variables here.
+!>
+!> The columns of S span the null space of the active constraints J, and S S' stands for the inverse
+!> Hessian there. For the nearly active functions I_eps, with gradients B, the direction is
+!>
+!>   s = -S g~,   g~ = S'B u,   where   f + B's = z e   and   e'u = 1.
+!>
+!> So they all reach one level z to first order. That takes only one linear system.
 module spona_pomx65
   use spona_active_constraints, only: active_constraints
   use spona_active_functions, only: active_functions
@@ -56,7 +64,9 @@ contains
   subroutine restart(self)
     class(compact_driver), intent(inout), target :: self
 
-    call self%constraints%restart(self%problem%region, self%problem%now%x, self%controls%eps1)
+    associate (problem => self%problem)
+      call self%constraints%restart(problem%region, problem%now%x, self%controls%eps1)
+    end associate
     self%search%since_restart = 0
   end subroutine restart
 
@@ -78,7 +88,7 @@ contains
 
     epsilon = self%controls%eps0
     ! Each attempt divides eps by ten or adds a side to J; the limit only guards against a cycle.
-    do attempt = 1, 400 + 20*(self%problem%n + self%problem%region%k)
+    do attempt = 1, 400 + 20*size(self%problem%multipliers(self%problem%m + 1:))
       width = active_width(self%problem, epsilon)
       call find_direction(self, width, epsilon <= self%controls%eps5, outcome)
       if (outcome == found_solution) then
@@ -90,7 +100,7 @@ contains
       else
         call find_longest_step(self, has_room)
         if (has_room) then  ! (3.10)
-          associate (members => self%functions%sides(:self%functions%factor%size))
+          associate (members => self%functions%sides(:self%functions%members()))
             alpha = min(1.0_wp, self%search%first_step(self%problem, width, members), self%longest)
           end associate
           call self%search%start(alpha, self%next)
@@ -148,18 +158,19 @@ contains
     real(wp) :: gap
     integer :: i, side
 
-    self%functions%factor%size = 0
+    call self%functions%clear()
     independent = .true.
-    do i = 1, self%problem%m
-      do side = 1, merge(-1, 1, self%problem%absolute(i)), -2
-        gap = self%problem%now%value - side*self%problem%now%f(i)
-        if (gap > width) cycle
-        call self%functions%add(side*i, gap, self%problem%g(:, i), &
-                                self%constraints%s(:, :self%constraints%free), &
-                                self%controls%eps5, independent)
-        if (.not. (independent .or. last_chance)) return
+    associate (problem => self%problem, j => self%constraints)
+      do i = 1, problem%m
+        do side = 1, merge(-1, 1, problem%absolute(i)), -2
+          gap = problem%now%value - side*problem%now%f(i)
+          if (gap > width) cycle
+          call self%functions%add(side*i, gap, problem%g(:, i), j%s(:, :j%free), &
+                                  self%controls%eps5, independent)
+          if (.not. (independent .or. last_chance)) return
+        end do
       end do
-    end do
+    end associate
   end subroutine choose_functions
 
   !> Step 10.
@@ -168,7 +179,7 @@ contains
     logical, intent(inout) :: removed
     integer :: k
 
-    k = minloc(self%functions%u(:self%functions%factor%size), 1)
+    k = minloc(self%functions%u(:self%functions%members()), 1)
     if (self%functions%u(k) + self%controls%eps5 > 0) return
     call self%functions%remove(k)
     call self%functions%solve(self%search%reduced)
@@ -187,7 +198,7 @@ contains
     self%search%level = self%functions%level
     associate (multipliers => self%problem%multipliers, sides => self%functions%sides)
       multipliers = 0
-      do j = 1, self%functions%factor%size
+      do j = 1, self%functions%members()
         multipliers(abs(sides(j))) = multipliers(abs(sides(j))) + &
                                      sign(1, sides(j))*self%functions%u(j)
       end do

@@ -1,4 +1,9 @@
-!> POMX66: recursive quadratic programming, as Section 1 of Luksan 1986 outlines it.
+!> POMX66: recursive quadratic programming, as Section 1 of L. Luksan, Aplikace matematiky 31
+!> (1986), outlines it. The direction s solves
+!>
+!>   minimise  z + s'Gs/2   subject to  f_i + g_i's <= z  and the linear constraints,
+!>
+!> where G is a variable metric for the Hessian of the Lagrangian. A line search on F follows.
 module spona_pomx66
   use spona_descent, only: descent_precision
   use spona_driver, only: claim_minimum, driver
@@ -31,7 +36,6 @@ contains
     integer :: status
 
     associate (problem => self%problem, search => self%descent%search)
-      call self%descent%model%linearise(problem, problem%now%f)
       call self%descent%find_direction(problem, status)
       if (status /= converged) then
         call self%next%fail(status)
@@ -50,8 +54,7 @@ contains
     class(qp_driver), intent(inout), target :: self
     type(point), intent(in) :: trial
 
-    call self%descent%search%judge(self%problem, trial, self%controls, self%next)
-    call self%descent%recover(self)
+    call self%descent%judge(self, trial)
   end subroutine judge
 
   subroutine learn(self)

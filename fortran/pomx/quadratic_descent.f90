@@ -6,7 +6,7 @@ module spona_quadratic_descent
   use spona_driver, only: driver, give_up
   use spona_kinds, only: wp
   use spona_metric_update, only: update_metric
-  use spona_problem, only: minimax_problem
+  use spona_problem, only: minimax_problem, point
   use spona_products, only: dot
   use spona_status, only: converged, out_of_memory
   use spona_subproblem, only: subproblem
@@ -15,10 +15,10 @@ module spona_quadratic_descent
   public :: quadratic_descent
 
   type :: quadratic_descent
-    type(subproblem) :: model
+    type(subproblem), private :: model
     type(descent_search) :: search
   contains
-    procedure :: reserve, recover, restart, find_direction, learn
+    procedure :: reserve, recover, restart, find_direction, judge, learn
   end type quadratic_descent
 
 contains
@@ -47,28 +47,42 @@ contains
   subroutine restart(self)
     class(quadratic_descent), intent(inout) :: self
 
-    call self%model%qp%metric%set_diagonal(spread(1.0_wp, 1, size(self%search%direction)))
+    associate (metric => self%model%metric)
+      call metric%set_diagonal(spread(1.0_wp, 1, metric%n))
+    end associate
     self%search%since_restart = 0
   end subroutine restart
 
-  !> Solve the subproblem whose limits have been set.
-  subroutine find_direction(self, problem, status)
-    class(quadratic_descent), intent(inout) :: self
+  !> With `width`, the functions that near F count as equal to it, and the others are left out.
+  subroutine find_direction(self, problem, status, width)
+    class(quadratic_descent), intent(inout), target :: self
     type(minimax_problem), intent(inout) :: problem
     integer, intent(out) :: status
+    real(wp), intent(in), optional :: width
 
-    associate (qp => self%model%qp, search => self%search)
-      call qp%restart()
-      status = qp%status
+    associate (model => self%model, search => self%search)
+      call model%linearise(problem, problem%now%f)
+      if (present(width)) call model%level_functions(width)
+      call model%solve()
+      status = model%status
       if (status /= converged) return
       call self%model%get_multipliers(problem)
       call self%model%slopes(search%slopes)
-      search%direction = qp%x
-      search%reduced = qp%t
-      search%descent = dot(problem%n, qp%t, qp%t)
-      search%level = qp%z
+      search%direction = model%t
+      search%reduced = model%scaled
+      search%descent = dot(problem%n, model%scaled, model%scaled)
+      search%level = model%level
     end associate
   end subroutine find_direction
+
+  subroutine judge(self, owner, trial)
+    class(quadratic_descent), intent(inout), target :: self
+    class(driver), intent(inout), target :: owner
+    type(point), intent(in) :: trial
+
+    call self%search%judge(owner%problem, trial, owner%controls, owner%next)
+    call self%recover(owner)
+  end subroutine judge
 
   subroutine learn(self, change, controls)
     class(quadratic_descent), intent(inout) :: self
@@ -79,9 +93,10 @@ contains
     if (self%search%restart_is_due(controls)) then
       call self%restart()
     else
-      call update_metric(self%model%qp%metric%s, self%search%alpha*self%search%reduced, change, &
-                         controls)
-      call self%model%qp%metric%mark_changed()
+      associate (metric => self%model%metric)
+        call update_metric(metric%s, self%search%alpha*self%search%reduced, change, controls)
+        call metric%mark_changed()
+      end associate
     end if
   end subroutine learn
 

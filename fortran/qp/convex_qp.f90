@@ -57,12 +57,14 @@ contains
     status = out_of_memory
     call self%solver%reserve(n, size(g, 2), size(a, 2), 0, .true., stat)
     if (stat /= 0) return
-    self%solver%watch = controls%watch
-    if (controls%most_pivots >= 0) self%solver%most_pivots = controls%most_pivots
-    self%solver%hessian => p
-    self%solver%rows%first => g
-    self%solver%rows%second => a
-    call inspect_hessian(p, self%solver%metric, self%solver%watch, self%proximal%error, status)
+    associate (solver => self%solver)
+      solver%watch = controls%watch
+      if (controls%most_pivots >= 0) solver%most_pivots = controls%most_pivots
+      solver%hessian => p
+      solver%rows%first => g
+      solver%rows%second => a
+      call inspect_hessian(p, solver%metric, solver%watch, self%proximal%error, status)
+    end associate
     self%status = status
 
   contains
@@ -99,11 +101,11 @@ contains
       if (is_warm) then
         call solver%resume()
       else
-        if (self%proximal%error%relative > 0) call self%proximal%prepare(solver, solution%status)
+        if (self%proximal%is_needed()) call self%proximal%prepare(solver, solution%status)
         if (solution%status /= converged) return
         call solver%start(guess)
       end if
-      if (self%proximal%error%relative > 0) call self%proximal%finish(solver)
+      if (self%proximal%is_needed()) call self%proximal%finish(solver)
       if (solver%status == converged .and. rows%n >= least_polished .and. .not. is_warm) then
         call polish(solver, polished)
       end if

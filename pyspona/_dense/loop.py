@@ -14,8 +14,7 @@ from .._problem.statement import OutOfTime, State, Statement
 from .._results import MinimaxResult
 from .._status import Status, read_status
 
-#: The requests of fortran/minimax/search.f90.
-_VALUES, _GRADIENTS, _ITERATION_DONE, _DIFFERENCES, _SAMPLES = 1, 2, 3, 4, 5
+_VALUES, _GRADIENTS, _ITERATION_DONE, _DIFFERENCES, _SAMPLES = drivers.request_codes()
 _NOTHING = np.empty(0)
 
 

@@ -27,7 +27,7 @@ class Problem:
     ----------
     name, label : its name in the collection, and its label in the 1985 paper or None.
     x0, absolute, bounds, constraints : as `pyspona.minimax` takes them.
-    best : the least known value. For the paper's twelve it has 13 digits; otherwise it is 0 or
+    best : a reference value. For the paper's twelve it has 13 digits; otherwise it is 0 or
         the value published for PMIN, which is not the minimum of GAMMA and Watson.
     pmin : the counts published for PMIN.
     """

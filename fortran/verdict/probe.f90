@@ -39,7 +39,7 @@ module spona_probe
   type :: line_probe
     integer :: state = found_nothing
     real(wp), allocatable :: x(:)
-    type(point) :: lowest
+    real(wp), allocatable :: lowest(:)
     real(wp) :: alpha = 0, rise = 0
     integer :: widest = 0
     real(wp), allocatable, private :: direction(:), gradient(:), rounding(:)
@@ -112,7 +112,7 @@ contains
     if (.not. self%is_corrected) call measure(self, problem, trial)
     if (gain > self%gain + visible/2) then
       self%gain = gain
-      self%lowest = trial
+      self%lowest = trial%x
       call follow_fall(self, problem)
     else if (self%change < -self%gain - visible .and. .not. self%is_corrected) then
       self%state = wants_correction

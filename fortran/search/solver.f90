@@ -5,13 +5,12 @@
 !> over until a feasible point is found or the violation is at a minimum.
 module spona_solver
   use spona_driver, only: driver
-  use spona_kinds, only: infinity, is_finite, wp
-  use spona_problem, only: point
+  use spona_kinds, only: wp
   use spona_region, only: linear_region
   use spona_restoration, only: restoration
   use spona_sampling, only: sampling_options
   use spona_search, only: differences_wanted, finished, gradients_wanted, iteration_done, &
-                          local_search, samples_wanted, values_wanted
+                          local_search, minimax_state, samples_wanted, values_wanted
   use spona_status, only: converged, evaluation_limit, infeasible, interrupted, invalid_input, &
                           iteration_limit, out_of_memory, running, stalled
   implicit none (type, external)
@@ -25,23 +24,17 @@ module spona_solver
   !> called infeasible.
   real(wp), parameter :: clearly_violated = 100
 
-  !> The current iterate; after a failure, the best point seen.
-  type :: minimax_state
-    type(point) :: at
-    real(wp), allocatable :: multipliers(:)
-    real(wp) :: optimality = infinity  !< the fall of F that the verdict last predicted, over F
-    real(wp) :: noise = 0              !< of F, if it is noise that limits the precision
-    integer :: iterations = 0
-  end type minimax_state
-
   type :: minimax_solver
     private
     integer, public :: status = invalid_input
     integer, public :: request = finished
     integer, public :: evaluations = 0, gradient_evaluations = 0
+    integer :: most_evaluations = 0
     type(local_search) :: search
     type(restoration), allocatable :: restoring
+    !> For a restoration: the method as it was before it began, and how to sample.
     class(driver), allocatable :: fresh_method
+    type(sampling_options) :: options
     integer :: restorations = 0
   contains
     procedure :: define, step, finish, point_count, get_points, get_iterate, state
@@ -63,18 +56,13 @@ contains
     if (size(x) == 0 .or. size(absolute) == 0 .or. .not. method%controls%is_valid()) return
     if (size(floor) > 0 .and. method%is_published()) return
     self%status = out_of_memory
-    allocate (self%search%method, source=method)
-    associate (problem => self%search%problem, controls => self%search%method%controls)
-      if (controls%max_iterations < 0) controls%max_iterations = 1000 + 100*size(x)
-      problem%absolute = absolute
-      problem%floor = floor
-      problem%ceiling = ceiling
-      call problem%region%define(region%a, region%lower, region%upper, stat)
-      if (stat == 0) call self%search%reserve(x, stat)
-      if (stat == 0) call self%search%sampler%define(problem, options, stat)
-    end associate
+    call self%search%define(method, x, absolute, region, floor, ceiling, options, stat)
     if (stat /= 0) return
-    if (size(floor) > 0) allocate (self%fresh_method, source=self%search%method)
+    if (size(floor) > 0) then
+      allocate (self%fresh_method, source=method)
+      self%options = options
+    end if
+    self%most_evaluations = method%controls%max_evaluations
     self%status = running
     call take_request(self, self%search)
   end subroutine define
@@ -99,7 +87,7 @@ contains
       if (self%search%status == infeasible) call start_restoration(self)
     end if
     if (allocated(self%restoring)) then
-      call take_request(self, self%restoring%search)
+      call take_request(self, self%restoring)
     else
       call take_request(self, self%search)
     end if
@@ -107,13 +95,13 @@ contains
 
   subroutine take_request(self, search)
     class(minimax_solver), intent(inout), target :: self
-    type(local_search), intent(in) :: search
+    class(local_search), intent(in) :: search
 
     if (search%status /= running) call self%finish(search%status)
     if (self%status /= running) return
     self%request = search%request
     if (any(self%request == [gradients_wanted, iteration_done])) return
-    if (self%point_count() > self%search%method%controls%max_evaluations - self%evaluations) then
+    if (self%point_count() > self%most_evaluations - self%evaluations) then
       call self%finish(evaluation_limit)
     end if
   end subroutine take_request
@@ -126,39 +114,32 @@ contains
     if (self%restorations > most_restorations) call self%finish(stalled)
     if (self%status /= running) return
     allocate (self%restoring)
-    call self%restoring%start(self%search%problem, self%fresh_method, &
-                              self%search%sampler%options, stat)
+    call self%restoring%start(self%search%problem, self%fresh_method, self%options, stat)
     if (stat /= 0) call self%finish(out_of_memory)
   end subroutine start_restoration
 
-  !> The whole restoration counts as one iteration.
+  !> The whole restoration counts as one iteration. It ends at the first feasible point.
   subroutine advance_restoration(self, supplied)
     class(minimax_solver), intent(inout), target :: self
-    real(wp), intent(in) :: supplied(:)
-    real(wp) :: none(0)
+    real(wp), intent(in), contiguous :: supplied(:)
+    real(wp), allocatable :: x(:, :)
     logical :: is_over
 
     is_over = .false.
-    associate (inner => self%restoring%search, outer => self%search)
+    associate (inner => self%restoring, outer => self%search)
+      allocate (x(outer%problem%n, 1))
       if (inner%request == values_wanted) then
-        outer%trial%x(:) = inner%trial%x
-        call outer%take_values(supplied)
-        if (outer%trial%feasible .and. is_finite(outer%trial%value)) then
-          call outer%move_to((outer%trial%x), is_evaluated=.true.)
-          deallocate (self%restoring)
-          return
-        end if
+        call inner%get_points(x)
+        call outer%visit(x(:, 1), supplied, is_over)
+        if (is_over) call outer%restart_at()
       end if
-      call self%restoring%advance(supplied)
-      if (inner%request == iteration_done) call inner%advance(none)
+      if (.not. is_over) call inner%advance(supplied)
       if (inner%status == converged) then
-        if (inner%problem%now%value > clearly_violated*inner%verdict%test%threshold .and. &
-            any(outer%problem%excess(outer%best) > clearly_violated*outer%problem%tolerance)) then
-          call self%finish(infeasible)
-        else
-          call outer%move_to(inner%problem%now%x, is_evaluated=.false.)
-          is_over = .true.
-        end if
+        is_over = .not. (inner%is_clearly_positive(clearly_violated) .and. &
+                         any(outer%least_excess() > clearly_violated*outer%problem%tolerance))
+        call inner%get_iterate(converged, x(:, 1))
+        if (is_over) call outer%restart_at(x(:, 1))
+        if (.not. is_over) call self%finish(infeasible)
       else if (inner%status /= running) then
         call self%finish(merge(inner%status, stalled, &
                                any(inner%status == [interrupted, out_of_memory, iteration_limit])))
@@ -175,12 +156,9 @@ contains
     self%request = finished
     if (self%status /= running) return
     self%status = status
-    if (any(status == [converged, interrupted, out_of_memory])) return
-    associate (problem => self%search%problem)
-      if (problem%has_gradients .and. problem%now%feasible) then
-        call self%search%verdict%test%predict_fall(problem)
-      end if
-    end associate
+    if (all(status /= [converged, interrupted, out_of_memory])) then
+      call self%search%estimate_optimality()
+    end if
   end subroutine finish
 
   !> How many points the request is for.
@@ -188,7 +166,7 @@ contains
     class(minimax_solver), intent(in) :: self
 
     if (allocated(self%restoring)) then
-      point_count = self%restoring%search%point_count()
+      point_count = self%restoring%point_count()
     else
       point_count = self%search%point_count()
     end if
@@ -199,49 +177,25 @@ contains
     real(wp), intent(out) :: points(:, :)  !< n by `point_count`
 
     if (allocated(self%restoring)) then
-      call self%restoring%search%get_points(points)
+      call self%restoring%get_points(points)
     else
       call self%search%get_points(points)
     end if
   end subroutine get_points
-
-  pure logical function is_current(self)
-    type(minimax_solver), intent(in) :: self
-
-    is_current = any(self%status == [running, converged]) .or. &
-                 .not. is_finite(self%search%best%value)
-  end function is_current
 
   !> The x of `state`, without its cost.
   pure subroutine get_iterate(self, x)
     class(minimax_solver), intent(in) :: self
     real(wp), intent(out) :: x(:)
 
-    if (is_current(self)) then
-      x = self%search%problem%now%x
-    else
-      x = self%search%best%x
-    end if
+    call self%search%get_iterate(self%status, x)
   end subroutine get_iterate
 
   !> Only after the first values have been supplied.
-  pure function state(self)
+  pure type(minimax_state) function state(self)
     class(minimax_solver), intent(in) :: self
-    type(minimax_state) :: state
 
-    associate (search => self%search, problem => self%search%problem)
-      if (is_current(self)) then
-        state%at = problem%now
-      else
-        state%at = search%best
-      end if
-      state%multipliers = problem%multipliers
-      state%iterations = search%iterations
-      state%optimality = search%verdict%optimality()
-      if (self%status == converged .and. any(problem%noise > 0)) then
-        state%noise = search%verdict%noise(problem)
-      end if
-    end associate
+    state = self%search%report(self%status)
   end function state
 
 end module spona_solver

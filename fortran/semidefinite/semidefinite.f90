@@ -14,8 +14,9 @@ module spona_semidefinite
   private
   public :: semidefinite_method
 
-  !> An answer is sought again unless it passes the audit at this share. If none does, the first
-  !> verdict that passes by norms is taken, from the attempt that came nearest.
+  !> The strict audit judges each entry of a residual by its own terms, down to this share of the
+  !> largest. If no attempt passes it, the loose audit, which compares norms, decides: the first
+  !> status to pass that is kept, from whichever attempt came nearest to passing the strict one.
   real(wp), parameter :: strict_share = 1.0e-6_wp
   integer, parameter :: attempts = 3
   integer, parameter :: verdicts(3) = [converged, infeasible, unbounded]
@@ -54,7 +55,7 @@ contains
     self%saw_endless_slope = .false.
     has_shown = .false.
     sizes(:, 2) = 1
-    sizes(:, 3) = sqrt(self%suggested)  ! half way between, unless a solution shows them
+    sizes(:, 3) = sqrt(self%suggested)  ! a geometric mean of the two, until a solution is found
     least = infinity
     best_verdict = stalled
     do attempt = 1, attempts
@@ -87,6 +88,7 @@ contains
 
   contains
 
+    !> The audit's residual over what is allowed: the present answer passes if it is at most one.
     real(wp) function excess(strictly)
       logical, intent(in) :: strictly
       type(yardstick) :: by
@@ -94,7 +96,8 @@ contains
       by = yardstick(1, 1, self%suggested)
       if (strictly) by = yardstick(strict_share, rounding_share, self%suggested)
       if (self%saw_endless_slope) by%cancelling = 0
-      ! In the data's units a column of noise never cancels. Their own proof is witness enough.
+      ! In the suggested units a column of mere noise is magnified, and never cancels in a proof of
+      ! infeasibility. If those units gave such a proof too, this one is audited in the caller's.
       if (first_verdict == infeasible .and. solver%status == infeasible) by%sizes = 1
       excess = audit(solver, self%ray, self%error%relative, by)
     end function excess

@@ -1,31 +1,45 @@
-!> The linearised minimax problem at the current point, on which the dual method works.
+!> The linearised minimax problem at the current point, on which the dual method works:
 !>
-!> Its variables t are the step itself, or after `change_basis` its coordinates in s = T t.
+!>   minimise  z + t'Ht/2  subject to  f_i + g_i's <= F + z  and the linearised constraints.
+!>
+!> Its variables t are the step s itself, or after `change_basis` the coordinates in s = T t.
+!> The metric holds inverse(H) = S S'.
 module spona_subproblem
+  use spona_assertions, only: is_checked
   use spona_dual_method, only: dual_solver
-  use spona_kinds, only: is_finite, wp
+  use spona_invariants, only: check_multipliers
+  use spona_kinds, only: infinity, is_finite, wp
+  use spona_metric, only: factored_metric
+  use spona_minimax_lp, only: run_minimax_lp
   use spona_problem, only: minimax_problem
   use spona_products, only: add_columns, add_product, dot_columns
-  use spona_status, only: interrupt_watch
+  use spona_status, only: interrupt_watch, running
   implicit none (type, external)
   private
   public :: subproblem
 
   type :: subproblem
+    private
+    !> The last solution.
+    integer, public :: status = running, pivots = 0
+    real(wp), public :: level = 0                               !< z
+    real(wp), pointer, contiguous, public :: t(:) => null()
+    real(wp), pointer, contiguous, public :: scaled(:) => null()  !< inverse(S) t
+    type(factored_metric), pointer, public :: metric => null()
     type(dual_solver) :: qp
-    real(wp), allocatable, private :: basis(:, :)      !< T
-    real(wp), allocatable, private :: gradients(:, :)  !< T'g
+    real(wp), allocatable :: basis(:, :)      !< T
+    real(wp), allocatable :: gradients(:, :)  !< T'g
     !> T'a for the linear constraints, and then for the bounds, which are general rows in t.
-    real(wp), allocatable, private :: normals(:, :)
-    integer, allocatable, private :: constraint(:)     !< the region's number for each of those
+    real(wp), allocatable :: normals(:, :)
+    integer, allocatable :: constraint(:)     !< the region's number for each of those
   contains
-    procedure :: reserve, change_basis, take_gradients, linearise, limit_to_box
-    procedure :: step, in_basis, slopes, get_multipliers
+    procedure :: reserve, change_basis, take_gradients, linearise, limit_to_box, level_functions
+    procedure :: solve, solve_linear, step, in_basis, slopes, get_multipliers
   end type subproblem
 
 contains
 
-  !> The subproblem points into `problem`, which must stay where it is.
+  !> The subproblem points into `problem` and into itself, so both must stay where they are.
   subroutine reserve(self, problem, dense_metric, watch, stat)
     class(subproblem), intent(out), target :: self
     type(minimax_problem), intent(in), target :: problem
@@ -35,10 +49,21 @@ contains
 
     call self%qp%reserve(problem%n, problem%m + problem%p, problem%region%k, problem%m, &
                          dense_metric, stat)
-    self%qp%watch = watch
-    self%qp%rows%first => problem%g
-    self%qp%rows%second => problem%region%a
+    call connect(self, problem%g, problem%region%a, watch)
   end subroutine reserve
+
+  subroutine connect(self, gradients, normals, watch)
+    type(subproblem), intent(inout), target :: self
+    real(wp), intent(in), contiguous, target :: gradients(:, :), normals(:, :)
+    type(interrupt_watch), intent(in) :: watch
+
+    associate (qp => self%qp)
+      qp%watch = watch
+      qp%rows%first => gradients
+      qp%rows%second => normals
+    end associate
+    self%metric => self%qp%metric
+  end subroutine connect
 
   !> Start afresh in the coordinates s = T t. `take_gradients` must follow each move of the point.
   subroutine change_basis(self, problem, basis, dense_metric, watch, stat)
@@ -63,9 +88,7 @@ contains
         self%normals(:, j) = self%in_basis(region%normal(self%constraint(j)))
       end do
     end associate
-    self%qp%watch = watch
-    self%qp%rows%first => self%gradients
-    self%qp%rows%second => self%normals
+    call connect(self, self%gradients, self%normals, watch)
   end subroutine change_basis
 
   !> Carry the gradients into the basis. The slopes along the axes after `rank` are set to zero.
@@ -119,12 +142,54 @@ contains
   subroutine limit_to_box(self, radius)
     class(subproblem), intent(inout) :: self
     real(wp), intent(in) :: radius(:)
+    integer :: first
 
-    associate (rows => self%qp%rows, first => self%qp%rows%second_end + 1)
+    associate (rows => self%qp%rows)
+      first = rows%second_end + 1
       rows%lower(first:) = max(rows%lower(first:), -radius)
       rows%upper(first:) = min(rows%upper(first:), radius)
     end associate
   end subroutine limit_to_box
+
+  !> Treat the functions within `width` of F as equal to it, and leave the others out.
+  subroutine level_functions(self, width)
+    class(subproblem), intent(inout) :: self
+    real(wp), intent(in) :: width
+    integer :: m
+
+    associate (rows => self%qp%rows)
+      m = rows%function_rows
+      rows%upper(:m) = merge(0.0_wp, infinity, rows%upper(:m) <= width)
+      rows%lower(:m) = merge(0.0_wp, -infinity, -rows%lower(:m) <= width)
+    end associate
+  end subroutine level_functions
+
+  !> Solve from the last active set.
+  subroutine solve(self)
+    class(subproblem), intent(inout), target :: self
+
+    call self%qp%restart()
+    call take_solution(self)
+  end subroutine solve
+
+  !> Solve without the quadratic term. `weight` is as in `run_minimax_lp`.
+  subroutine solve_linear(self, weight)
+    class(subproblem), intent(inout), target :: self
+    real(wp), intent(in) :: weight
+
+    call run_minimax_lp(self%qp, weight)
+    call take_solution(self)
+  end subroutine solve_linear
+
+  subroutine take_solution(self)
+    type(subproblem), intent(inout), target :: self
+
+    self%status = self%qp%status
+    self%pivots = self%qp%pivots
+    self%level = self%qp%z
+    self%t => self%qp%x
+    self%scaled => self%qp%t
+  end subroutine take_solution
 
   !> s = T t.
   function step(self, t)
@@ -154,7 +219,9 @@ contains
     class(subproblem), intent(in) :: self
     real(wp), intent(out) :: products(:)
 
-    products = self%qp%pricing%products(:size(products))
+    associate (pricing => self%qp%pricing)
+      products = pricing%products(:size(products))
+    end associate
   end subroutine slopes
 
   !> Give the problem the multipliers of the last solution. A side of the box is no constraint of
@@ -162,11 +229,12 @@ contains
   subroutine get_multipliers(self, problem)
     class(subproblem), intent(in) :: self
     type(minimax_problem), intent(inout) :: problem
-    real(wp) :: u(self%qp%rows%count)
+    real(wp), allocatable :: u(:)
     integer :: j, k, side
 
-    call self%qp%get_multipliers(u)
-    associate (rows => self%qp%rows, last => self%qp%rows%first_end)
+    associate (rows => self%qp%rows, last => problem%m + problem%p)
+      allocate (u(rows%count))
+      call self%qp%get_multipliers(u)
       problem%multipliers(:last) = u(:last)
       problem%multipliers(last + 1:) = 0
       do j = 1, rows%count - last
@@ -179,6 +247,7 @@ contains
         problem%multipliers(last + k) = u(last + j)
       end do
     end associate
+    if (is_checked) call check_multipliers(problem)
   end subroutine get_multipliers
 
 end module spona_subproblem

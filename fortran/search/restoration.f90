@@ -8,17 +8,18 @@ module spona_restoration
   use spona_kinds, only: is_finite, wp
   use spona_problem, only: minimax_problem
   use spona_sampling, only: sampling_options
-  use spona_search, only: gradients_wanted, local_search
+  use spona_search, only: gradients_wanted, iteration_done, local_search
   implicit none (type, external)
   private
   public :: restoration
 
-  type :: restoration
-    type(local_search) :: search
-    !> Its k-th function is factor(k) (f(row(k)) - limit(k)).
-    integer, allocatable, private :: row(:)
-    real(wp), allocatable, private :: factor(:), limit(:)
-    integer, private :: rows = 0  !< of the original problem
+  !> A search that is given the rows of the original problem, and reports no iterations.
+  type, extends(local_search) :: restoration
+    private
+    !> Its k-th function is factor(k) (f(row(k)) - limit(k)). The first is zero.
+    integer, allocatable :: row(:)
+    real(wp), allocatable :: factor(:), limit(:)
+    integer :: rows = 0  !< of the original problem
   contains
     procedure :: start, advance
   end type restoration
@@ -33,6 +34,7 @@ contains
     integer, intent(out) :: stat
     type(sampling_options) :: own
     logical :: finite(2*problem%p)
+    real(wp) :: none(0)
     integer :: i
 
     self%rows = problem%m + problem%p
@@ -42,35 +44,32 @@ contains
     self%factor = [0.0_wp, pack([problem%weight, -problem%weight], finite)]
     self%limit = [0.0_wp, pack([problem%ceiling, problem%floor], finite)]
 
-    associate (inner => self%search%problem)
-      inner%region = problem%region
-      inner%absolute = spread(.false., 1, size(self%row))
-      allocate (inner%floor(0), inner%ceiling(0))
-    end associate
-    allocate (self%search%method, source=method)
-    call self%search%reserve(problem%now%x, stat)
     own = sampling_options(central=options%central)
-    own%relative_step = options%relative_step
-    if (size(options%differenced) > 0) own%differenced = options%differenced(self%row)
-    if (stat == 0) self%search%problem%noise = abs(self%factor)*problem%noise(self%row)
-    if (stat == 0) call self%search%sampler%define(self%search%problem, own, stat)
+    if (allocated(options%relative_step)) own%relative_step = options%relative_step
+    if (allocated(options%differenced)) then
+      if (size(options%differenced) > 0) own%differenced = options%differenced(self%row)
+    end if
+    call self%local_search%define(method, problem%now%x, spread(.false., 1, size(self%row)), &
+                                  problem%region, none, none, own, stat, &
+                                  abs(self%factor)*problem%noise(self%row))
   end subroutine start
 
   !> `supplied` is for the original problem: gradients, or values at one point after another.
   subroutine advance(self, supplied)
     class(restoration), intent(inout), target :: self
-    real(wp), intent(in) :: supplied(:)
+    real(wp), intent(in), contiguous :: supplied(:)
     real(wp), allocatable :: mapped(:)
     integer :: k, n
 
     n = size(supplied)/self%rows
-    if (self%search%request == gradients_wanted) then
+    if (self%request == gradients_wanted) then
       mapped = [(self%factor(k)*supplied((self%row(k) - 1)*n + 1:self%row(k)*n), k=1, &
                  size(self%row))]
     else
       mapped = [(self%factor*(supplied(k*self%rows + self%row) - self%limit), k=0, n - 1)]
     end if
-    call self%search%advance(mapped)
+    call self%local_search%advance(mapped)
+    if (self%request == iteration_done) call self%local_search%advance(mapped(:0))
   end subroutine advance
 
 end module spona_restoration

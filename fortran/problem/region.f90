@@ -22,7 +22,7 @@ module spona_region
     real(wp), allocatable :: lower(:), upper(:)
   contains
     procedure :: define, project, contains_point, normal, value_of, slack, is_equality
-    procedure :: room, longest_step
+    procedure :: lower_bounds, upper_bounds, room, longest_step
   end type linear_region
 
 contains
@@ -38,6 +38,20 @@ contains
     self%lower = lower
     self%upper = upper
   end subroutine define
+
+  pure function lower_bounds(self)
+    class(linear_region), intent(in) :: self
+    real(wp) :: lower_bounds(self%n)
+
+    lower_bounds = self%lower(self%k + 1:)
+  end function lower_bounds
+
+  pure function upper_bounds(self)
+    class(linear_region), intent(in) :: self
+    real(wp) :: upper_bounds(self%n)
+
+    upper_bounds = self%upper(self%k + 1:)
+  end function upper_bounds
 
   !> Move x to the nearest feasible point. A feasible x stays as it is.
   subroutine project(self, x, controls, status)

@@ -6,7 +6,7 @@
 module spona_problem
   use spona_kinds, only: eps, infinity, is_finite, wp
   use spona_minimax_qp, only: largest, steepest_slopes
-  use spona_products, only: dot_columns
+  use spona_products, only: copy, dot_columns
   use spona_region, only: linear_region
   implicit none (type, external)
   private
@@ -53,7 +53,7 @@ module spona_problem
     real(wp), allocatable :: first_terms(:)
     logical :: has_gradients = .false.
   contains
-    procedure :: reserve, evaluate, excess, take_first_sizes, update_sizes, reweigh_constraints
+    procedure :: define, evaluate, excess, move_to, note_move, take_gradients, reweigh_constraints
     procedure :: top_function, level, steepness, terms, row_noise, without_linear_part
   end type minimax_problem
 
@@ -86,12 +86,18 @@ contains
     end if
   end function is_better_than
 
-  !> Allocate for a start at x. The region, `absolute` and the constraints' limits are set already.
-  subroutine reserve(self, x, stat)
-    class(minimax_problem), intent(inout) :: self
-    real(wp), intent(in) :: x(:)
+  subroutine define(self, x, absolute, region, floor, ceiling, stat)
+    class(minimax_problem), intent(out) :: self
+    real(wp), intent(in) :: x(:), floor(:), ceiling(:)
+    logical, intent(in) :: absolute(:)
+    type(linear_region), intent(in) :: region
     integer, intent(out) :: stat
 
+    call self%region%define(region%a, region%lower, region%upper, stat)
+    if (stat /= 0) return
+    self%absolute = absolute
+    self%floor = floor
+    self%ceiling = ceiling
     self%n = size(x)
     self%m = size(self%absolute)
     self%p = size(self%floor)
@@ -105,7 +111,38 @@ contains
     if (stat /= 0) return
     self%now%x = x
     self%weight = 1
-  end subroutine reserve
+  end subroutine define
+
+  !> `take_gradients` must follow.
+  pure subroutine move_to(self, at)
+    class(minimax_problem), intent(inout) :: self
+    type(point), intent(in) :: at
+
+    call self%now%copy_from(at)
+  end subroutine move_to
+
+  !> A move to x that no driver proposed shows how far each variable must go, which its size at the
+  !> start may not have.
+  pure subroutine note_move(self, x)
+    class(minimax_problem), intent(inout) :: self
+    real(wp), intent(in) :: x(:)
+
+    self%typical = max(self%typical, abs(x - self%now%x))
+  end subroutine note_move
+
+  !> Those at the current point. The sizes and the constraints' weights follow them.
+  subroutine take_gradients(self, g)
+    class(minimax_problem), intent(inout) :: self
+    real(wp), intent(in), contiguous :: g(:, :)
+
+    call copy(size(g), g, self%g)
+    if (self%has_gradients) then
+      self%sizes = max(abs(self%now%x), least_size*self%typical)
+    else
+      call take_first_sizes(self)
+    end if
+    call self%reweigh_constraints()
+  end subroutine take_gradients
 
   !> Fill in the value, violation and feasibility of a point from its f.
   pure subroutine evaluate(self, at)
@@ -138,6 +175,7 @@ contains
     real(wp) :: terms
     integer :: i
 
+    if (self%p == 0) return
     do i = 1, self%p
       self%tolerance(i) = feasibility_tolerance*self%terms(self%m + i) + &
                           feasible_noise*self%noise(self%m + i) + eps*self%first_terms(i)
@@ -229,7 +267,7 @@ contains
     else
       self%typical = 1
     end if
-    width = self%region%upper(self%region%k + 1:) - self%region%lower(self%region%k + 1:)
+    width = self%region%upper_bounds() - self%region%lower_bounds()
     where (width > 0 .and. abs(self%now%x) <= 0) self%typical = min(self%typical, width)
     self%sizes = max(self%typical, abs(self%now%x))
 
@@ -238,11 +276,5 @@ contains
       self%first_terms(i) = min(1.0_wp, self%terms(self%m + i))
     end do
   end subroutine take_first_sizes
-
-  pure subroutine update_sizes(self)
-    class(minimax_problem), intent(inout) :: self
-
-    self%sizes = max(abs(self%now%x), least_size*self%typical)
-  end subroutine update_sizes
 
 end module spona_problem

@@ -4,6 +4,7 @@
 !>
 !> The axes T satisfy T'MT = I for  M = sum(w_i**2 g_i g_i') + sum(y y' / s'y) / unit.
 module spona_frame
+  use spona_gradient_errors, only: gradient_errors
   use spona_kinds, only: wp
   use spona_orthonormal, only: generic_number, orthonormalise
   use spona_problem, only: minimax_problem
@@ -11,7 +12,7 @@ module spona_frame
   use spona_status, only: interrupt_watch
   implicit none (type, external)
   private
-  public :: frame, gradient_errors, row_weight
+  public :: frame, row_weight
 
   !> A unit step may change a nonlinear constraint by a hundred times its terms: that tells its
   !> directions from flat ones, and holds back no step that the functions allow.
@@ -20,13 +21,6 @@ module spona_frame
   !> constraint ties them together.
   real(wp), parameter :: flat_length = 1.0e3_wp
   integer, parameter :: spare_buckets = 16
-
-  !> The error of difference gradients: along a step s, row i is wrong by noise(i) |inverse_steps
-  !> s|. The arrays are unallocated for gradients that are given.
-  type :: gradient_errors
-    real(wp), allocatable :: noise(:), inverse_steps(:, :)
-    real(wp) :: log_volume = 0  !< of the box that the steps span
-  end type gradient_errors
 
   type :: frame
     real(wp), allocatable :: axes(:, :)
@@ -55,7 +49,7 @@ contains
     end if
   end function row_weight
 
-  !> `unit` and `reach` are set already. `curvature` holds the vectors y / sqrt(s'y) as columns.
+  !> `unit` and `stretch` are set already. `curvature` holds the vectors y / sqrt(s'y) as columns.
   subroutine build(self, problem, curvature, errors, watch, stat)
     class(frame), intent(inout) :: self
     type(minimax_problem), intent(in) :: problem

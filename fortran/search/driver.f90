@@ -1,10 +1,10 @@
-!> What a minimax method must supply. The iteration in solver.f90 does the rest.
+!> What a minimax method must supply. The iteration in search.f90 does the rest.
 !>
 !> A driver never decides that it has converged. It claims so, or gives up, and the verdict rules.
 module spona_driver
   use spona_controls, only: minimax_controls
   use spona_frame, only: frame
-  use spona_kinds, only: infinity, wp
+  use spona_kinds, only: infinity, is_finite, wp
   use spona_problem, only: minimax_problem, point
   use spona_status, only: interrupt_watch, stalled
   implicit none (type, external)
@@ -29,7 +29,7 @@ module spona_driver
     type(minimax_controls) :: controls
     type(interrupt_watch) :: watch
     type(minimax_problem), pointer :: problem => null()
-    type(frame), pointer :: axes => null()  !< for `resume`
+    type(frame) :: axes                     !< for `resume`
     !> For `resume`: how far F was seen to fall, relative to the sizes of the variables.
     real(wp) :: explored = infinity
     real(wp), allocatable :: change(:)      !< for `learn`: of the Lagrangian's gradient
@@ -49,6 +49,7 @@ module spona_driver
     procedure(driver_action), deferred :: resume
     !> A published method takes its own steps, and evaluates no more than it must.
     procedure, nopass :: is_published
+    procedure, non_overridable :: reserve, wants_gradients_at
   end type driver
 
   abstract interface
@@ -71,6 +72,21 @@ contains
   pure logical function is_published()
     is_published = .true.
   end function is_published
+
+  pure subroutine reserve(self, n)
+    class(driver), intent(inout) :: self
+    integer, intent(in) :: n
+
+    if (self%controls%max_iterations < 0) self%controls%max_iterations = 1000 + 100*n
+    allocate (self%next%step(n), self%change(n), source=0.0_wp)
+  end subroutine reserve
+
+  pure logical function wants_gradients_at(self, trial)
+    class(driver), intent(in) :: self
+    type(point), intent(in) :: trial
+
+    wants_gradients_at = trial%value > self%next%gradients_wanted_above .and. is_finite(trial%value)
+  end function wants_gradients_at
 
   pure subroutine try(self, step)
     class(proposal), intent(inout) :: self

@@ -1,10 +1,15 @@
-!> A convex program with a semidefinite Hessian, as a sequence of definite ones.
+!> A convex program with a semidefinite Hessian P, as a sequence of definite ones: the proximal
+!> point method (Rockafellar, SIAM Journal on Control and Optimization 14, 1976).
 !>
-!> Each adds (x - c)'D(x - c)/2 with a small diagonal D, and the centre c moves to its solution.
-!> That solution is optimal for the original program but for the term D(x - c) in its gradient, so
-!> the test of optimality is that this term is rounding error. The dual method keeps its factors
-!> from one centre to the next. Where the steps repeat, the centre jumps ahead along them: to the
-!> minimum, to the next constraint, or without end, which shows the program unbounded.
+!>   x = argmin  x'Px/2 + q'x + (x - c)'D(x - c)/2  over the constraints,  and then c = x.
+!>
+!> D is small and diagonal. Each x is optimal for the original program but for the term D(x - c) in
+!> its gradient, so the iteration ends when that term is rounding error. The dual method keeps its
+!> factors from one centre c to the next.
+!>
+!> Along a direction of little or no curvature the step s = x - c repeats, and progress is slow. The
+!> centre then jumps along s: to the minimum on that line, s'Ds / s'Ps steps away, or to the next
+!> constraint. If there is neither, the program is unbounded.
 module spona_proximal
   use spona_audit, only: falls_along
   use spona_convexity, only: error_of_diagonal, hessian_error
@@ -17,41 +22,51 @@ module spona_proximal
   private
   public :: proximal_method
 
-  !> D, in the units that the data suggest. A weak one needs few centres, and a strong one spares
-  !> the dual method an ill-conditioned metric.
+  !> D_jj = weight * (the objective's unit) / (the size of x_j)**2. A small weight needs few
+  !> centres, and a large one spares the dual method an ill-conditioned metric.
   real(wp), parameter :: first_weight = 1.0e-6_wp, least_weight = 1.0e-12_wp, weight_factor = 100
-  real(wp), parameter :: above_error = 4  !< D over the error of the Hessian's eigenvalues
-  !> The gradient is zero within the first share of its own terms, plus the second of the largest.
+  real(wp), parameter :: above_error = 4  !< D is at least this times the error of P's diagonal
+  !> Entry j of the gradient counts as zero below own_rounding times its own terms, plus
+  !> shared_rounding times the largest terms of any entry, in the units of x_j.
   real(wp), parameter :: own_rounding = 1.0e-13_wp, shared_rounding = 8*eps
-  !> This many times that is accepted once the steps no longer lower the objective, and is too
-  !> little a slope to call the program unbounded.
+  !> A gradient of up to `stagnant` times that is accepted once s'Ds, the fall of the objective in a
+  !> step, is below rounding. A slope that small does not prove the program unbounded either.
   real(wp), parameter :: stagnant = 3.0e3_wp
   real(wp), parameter :: step_rounding = 16*eps  !< of a step, relative to the largest x
   !> Along a ray, rows and curvature are level within this share of their terms.
   real(wp), parameter :: level_along_ray = 1.0e-11_wp
-  real(wp), parameter :: repeating = 0.1_wp      !< the relative difference of two such steps
+  real(wp), parameter :: repeating = 0.1_wp      !< two steps repeat if they differ by this share
   integer, parameter :: centres_per_weight = 8, most_centres = 200
-  real(wp), parameter :: short_jump = 1.0e3_wp   !< in steps; it is taken without a second look
+  real(wp), parameter :: short_jump = 1.0e3_wp   !< in steps; a longer one must be predicted twice
 
   !> What lies ahead along a step.
   type :: outlook
     real(wp) :: jump = 0  !< in steps, to the minimum or the next constraint
-    !> Each implies the one before: no curvature; the linear terms fall; nothing ends it.
-    logical :: is_straight = .false., is_slope = .false., is_ray = .false.
+    logical :: is_straight = .false.  !< s'Ps is zero, to within its error
+    logical :: is_slope = .false.     !< and the linear terms fall along s
+    logical :: is_ray = .false.       !< and P s = 0, and no constraint lies ahead
   end type outlook
 
   type :: proximal_method
     type(hessian_error) :: error
     real(wp), allocatable :: ray(:)      !< if the program is unbounded
     type(program_units) :: units
-    !> A slope was seen that leads to where the rounding of P x would hide it.
+    !> The objective fell along a ray, or towards a point so far away that the rounding of P x there
+    !> exceeds the slope. A small gradient at a large x is then no proof of a minimum.
     logical :: saw_endless_slope = .false.
     real(wp), private :: weight = first_weight
   contains
-    procedure :: set_metric, start_again, iterate
+    procedure :: is_needed, set_metric, start_again, iterate
   end type proximal_method
 
 contains
+
+  !> Whether the Hessian is singular, to within its error.
+  pure logical function is_needed(self)
+    class(proximal_method), intent(in) :: self
+
+    is_needed = self%error%relative > 0
+  end function is_needed
 
   !> Choose D in the present units, with the centre at zero.
   subroutine set_metric(self, solver, status)
@@ -129,11 +144,12 @@ contains
       if (maxval(abs(step - last_step)/self%units%sizes) <= &
           repeating*maxval(abs(step)/self%units%sizes)) then
         ahead = look_along(self, solver, step, largest_x)
-        ! A slope within the error of the data leads nowhere that they can be trusted to say.
+        ! Stop on a straight step whose slope is within the error of P: its sign is not known.
         if (excess <= self%error%relative/own_rounding .and. ahead%is_straight) return
         if (ahead%jump >= infinity .and. is_level(solver, step)) return
         self%saw_endless_slope = self%saw_endless_slope .or. ahead%is_ray
-        ! The second sight of a ray has less in it of the way there.
+        ! Declare unboundedness only on the second ray: the first step still contains the move onto
+        ! the active constraints.
         if (ahead%is_ray .and. last_jump >= infinity) then
           self%ray = merge(0.0_wp, step, abs(step)/self%units%sizes <= &
                            level_along_ray*maxval(abs(step)/self%units%sizes))
@@ -141,7 +157,8 @@ contains
           solver%status = unbounded
           return
         end if
-        ! What is left in the step of an earlier move can feign a distant end. It dies away.
+        ! A step that still contains part of an earlier move gives a wrong length for the jump. That
+        ! part decays, so a long jump waits until two steps agree on its length.
         if (ahead%jump <= short_jump .or. abs(ahead%jump - last_jump) < repeating*last_jump) then
           call jump(self, solver, step, ahead, largest_x)
         end if
@@ -162,7 +179,8 @@ contains
     if (solver%status == converged) solver%status = stalled
   end subroutine move_centres
 
-  !> Move the centre to the end of the outlook, unless no test there could see the slope.
+  !> Move the centre by the jump, unless rounding at its end would hide the present slope, which
+  !> would make that point pass for a minimum.
   subroutine jump(self, solver, step, ahead, largest_x)
     class(proximal_method), intent(inout) :: self
     type(dual_solver), intent(inout) :: solver
@@ -211,8 +229,8 @@ contains
                              solver%damping/max(terms, tiny(eps)))
   end function gradient_excess
 
-  !> The objective's slope along a straight step is q'step and the rise of the level, however far
-  !> x has run. Is it lost in the rounding of those terms?
+  !> Whether the fall s'Ds along a straight step is rounding error. With P s = 0 it consists of q's
+  !> and the change of the level z, so it is compared with their terms, which do not grow with x.
   logical function is_level(solver, step)
     type(dual_solver), intent(in) :: solver
     real(wp), intent(in) :: step(:)
@@ -252,15 +270,15 @@ contains
                               step_rounding*largest_x)
     ahead%is_straight = second <= self%error%relative*sum((root*step)**2) + sum((root*error)**2)
     ahead%jump = room_along(solver, step, error)
-    ! The objective falls along the step at the rate step'D step. If only its quadratic term makes
-    ! it fall, it has a minimum, however little the step is bent.
+    ! The objective falls by s'Ds a step. If that is due to x'Ps and not to q's, it has a minimum
+    ! along s, however small s'Ps is.
     ahead%is_slope = ahead%is_straight
     if (ahead%is_slope) ahead%is_slope = falls_along(solver, step, 0*error)
     if (second > 0 .and. .not. ahead%is_slope) then
       ahead%jump = min(ahead%jump, sum(solver%damping*step**2)/second)
     end if
     noise = error_of_diagonal(solver%hessian, hessian_error(0, self%error%has_noise))
-    ! An eigenvalue within its error bends the step by up to that; |P_ij| is at most root_i root_j.
+    ! P s counts as zero within the errors of s and of P, where |P_ij| <= sqrt(P_ii P_jj).
     ahead%is_ray = ahead%is_slope .and. ahead%jump >= infinity .and. &
                    all(abs(bent) <= root*sum(root*(error + self%error%relative*abs(step))) + &
                        noise*sum(abs(step)))
@@ -273,7 +291,8 @@ contains
     real(wp) :: rise, rate, slack, doubt
     integer :: i, j, side
 
-    ! The level follows the active functions, of which the slowest shows any that is newly so.
+    ! The level z changes as the active functions do. The least of their rates is taken, so that a
+    ! function which has only just become active, and rises faster than the rest, limits the jump.
     rise = infinity
     doubt = 0
     do j = 1, solver%factor%size

@@ -94,8 +94,8 @@ contains
     if (.not. goes_on) return
     x = self%next_point()
     associate (region => problem%region)
-      goes_on = all(x >= region%lower(region%k + 1:)) .and. &
-                all(x <= region%upper(region%k + 1:)) .and. region%contains_point(x)
+      goes_on = all(x >= region%lower_bounds() .and. x <= region%upper_bounds()) .and. &
+                region%contains_point(x)
     end associate
   end function goes_on
 

@@ -4,7 +4,7 @@
 !> sizes. `take_care` changes to central ones whose steps suit the noise (stencil.f90), and `align`
 !> takes those along the axes of a frame, where an ill-conditioned Jacobian loses no digits.
 module spona_differences
-  use spona_frame, only: gradient_errors
+  use spona_gradient_errors, only: gradient_errors
   use spona_kinds, only: eps, infinity, is_finite, wp
   use spona_stencil, only: stencil, step_aims
   implicit none (type, external)
@@ -85,15 +85,16 @@ contains
 
   !> Difference along these axes from now on, unless the caller has fixed the steps. Axis j moves
   !> variable lead(j), and otherwise only earlier leads.
-  pure subroutine align(self, axes, lead, was)
+  pure subroutine align(self, axes, lead)
     class(difference_gradients), intent(inout) :: self
     real(wp), intent(in) :: axes(:, :)
     integer, intent(in) :: lead(:)
-    type(gradient_errors), intent(in) :: was  !< of the last differences
+    type(gradient_errors) :: was
     real(wp) :: span
     integer :: j
 
     if (size(self%relative_step) > 0) return
+    was = self%errors()
     self%directions = axes
     self%lead = lead
     ! Each first step stays among the last points, where the function is known to behave.

@@ -1,6 +1,7 @@
 !> What a search learns from batches of values: the gradients that are not given, and the noise.
 module spona_sampling
   use spona_differences, only: difference_gradients
+  use spona_gradient_errors, only: gradient_errors
   use spona_kinds, only: eps, wp
   use spona_noise, only: noise_estimate
   use spona_problem, only: minimax_problem, point
@@ -24,15 +25,22 @@ module spona_sampling
     integer :: moduli = 0
   end type sampling_options
 
+  !> Start differences or a measurement of noise, and then `observe` the values at the points of
+  !> each batch until `point_count` is zero.
   type :: sampler
+    private
+    logical, public :: is_differenced = .false.  !< whether any row is
+    logical, public :: has_given = .true.        !< whether any row is not
+    logical, public :: is_noise_given = .false.  !< for every row
     type(sampling_options) :: options
     type(difference_gradients) :: differences
     type(noise_estimate) :: noise
-    logical :: is_differenced = .false.  !< whether any row is
-    logical :: has_given = .true.        !< whether any row is not
-    logical :: is_noise_given = .false.  !< for every row
+    logical :: is_on_noise = .false.
+    real(wp), allocatable :: centre(:)           !< the values at the point that is sampled
   contains
-    procedure :: define, keep_given, start_differences, start_noise, take_noise, without_kinks
+    procedure :: define, start_differences, difference_again, start_noise
+    procedure :: point_count, get_points, needs_all_rows, observe
+    procedure :: gradients, steps, errors, take_noise
   end type sampler
 
 contains
@@ -45,7 +53,7 @@ contains
 
     stat = 0
     self%options = options
-    associate (own => self%options, k => problem%region%k)
+    associate (own => self%options)
       if (.not. allocated(own%differenced)) allocate (own%differenced(0))
       if (.not. allocated(own%relative_step)) allocate (own%relative_step(0))
       if (.not. allocated(own%noise)) allocate (own%noise(0))
@@ -55,23 +63,103 @@ contains
       if (.not. self%is_differenced) return
       self%has_given = .not. all(own%differenced)
       call self%differences%define(problem%now%x, own%differenced, own%central, own%relative_step, &
-                                   problem%region%lower(k + 1:), problem%region%upper(k + 1:), stat)
+                                   problem%region%lower_bounds(), problem%region%upper_bounds(), &
+                                   stat)
     end associate
     if (any(problem%noise > 0)) call self%differences%take_care()
   end subroutine define
 
-  !> Put the given gradients in the result of the next differences.
-  subroutine keep_given(self, g)
+  !> Difference at a new point. `given` holds the gradients there of the rows that have them.
+  subroutine start_differences(self, problem, at, given)
     class(sampler), intent(inout) :: self
-    real(wp), intent(in) :: g(size(self%differences%g, 1), size(self%differences%g, 2))
+    type(minimax_problem), intent(in) :: problem
+    type(point), intent(in) :: at
+    real(wp), intent(in), optional :: given(problem%n, problem%m + problem%p)
 
-    self%differences%g = g
-  end subroutine keep_given
+    if (present(given)) self%differences%g = given
+    call difference_at(self, problem, at, is_measured=.false.)
+  end subroutine start_differences
+
+  !> Difference at the current point, with care; and from now on along these axes, if any.
+  subroutine difference_again(self, problem, axes, lead)
+    class(sampler), intent(inout) :: self
+    type(minimax_problem), intent(in) :: problem
+    real(wp), intent(in), optional :: axes(:, :)
+    integer, intent(in), optional :: lead(:)
+
+    call self%differences%take_care()
+    if (present(axes)) call self%differences%align(axes, lead)
+    self%differences%g = problem%g
+    call difference_at(self, problem, problem%now, is_measured=.true.)
+  end subroutine difference_again
+
+  pure integer function point_count(self)
+    class(sampler), intent(in) :: self
+
+    point_count = 0
+    if (self%is_on_noise) then
+      point_count = size(self%noise%points, 2)
+    else if (self%is_differenced) then
+      point_count = size(self%differences%points, 2)
+    end if
+  end function point_count
+
+  pure subroutine get_points(self, points)
+    class(sampler), intent(in) :: self
+    real(wp), intent(out) :: points(:, :)  !< one a column
+
+    if (self%is_on_noise) then
+      points = self%noise%points
+    else
+      points = self%differences%points
+    end if
+  end subroutine get_points
+
+  !> Otherwise only the differenced rows are read.
+  pure logical function needs_all_rows(self)
+    class(sampler), intent(in) :: self
+
+    needs_all_rows = self%is_on_noise
+  end function needs_all_rows
+
+  subroutine observe(self, problem, values)
+    class(sampler), intent(inout) :: self
+    type(minimax_problem), intent(in) :: problem
+    real(wp), intent(in) :: values(:)  !< at one point after another
+
+    if (self%is_on_noise) then
+      call self%noise%observe(without_kinks(self, values, self%centre), problem%region)
+    else
+      call self%differences%observe(without_kinks(self, values, self%centre))
+    end if
+  end subroutine observe
+
+  !> The result of the last differences, one gradient a column.
+  function gradients(self)
+    class(sampler), intent(in), target :: self
+    real(wp), pointer, contiguous :: gradients(:, :)
+
+    gradients => self%differences%g
+  end function gradients
+
+  !> How far they moved each variable.
+  pure function steps(self)
+    class(sampler), intent(in) :: self
+    real(wp), allocatable :: steps(:)
+
+    steps = self%differences%steps()
+  end function steps
+
+  pure type(gradient_errors) function errors(self)
+    class(sampler), intent(in) :: self
+
+    errors = self%differences%errors()
+  end function errors
 
   !> Noise that was not measured at the point is raised to what rounding x would cause, as judged by
   !> the gradients at the current point.
-  subroutine start_differences(self, problem, at, is_measured)
-    class(sampler), intent(inout) :: self
+  subroutine difference_at(self, problem, at, is_measured)
+    type(sampler), intent(inout) :: self
     type(minimax_problem), intent(in) :: problem
     type(point), intent(in) :: at
     logical, intent(in) :: is_measured
@@ -99,15 +187,16 @@ contains
       if (.not. is_measured) noise(m + 1:) = max(noise(m + 1:), eps*terms(m + 1:))
     end associate
     call self%differences%start(at%x, at%f, max(noise, tiny(eps)), share, abs(at%value)/noise(top))
-  end subroutine start_differences
+    self%centre = at%f
+    self%is_on_noise = .false.
+  end subroutine difference_at
 
   subroutine start_noise(self, problem)
     class(sampler), intent(inout) :: self
     type(minimax_problem), intent(in) :: problem
     real(wp) :: sizes(problem%n), slopes(problem%n), scale
 
-    ! A size that is too large would carry the values far from the present
-    ! ones.
+    ! A size that is too large would carry the values far from the present ones.
     sizes = problem%sizes
     slopes = problem%steepness()
     scale = maxval(abs(problem%now%f(:problem%m)))
@@ -115,6 +204,8 @@ contains
                                                              scale/slopes)
     call self%noise%start(problem%now%x, problem%now%f, sizes, problem%region, &
                           problem%top_function(), problem%m)
+    self%centre = problem%now%f
+    self%is_on_noise = .true.
   end subroutine start_noise
 
   !> A level that the caller gave stays. Differences allow for the noise from now on.
@@ -125,6 +216,7 @@ contains
     associate (given => size(self%options%noise))
       problem%noise(given + 1:) = self%noise%noise(given + 1:)
     end associate
+    call problem%reweigh_constraints()
     call self%differences%take_care()
   end subroutine take_noise
 

@@ -5,7 +5,8 @@
 !> explains the prediction away. Then the directions that first derivatives cannot judge are probed.
 module spona_examination
   use spona_curvature, only: curvature_record
-  use spona_frame, only: frame, gradient_errors, row_weight
+  use spona_frame, only: frame, row_weight
+  use spona_gradient_errors, only: gradient_errors
   use spona_kinds, only: eps, infinity, wp
   use spona_lagrangian, only: combine_gradients, complementarity_gap, lagrangian_noise, &
                               region_gradient
@@ -51,14 +52,15 @@ module spona_examination
     integer :: state = is_in_doubt
     integer :: failure = running    !< or the status that must end the solve
     real(wp) :: precision = 0       !< the fall of F, relative to F, that does not matter
-    logical :: probes_tangents = .true.  !< a published method does so only after its first doubt
     real(wp) :: threshold = 0       !< the least fall of F that matters and can be seen
     real(wp) :: fall = infinity     !< as last predicted
     type(frame) :: axes
-    type(line_probe) :: probe
-    type(curvature_record) :: curvature
     type(gradient_errors) :: errors
-    type(interrupt_watch) :: watch
+    type(line_probe), private :: probe
+    type(curvature_record), private :: curvature
+    type(interrupt_watch), private :: watch
+    logical, private :: tests_curved_tangents = .true.
+    logical, private :: believes_steps_of_fits = .false.
     type(subproblem), allocatable, private :: model
     real(wp), private :: model_curvature = 0  !< along the model's step
     type(tangent_space), private :: tangents
@@ -66,10 +68,73 @@ module spona_examination
     logical, private :: on_tangents = .false., on_second_side = .false.
     integer, private :: probes_left = 0
   contains
+    procedure :: reserve, trust_driver, note_step, forget_curvature, largest_bend
     procedure :: find_frame, predict_fall, start, observe_values, observe_gradients
+    procedure :: probed_point, lower_point, relative_fall
   end type examination
 
 contains
+
+  subroutine reserve(self, n, watch, stat)
+    class(examination), intent(out) :: self
+    integer, intent(in) :: n
+    type(interrupt_watch), intent(in) :: watch
+    integer, intent(out) :: stat
+
+    self%watch = watch
+    call self%curvature%reserve(n, stat)
+  end subroutine reserve
+
+  !> Until the first doubt, make a test of first order that believes the driver's steps. It needs no
+  !> evaluations, so that a published method keeps its counts.
+  pure subroutine trust_driver(self)
+    class(examination), intent(inout) :: self
+
+    self%tests_curved_tangents = .false.
+    self%believes_steps_of_fits = .true.
+  end subroutine trust_driver
+
+  pure subroutine note_step(self, problem, s, y)
+    class(examination), intent(inout) :: self
+    type(minimax_problem), intent(in) :: problem
+    real(wp), intent(in) :: s(:), y(:)
+
+    call self%curvature%add_step(y, sum(y*s), problem%now%value)
+  end subroutine note_step
+
+  pure subroutine forget_curvature(self)
+    class(examination), intent(inout) :: self
+
+    call self%curvature%forget()
+  end subroutine forget_curvature
+
+  !> The largest second-order change that has been seen, over a move of these sizes.
+  pure real(wp) function largest_bend(self, sizes)
+    class(examination), intent(in) :: self
+    real(wp), intent(in) :: sizes(:)
+
+    largest_bend = self%curvature%largest_over(sizes)
+  end function largest_bend
+
+  pure function probed_point(self) result(x)
+    class(examination), intent(in) :: self
+    real(wp), allocatable :: x(:)
+
+    x = self%probe%x
+  end function probed_point
+
+  pure function lower_point(self) result(x)
+    class(examination), intent(in) :: self
+    real(wp), allocatable :: x(:)
+
+    x = self%probe%lowest
+  end function lower_point
+
+  pure real(wp) function relative_fall(self)
+    class(examination), intent(in) :: self
+
+    relative_fall = self%fall/max(self%axes%unit, tiny(eps))
+  end function relative_fall
 
   !> Set the threshold and the frame for the current point. A frame `for_driver` proves nothing, so
   !> where the functions are too few to shape it, it takes the curvature of all recent steps.
@@ -117,7 +182,8 @@ contains
     end associate
     ! The residuals of a fit are seldom convex, and short steps show only the error of differences.
     ! There only probes count.
-    if (any(problem%absolute) .and. self%probes_tangents .or. allocated(self%errors%noise)) then
+    if (any(problem%absolute) .and. .not. self%believes_steps_of_fits .or. &
+        allocated(self%errors%noise)) then
       near = -1
     end if
     rows = self%curvature%local_rows(problem%now%value, near, telling_rise*self%threshold)
@@ -146,10 +212,11 @@ contains
     self%fall = infinity
     call solve_model(self, problem, problem%now%f, spread(1.0_wp, 1, problem%n))
     if (self%failure /= running) return
-    if (self%model%qp%status /= converged) return
+    if (self%model%status /= converged) return
     call self%model%get_multipliers(problem)
     call set_threshold(self, problem)
-    self%fall = max(0.0_wp, -self%model%qp%z - dot(problem%n, self%model%qp%t, self%model%qp%t)/2)
+    self%fall = max(0.0_wp, -self%model%level - &
+                    dot(problem%n, self%model%scaled, self%model%scaled)/2)
   end subroutine predict_fall
 
   !> Minimise max(f + J T t) + unit |t / lengths|**2 / 2.
@@ -166,10 +233,12 @@ contains
       if (stat /= 0) return
       call self%model%take_gradients(problem, self%axes%rank)
     end if
-    call self%model%qp%metric%set_diagonal(lengths/sqrt(self%axes%unit))
+    associate (metric => self%model%metric)
+      call metric%set_diagonal(lengths/sqrt(self%axes%unit))
+    end associate
     call self%model%linearise(problem, f, problem%excess(problem%now))
-    call self%model%qp%restart()
-    if (self%model%qp%status == interrupted) self%failure = interrupted
+    call self%model%solve()
+    if (self%model%status == interrupted) self%failure = interrupted
   end subroutine solve_model
 
   subroutine start(self, problem)
@@ -197,12 +266,13 @@ contains
       call start_tangents(self, problem)
     else if (self%fall < infinity .and. self%probes_left > 0) then
       self%probes_left = self%probes_left - 1
-      self%probes_tangents = .true.
-      associate (qp => self%model%qp)
-        self%direction = self%model%step(qp%x)
-        self%model_curvature = dot(problem%n, qp%t, qp%t)
+      self%tests_curved_tangents = .true.
+      self%believes_steps_of_fits = .false.
+      associate (model => self%model)
+        self%direction = model%step(model%t)
+        self%model_curvature = dot(problem%n, model%scaled, model%scaled)
         call self%probe%start(problem, self%direction, self%threshold, self%axes%unit, &
-                              -first_fall*self%threshold/qp%z, fall=-qp%z)
+                              -first_fall*self%threshold/model%level, fall=-model%level)
       end associate
       call follow_probe(self, problem)
     end if
@@ -222,7 +292,7 @@ contains
     end if
     self%probes_left = self%tangents%size - self%tangents%flat
     if (self%probes_left > many_tangents) self%probes_left = sampled_tangents
-    if (.not. self%probes_tangents) self%probes_left = 0
+    if (.not. self%tests_curved_tangents) self%probes_left = 0
     call next_tangent(self, problem)
   end subroutine start_tangents
 
@@ -303,12 +373,12 @@ contains
     lengths = self%axes%shares_within(problem%sizes)
     call solve_model(self, problem, problem%now%f, lengths)
     if (self%failure /= running) return
-    if (self%model%qp%status == converged) then
-      plain = self%model%qp%x
+    if (self%model%status == converged) then
+      plain = self%model%t
       call solve_model(self, problem, problem%without_linear_part(trial), lengths)
     end if
-    if (self%model%qp%status == converged) then
-      call self%probe%try_correction(problem, trial%x + self%model%step(self%model%qp%x - plain))
+    if (self%model%status == converged) then
+      call self%probe%try_correction(problem, trial%x + self%model%step(self%model%t - plain))
     else
       call self%probe%try_correction(problem)
     end if

@@ -1,0 +1,551 @@
+!> The iteration that all minimax drivers share, by reverse communication.
+!>
+!> It evaluates what the driver proposes, until the driver claims a minimum or gives up. Then it
+!> evaluates what the verdict asks for, and either ends or has the driver go on. The whole course of
+!> a solve is the loop in `run`; docs/architecture.md draws its states.
+module spona_search
+  use spona_assertions, only: assert, is_checked
+  use spona_driver, only: accept_trial, ask_for_frame, claim_minimum, driver, try_step
+  use spona_invariants, only: check_iterate
+  use spona_kinds, only: infinity, is_finite, wp
+  use spona_lagrangian, only: combine_gradients
+  use spona_plateau, only: is_on_plateau
+  use spona_problem, only: minimax_problem, point
+  use spona_products, only: all_finite
+  use spona_ray, only: ray_probe
+  use spona_region, only: linear_region
+  use spona_sampling, only: sampler, sampling_options
+  use spona_solution, only: qp_controls
+  use spona_status, only: converged, gradients_not_finite, infeasible, interrupted, &
+                          iteration_limit, out_of_memory, running, stalled, unbounded, &
+                          values_not_finite
+  use spona_verdict, only: go_on, minimum, move_lower, no_way_on, ruling, verdict, &
+                           wants_gradients, wants_samples, wants_values
+  implicit none (type, external)
+  private
+  public :: local_search, minimax_state
+
+  !> What a search asks for. Gradients are wanted only where values were last supplied. The last two
+  !> are values at a batch of points: of the differenced rows, and of all rows.
+  integer, parameter, public :: finished = 0, values_wanted = 1, gradients_wanted = 2, &
+                                iteration_done = 3, differences_wanted = 4, samples_wanted = 5
+  integer, parameter :: nothing_yet = -1
+
+  !> The states. Each is named for what is done in it, once the last request has been answered.
+  integer, parameter :: starting = 1, beginning = 2, proposing = 3, trying = 4, weighing = 5, &
+                        judging = 6, accepting = 7, watching = 8, striding = 9, consulting = 10, &
+                        answering = 11, arriving = 12, moving = 13
+
+  !> In one iteration, so that no driver can go round for ever.
+  integer, parameter :: most_trials = 1000
+
+  !> The current iterate; after a failure, the best point seen.
+  type :: minimax_state
+    type(point) :: at
+    real(wp), allocatable :: multipliers(:)
+    real(wp) :: optimality = infinity  !< the fall of F that the verdict last predicted, over F
+    real(wp) :: noise = 0              !< of F, if it is noise that limits the precision
+    integer :: iterations = 0
+  end type minimax_state
+
+  type :: local_search
+    private
+    type(minimax_problem), public :: problem
+    integer, public :: request = values_wanted
+    !> `infeasible` means only that the driver is stuck outside the nonlinear constraints.
+    integer, public :: status = running
+    class(driver), allocatable :: method
+    type(sampler) :: sampler
+    type(verdict) :: verdict
+    type(ray_probe) :: ray
+    type(point) :: trial  !< where values were last asked for
+    type(point) :: best
+    integer :: state = starting
+    integer :: iterations = 0, trials = 0
+    logical :: must_resume = .false.  !< the driver is to start afresh
+  contains
+    procedure :: define, advance, finish, visit, restart_at, estimate_optimality
+    procedure :: point_count, get_points, get_iterate, report, is_clearly_positive, least_excess
+  end type local_search
+
+contains
+
+  !> x lies in the region. `noise` is what is known of each row's.
+  subroutine define(self, method, x, absolute, region, floor, ceiling, options, stat, noise)
+    class(local_search), intent(out) :: self
+    class(driver), intent(in) :: method
+    real(wp), intent(in) :: x(:), floor(:), ceiling(:)
+    logical, intent(in) :: absolute(:)
+    type(linear_region), intent(in) :: region
+    type(sampling_options), intent(in) :: options
+    integer, intent(out) :: stat
+    real(wp), intent(in), optional :: noise(:)
+
+    allocate (self%method, source=method)
+    call self%method%reserve(size(x))
+    call self%problem%define(x, absolute, region, floor, ceiling, stat)
+    if (stat /= 0) return
+    if (present(noise)) self%problem%noise = noise
+    call self%verdict%reserve(size(x), method%watch, stat)
+    if (stat == 0) call self%sampler%define(self%problem, options, stat)
+    self%trial = self%problem%now
+    self%best = self%problem%now
+  end subroutine define
+
+  !> Take what was asked for, and go on until something else is wanted.
+  subroutine advance(self, supplied)
+    class(local_search), intent(inout), target :: self
+    real(wp), intent(in), contiguous :: supplied(:)
+
+    select case (self%request)
+    case (finished)
+      return
+    case (values_wanted)
+      call take_values(self, supplied)
+    case (gradients_wanted)
+      if (is_checked) call assert(size(supplied) == size(self%problem%g), "all gradients came")
+      if (self%sampler%is_differenced) then
+        call self%sampler%start_differences(self%problem, self%trial, given=supplied)
+      end if
+    case (differences_wanted, samples_wanted)
+      call self%sampler%observe(self%problem, supplied)
+    case default
+      continue
+    end select
+    self%request = nothing_yet
+    call run(self, supplied)
+  end subroutine advance
+
+  !> Pass from state to state, until one makes a request.
+  subroutine run(self, supplied)
+    type(local_search), intent(inout), target :: self
+    real(wp), intent(in), contiguous, target :: supplied(:)
+    real(wp), pointer, contiguous :: g(:, :)
+
+    ! The gradients at the trial point, for the states that follow a request for them. They are
+    ! copied only if the point is accepted, since a rejected step still needs the old ones.
+    if (self%sampler%is_differenced) then
+      g => self%sampler%gradients()
+    else
+      g(1:self%problem%n, 1:size(supplied)/self%problem%n) => supplied
+    end if
+    do while (self%request == nothing_yet)
+      if (self%sampler%point_count() > 0) then
+        self%request = merge(samples_wanted, differences_wanted, self%sampler%needs_all_rows())
+        exit
+      end if
+      select case (self%state)
+      case (starting)    ! the values at the start are known
+        call self%problem%move_to(self%trial)
+        call go_on_if_finite(self, beginning, values_not_finite)
+      case (beginning)   ! and the gradients
+        call begin(self, g)
+      case (proposing)   ! an iteration starts
+        call propose(self)
+      case (trying)      ! do as the driver says
+        call follow_driver(self)
+      case (weighing)    ! the values at its trial point are known
+        self%state = judging
+        if (self%method%wants_gradients_at(self%trial) .and. .not. self%sampler%is_differenced) then
+          self%request = gradients_wanted
+        end if
+      case (judging)
+        call self%method%judge(self%trial)
+        self%state = trying
+      case (accepting)   ! the gradients at the accepted point are known
+        call accept(self, g)
+      case (watching)    ! an iteration has been reported
+        call self%ray%note_iteration(self%problem, self%iterations)
+        call follow_ray(self)
+      case (striding)    ! the values at a point of the ray are known
+        call self%ray%observe(self%problem, self%trial)
+        call follow_ray(self)
+      case (consulting)  ! do as the verdict says
+        call follow_verdict(self)
+      case (answering)   ! what it wanted is known
+        call self%verdict%answer(self%problem, self%sampler, self%trial, g)
+        call rate_best(self)
+        self%state = consulting
+      case (arriving)    ! the values at a better point, which no driver proposed, are known
+        call go_on_if_finite(self, moving, stalled)
+      case (moving)      ! and the gradients
+        if (.not. all_finite(size(g), g)) call self%finish(stalled)
+        if (self%status == running) call end_iteration(self, g)
+      case default
+        call self%finish(stalled)
+      end select
+    end do
+  end subroutine run
+
+  subroutine ask_values(self, x, next_state)
+    type(local_search), intent(inout) :: self
+    real(wp), intent(in) :: x(:)
+    integer, intent(in) :: next_state
+
+    self%trial%x(:) = x
+    self%state = next_state
+    self%request = values_wanted
+  end subroutine ask_values
+
+  !> At the trial point. Those that are not given are differenced once the others have come.
+  subroutine ask_gradients(self, next_state)
+    type(local_search), intent(inout) :: self
+    integer, intent(in) :: next_state
+
+    self%state = next_state
+    if (self%sampler%has_given) then
+      self%request = gradients_wanted
+    else
+      call self%sampler%start_differences(self%problem, self%trial)
+    end if
+  end subroutine ask_gradients
+
+  !> Ask for the gradients at the trial point, or fail if its values are not finite.
+  subroutine go_on_if_finite(self, next_state, failure)
+    type(local_search), intent(inout) :: self
+    integer, intent(in) :: next_state, failure
+
+    if (is_finite(self%trial%value)) then
+      call ask_gradients(self, next_state)
+    else
+      call self%finish(failure)
+    end if
+  end subroutine go_on_if_finite
+
+  subroutine take_values(self, values)
+    type(local_search), intent(inout) :: self
+    real(wp), intent(in) :: values(:)
+
+    if (is_checked) call assert(size(values) == size(self%trial%f), "each row has one value")
+    self%trial%f(:) = values
+    call self%problem%evaluate(self%trial)
+    if (self%trial%is_better_than(self%best)) call self%best%copy_from(self%trial)
+  end subroutine take_values
+
+  !> New gradients or noise change the constraints' weights and tolerances.
+  subroutine rate_best(self)
+    type(local_search), intent(inout) :: self
+
+    if (self%problem%p > 0) call self%problem%evaluate(self%best)
+  end subroutine rate_best
+
+  subroutine begin(self, g)
+    type(local_search), intent(inout), target :: self
+    real(wp), intent(in), contiguous :: g(:, :)
+
+    if (.not. all_finite(size(g), g)) then
+      call self%finish(gradients_not_finite)
+      return
+    end if
+    call self%problem%take_gradients(g)
+    call rate_best(self)
+    associate (method => self%method)
+      method%problem => self%problem
+      call method%begin()
+      call self%verdict%set_standard(method%precision, method%is_published(), &
+                                     is_callers=method%controls%tol >= 0)
+    end associate
+    call self%ray%set_scale(self%problem)
+    self%state = proposing
+  end subroutine begin
+
+  subroutine propose(self)
+    type(local_search), intent(inout), target :: self
+    integer :: status
+
+    if (is_checked) call check_iterate(self%problem)
+    self%trials = 0
+    self%state = trying
+    associate (method => self%method)
+      if (self%must_resume) then
+        self%must_resume = .false.
+        call self%verdict%lend_frame(self%problem, method%axes, status)
+        if (status /= running) call self%finish(status)
+        if (status /= running) return
+        call method%resume()
+        method%explored = infinity
+      end if
+      if (method%next%cause /= out_of_memory) call method%propose()
+    end associate
+  end subroutine propose
+
+  subroutine follow_driver(self)
+    type(local_search), intent(inout), target :: self
+
+    associate (next => self%method%next)
+      select case (next%action)
+      case (try_step)
+        call try(self)
+      case (accept_trial)
+        call ask_gradients(self, accepting)
+      case default
+        if (all(next%action /= [claim_minimum, ask_for_frame]) .and. &
+            any(next%cause == [interrupted, out_of_memory])) then
+          call self%finish(next%cause)
+        else
+          call self%verdict%open(self%problem, self%sampler, &
+                                 steps_failed=all(next%action /= [claim_minimum, ask_for_frame]))
+          self%state = consulting
+        end if
+      end select
+    end associate
+  end subroutine follow_driver
+
+  !> Ask for the values at the end of the driver's step. The projection clears the step of any
+  !> rounding across the linear constraints.
+  subroutine try(self)
+    type(local_search), intent(inout), target :: self
+    real(wp) :: x(self%problem%n)
+    integer :: status
+
+    associate (problem => self%problem, method => self%method)
+      x = problem%now%x + method%next%step
+      status = stalled
+      self%trials = self%trials + 1
+      if (all(is_finite(x)) .and. self%trials <= most_trials) then
+        call problem%region%project(x, qp_controls(watch=method%watch), status)
+      end if
+      if (status /= converged) then
+        call method%next%fail(merge(status, stalled, status == interrupted))
+      else if (self%iterations >= method%controls%max_iterations) then
+        call self%finish(iteration_limit)
+      else
+        call ask_values(self, x, weighing)
+      end if
+    end associate
+  end subroutine try
+
+  !> A point without usable gradients goes back to the driver, as if its values were not finite.
+  subroutine accept(self, g)
+    type(local_search), intent(inout), target :: self
+    real(wp), intent(in), contiguous :: g(:, :)
+    logical :: is_usable
+
+    is_usable = all_finite(size(g), g)
+    if (is_usable .and. .not. self%method%is_published()) then
+      is_usable = .not. is_on_plateau(self%problem, self%trial, g)
+    end if
+    if (is_usable) then
+      call end_iteration(self, g)
+    else
+      self%trial%value = infinity
+      self%state = judging
+    end if
+  end subroutine accept
+
+  !> The trial point becomes the current one, and the iteration is reported.
+  subroutine end_iteration(self, g)
+    type(local_search), intent(inout), target :: self
+    real(wp), intent(in), contiguous :: g(:, :)
+    real(wp) :: before(self%problem%n)
+
+    associate (problem => self%problem, change => self%method%change)
+      call combine_gradients(problem%g, problem%multipliers, before)
+      call combine_gradients(g, problem%multipliers, change)
+      change = change - before
+      call self%verdict%note_step(problem, self%trial%x - problem%now%x, change)
+      call problem%move_to(self%trial)
+      call problem%take_gradients(g)
+      call rate_best(self)
+      self%iterations = self%iterations + 1
+      if (self%state == accepting) call self%method%learn()
+      self%state = watching
+      self%request = iteration_done
+      if (self%ray%has_run_away(problem, problem%now)) call self%finish(unbounded)
+    end associate
+  end subroutine end_iteration
+
+  subroutine follow_ray(self)
+    type(local_search), intent(inout), target :: self
+
+    if (self%ray%escaped) then
+      call self%finish(unbounded)
+    else if (self%ray%goes_on(self%problem)) then
+      call ask_values(self, self%ray%next_point(), striding)
+    else
+      self%state = proposing
+    end if
+  end subroutine follow_ray
+
+  subroutine follow_verdict(self)
+    type(local_search), intent(inout), target :: self
+
+    select case (self%verdict%wants())
+    case (wants_values)
+      call ask_values(self, self%verdict%point(), answering)
+    case (wants_gradients)
+      call ask_gradients(self, answering)
+    case (wants_samples)
+      self%state = answering
+    case default
+      call obey(self, self%verdict%rule())
+    end select
+  end subroutine follow_verdict
+
+  subroutine obey(self, ruled)
+    type(local_search), intent(inout), target :: self
+    type(ruling), intent(in) :: ruled
+
+    associate (problem => self%problem)
+      select case (ruled%outcome)
+      case (minimum)
+        call self%finish(converged)
+      case (move_lower)
+        self%method%explored = maxval(abs(ruled%x - problem%now%x)/problem%sizes)
+        call move_to(self, ruled%x, is_evaluated=.not. any(abs(ruled%x - self%trial%x) > 0))
+      case (go_on)
+        self%must_resume = .true.
+        self%state = proposing
+      case (no_way_on)
+        call self%finish(merge(stalled, infeasible, problem%now%feasible))
+      case default
+        call self%finish(ruled%status)
+      end select
+    end associate
+  end subroutine obey
+
+  !> Take x as the next iterate, and have the driver start afresh from it.
+  subroutine move_to(self, x, is_evaluated)
+    type(local_search), intent(inout), target :: self
+    real(wp), intent(in) :: x(:)
+    logical, intent(in) :: is_evaluated  !< the last values supplied were at x
+
+    self%must_resume = .true.
+    call self%problem%note_move(x)
+    associate (controls => self%method%controls)
+      if (self%iterations >= controls%max_iterations) then
+        call self%finish(iteration_limit)
+      else if (is_evaluated) then
+        call ask_gradients(self, moving)
+      else
+        call ask_values(self, x, arriving)
+      end if
+    end associate
+  end subroutine move_to
+
+  !> Take note of the values at a point that another search chose.
+  subroutine visit(self, x, values, is_feasible)
+    class(local_search), intent(inout) :: self
+    real(wp), intent(in) :: x(:), values(:)
+    logical, intent(out) :: is_feasible
+
+    self%trial%x(:) = x
+    call take_values(self, values)
+    is_feasible = self%trial%feasible .and. is_finite(self%trial%value)
+  end subroutine visit
+
+  !> Go on from x, after the search had ended. Without x, from the point that was last visited.
+  subroutine restart_at(self, x)
+    class(local_search), intent(inout), target :: self
+    real(wp), intent(in), optional :: x(:)
+    real(wp) :: none(0)
+
+    self%status = running
+    self%request = nothing_yet
+    if (present(x)) then
+      call move_to(self, x, is_evaluated=.false.)
+    else
+      call move_to(self, (self%trial%x), is_evaluated=.true.)
+    end if
+    call run(self, none)
+  end subroutine restart_at
+
+  !> The first call decides.
+  subroutine finish(self, status)
+    class(local_search), intent(inout) :: self
+    integer, intent(in) :: status
+
+    self%request = finished
+    if (self%status /= running) return
+    self%status = status
+    if (status == stalled .and. self%ray%is_beyond_rounding(self%best)) self%status = unbounded
+  end subroutine finish
+
+  !> How many points the request is for.
+  pure integer function point_count(self)
+    class(local_search), intent(in) :: self
+
+    point_count = 1
+    if (is_batch(self)) point_count = self%sampler%point_count()
+  end function point_count
+
+  pure subroutine get_points(self, points)
+    class(local_search), intent(in) :: self
+    real(wp), intent(out) :: points(:, :)
+
+    if (is_batch(self)) then
+      call self%sampler%get_points(points)
+    else
+      points(:, 1) = self%trial%x
+    end if
+  end subroutine get_points
+
+  pure logical function is_batch(self)
+    type(local_search), intent(in) :: self
+
+    is_batch = self%request == differences_wanted .or. self%request == samples_wanted
+  end function is_batch
+
+  !> Bring the multipliers and the predicted fall up to date after a failure, without evaluating.
+  subroutine estimate_optimality(self)
+    class(local_search), intent(inout), target :: self
+
+    associate (problem => self%problem)
+      if (problem%has_gradients .and. problem%now%feasible) call self%verdict%predict(problem)
+    end associate
+  end subroutine estimate_optimality
+
+  !> Whether a solve with this status reports the current point, and not the best.
+  pure logical function shows_current(self, status)
+    type(local_search), intent(in) :: self
+    integer, intent(in) :: status
+
+    shows_current = any(status == [running, converged]) .or. .not. is_finite(self%best%value)
+  end function shows_current
+
+  !> The x of `report`, without its cost.
+  pure subroutine get_iterate(self, status, x)
+    class(local_search), intent(in) :: self
+    integer, intent(in) :: status
+    real(wp), intent(out) :: x(:)
+
+    associate (now => self%problem%now)
+      x = merge(now%x, self%best%x, shows_current(self, status))
+    end associate
+  end subroutine get_iterate
+
+  !> For a solve with this status, once the first values have been supplied.
+  pure type(minimax_state) function report(self, status)
+    class(local_search), intent(in) :: self
+    integer, intent(in) :: status
+
+    if (shows_current(self, status)) then
+      report%at = self%problem%now
+    else
+      report%at = self%best
+    end if
+    report%multipliers = self%problem%multipliers
+    report%iterations = self%iterations
+    report%optimality = self%verdict%optimality()
+    if (status == converged) report%noise = self%verdict%noise(self%problem)
+  end function report
+
+  !> Whether F is more than this many times the least fall that the verdict can see.
+  pure logical function is_clearly_positive(self, margin)
+    class(local_search), intent(in) :: self
+    real(wp), intent(in) :: margin
+
+    associate (now => self%problem%now)
+      is_clearly_positive = now%value > margin*self%verdict%threshold()
+    end associate
+  end function is_clearly_positive
+
+  !> How far each nonlinear constraint is beyond its limits at the best point.
+  pure function least_excess(self)
+    class(local_search), intent(in) :: self
+    real(wp) :: least_excess(self%problem%p)
+
+    least_excess = self%problem%excess(self%best)
+  end function least_excess
+
+end module spona_search
