@@ -136,6 +136,9 @@ program test_minimax
   call solve_minimax(blind, 3, x, report, c_upper=[1.0_wp])
   call expect(is_on_the_unit_circle(), "a nonlinear constraint")
   call expect(blind%calls == report%nf, "the count of differences")
+  x = [4, 3]
+  call solve_minimax(blind, 3, x, report, c_lower=[16.0_wp])
+  call expect(is_at(16.0_wp), "a lower limit alone")  ! the distance to the corner (0, 0)
   call solve_minimax(blind, 3, x, report, c_upper=[-1.0_wp])
   call expect(report%status == infeasible, "an impossible constraint")
   call solve_minimax(blind, 3, x, report, method=method_pomx65, c_upper=[1.0_wp])

@@ -26,6 +26,8 @@ program test_programs
 
   call minimax_qp(2*eye(:1, :1), [1.0_wp, 0.0_wp], reshape([1.0_wp, -1.0_wp], [1, 2]), s)
   call expect(is_at([-0.5], 0.75), "minimax_qp")
+  call minimax_qp(2*eye(:1, :1), [-3.0_wp], ones(:1, :), s, absolute=[.true.])
+  call expect(is_at([0.5], 2.75), "minimax_qp with an absolute value")
   call chebyshev(line, [0.0_wp, 1.0_wp, 0.0_wp], s)
   call expect(is_at([0.5, 0.0], 0.5), "chebyshev")
   call chebyshev(line, one, s)

@@ -109,3 +109,9 @@ def test_fit_from_a_start_where_most_parameters_have_no_effect():
     result = fit(bell, T, bell(T, 2, 0.8, 0.4), [0, 1, 0.5])
     assert result.success
     assert abs(result.x) == pytest.approx([2, 0.8, 0.4])
+
+
+def test_sigma_and_weights_both_count():
+    # With the scales 3/1 and 1/2, the errors 3 a and (7 - a)/2 are equal at a = 1.
+    result = fit(lambda t, a: a + 0 * t, [0, 1], [0, 7], sigma=[1, 2], weights=[3, 1])
+    assert (result.x[0], result.fun) == (pytest.approx(1), pytest.approx(3))

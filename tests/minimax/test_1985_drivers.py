@@ -68,7 +68,7 @@ def test_nonlinear_constraints_are_refused(method):
 
 @pytest.mark.parametrize("method", ["compact", "qp", "lp", "vm"])
 @pytest.mark.parametrize("unit", [1e-14, 1e14])
-def test_odd_units_give_no_false_success(method, unit):
+def test_odd_units_still_lead_to_the_minimum(method, unit):
     problem = problems.get("U1")
     result = minimax(
         lambda x: unit * problem.fun(x),
@@ -76,7 +76,7 @@ def test_odd_units_give_no_false_success(method, unit):
         jac=lambda x: unit * problem.jac(x),
         method=method,
     )
-    assert not result.success or result.fun / unit == pytest.approx(problem.best, rel=1e-3)
+    assert (result.success, result.fun / unit) == (True, pytest.approx(problem.best, rel=1e-4))
 
 
 @pytest.mark.parametrize("method", ["compact", "qp", "lp", "vm"])
@@ -97,4 +97,4 @@ def test_lp_goes_on_in_uneven_units():
         jac=lambda y: problem.jac(y / unit) / unit,
         method="lp",
     )
-    assert not result.success or result.fun == pytest.approx(-44, rel=2e-4)
+    assert (result.success, result.fun) == (True, pytest.approx(-44, rel=2e-4))

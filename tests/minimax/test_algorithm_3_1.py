@@ -79,6 +79,7 @@ def iterates(problem, c, count):
 @pytest.mark.parametrize(
     "changed",
     [{}, {"met": 1}, {"met": 3}, {"mod": 1}, {"mod": 1, "eps4": 0.6}, {"eps6": 0.9}, {"eps3": 0.3},
+     {"met": 1, "mod": 1, "eps4": 0.6}, {"met": 3, "mod": 1, "eps4": 0.6},
      {"eps2": 0.3}, {"eps0": 0.6}, {"eps0": 0.9, "eps6": 0.99, "eps5": 1e-3},
      {"eps0": 0.5, "eps6": 0.9, "eps5": 3e-3}],
     ids=str,

@@ -127,3 +127,10 @@ def test_check_jacobian_allows_for_noise_and_still_sees_errors(fun):
 def test_check_jacobian_passes_the_test_problems(name):
     problem = problems.get(name)
     assert check_jacobian(problem.fun, problem.jac, problem.x0, bounds=problem.bounds)
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_one_sided_difference_is_exact_for_a_parabola(side):
+    bounds = [(1, None)] if side > 0 else [(None, -1)]
+    result = minimax(lambda x: (x + side) ** 2, [side], bounds=bounds, jac="3-point", diff_step=0.1)
+    assert result.bound_multipliers == pytest.approx([-4 * side], rel=1e-9)

@@ -47,7 +47,7 @@ def test_code_blocks(page, tmp_path, monkeypatch, capsys):
             output = run_commands(code)
         elif language == "text":
             assert output.split()[-len(code.split()) :] == code.split()
-        else:
+        elif language != "diagram":
             Path(code.split()[1]).parent.mkdir(exist_ok=True)
             Path(code.split()[1]).write_text(code)
 

@@ -146,8 +146,8 @@ def test_each_solve_of_a_factored_program_is_that_of_solve_qp(rank):
         limits = h - 9 * (step == 20), [0, 0.01], -1, 1 + step % 2
         result = program.solve(q, *limits)
         expected = solve_qp(root.T @ root, q, G, limits[0], A, *limits[1:])
-        assert result.status is expected.status
-        assert not result.success or result.fun == pytest.approx(expected.fun, rel=1e-9)
+        assert result.status is (Status.INFEASIBLE if step == 20 else Status.CONVERGED)
+        assert step == 20 or result.fun == pytest.approx(expected.fun, rel=1e-9)
         warm, cold = warm + result.nit, cold + expected.nit
     assert warm < cold / 2
     assert pickle.loads(pickle.dumps(program)).solve(q, *limits).fun == pytest.approx(result.fun)
@@ -161,8 +161,10 @@ def test_minimax_qp_is_the_qp_in_its_level(seed):
     result = minimax_qp(root.T @ root, f, J)
     peer = solve_qp(np.pad(root.T @ root, (0, 1)), np.eye(n + 1)[n], np.c_[J, -np.ones(m)], -f)
     assert result.status is peer.status
-    assert not peer.success or result.fun == pytest.approx(peer.fun)
-    assert peer.success or (J @ result.direction).max() < 0
+    if peer.success:
+        assert result.fun == pytest.approx(peer.fun)
+    else:
+        assert (J @ result.direction).max() < 0
 
 
 def test_functions_that_all_fall_at_different_rates_are_unbounded():
@@ -171,3 +173,23 @@ def test_functions_that_all_fall_at_different_rates_are_unbounded():
         f = 10.0 ** rng.integers(0, 10) * rng.random(5)
         J = np.c_[rng.standard_normal(5), 10.0 ** rng.uniform(-3, 0, 5)]
         assert minimax_qp(np.diag([1.0, 0]), f, J).status is Status.UNBOUNDED, seed
+
+
+@pytest.mark.parametrize(
+    ("f", "J"),
+    [
+        ([-2e3, -3e3, -2e3, 0],
+         [[0.02, -1e-5, -0.3], [-0.2, 3e-5, 0.3], [1e-5, -2e-6, 0], [-3e-6, -0.2, 2e-3]]),
+        ([-3e4, -3e4, -1e4, -1e4, 0],
+         [[0, -0.3, -2e-6], [-3, 0.02, 0], [-2e-6, 3e-5, -2], [-3e-5, -3e-5, -1e-5],
+          [-2e-4, -0.02, 1e-6]]),
+    ],
+)  # fmt: skip
+def test_a_long_slope_ends_at_the_function_that_rises_to_meet_it(f, J):
+    """The level falls far on the way, which must count in the slack of the other functions."""
+    P, J = np.diag([1.0, 0, 0]), np.array(J)
+    result = minimax_qp(P, f, J)
+    u, values = result.multipliers, f + J @ result.x
+    assert (result.success, u.min() >= 0, u.sum()) == (True, True, pytest.approx(1))
+    assert u @ values == pytest.approx(values.max())
+    assert (abs(P @ result.x + u @ J) <= 1e-8 * (u @ abs(J))).all()
