@@ -1,11 +1,11 @@
 # make tables    the 1985 tables, computed and published (ARGS="3a --format csv")
 # make test      the test suite (VARIANT=checked: run-time checks, no warnings, no BLAS)
 # make flang     build the library with flang, and run its Fortran and C tests
-# make lint      ruff, mypy, fortitude and the order of the Fortran folders
+# make lint      ruff, mypy, fortitude and the order of the Fortran folders and Python packages
 # make record    record the regression outputs and the tables in the docs again
 # make pictures  draw the pictures of the docs again
 # make trust     the rate of false successes, on several thousand fits
-# make stress    90,000 awkward quadratic programs
+# make stress    150,000 awkward quadratic programs
 # make bench     the benchmarks, beside the peers
 # make wheel     a self-contained wheel in dist/
 

@@ -71,6 +71,6 @@ def vary() -> Iterator[list[str]]:
 
 
 if __name__ == "__main__":
-    header = "problem", "n", "m", "our F", "best known F", "pyspona", "SLSQP", "PMIN (published)"
+    header = "problem", "n", "m", "our F", "reference F", "pyspona", "SLSQP", "PMIN (published)"
     print_table("Calls of fun + jac", header, compare())
     print_table("The same problems, changed", ("change", "reached"), vary())
