@@ -81,16 +81,17 @@ contains
   end subroutine finish
 
   subroutine report(handle, n, rows, k, x, f, multipliers, value, optimality, noise, iterations, &
-                    status)
+                    status, wrong_slopes)
     use iso_c_binding, only: c_double, c_intptr_t
     use spona_solver_handle, only: read_solver
     integer(c_intptr_t), intent(in) :: handle
     integer, intent(in) :: n, rows, k
     real(c_double), intent(out) :: x(n), f(rows), multipliers(rows + k + n), value, optimality, &
                                    noise
-    integer, intent(out) :: iterations, status
+    integer, intent(out) :: iterations, status, wrong_slopes
 
-    call read_solver(handle, x, f, multipliers, value, optimality, noise, iterations, status)
+    call read_solver(handle, x, f, multipliers, value, optimality, noise, iterations, status, &
+                     wrong_slopes)
   end subroutine report
 
   subroutine start_estimate(n, m, x, f, lower, upper, central, relative_step, handle, wanted)

@@ -99,15 +99,17 @@ contains
     call held%solver%finish(status)
   end subroutine finish_solver
 
-  subroutine read_solver(handle, x, f, multipliers, value, optimality, noise, iterations, status)
+  subroutine read_solver(handle, x, f, multipliers, value, optimality, noise, iterations, status, &
+                         wrong_slopes)
     integer(c_intptr_t), intent(in) :: handle
     real(wp), intent(out) :: x(:), f(:), multipliers(:), value, optimality, noise
-    integer, intent(out) :: iterations, status
+    integer, intent(out) :: iterations, status, wrong_slopes
     type(box), pointer :: held
     type(minimax_state) :: state
 
     held => box_of(handle)
     status = held%solver%status
+    wrong_slopes = 0
     if (held%solver%evaluations == 0) return
     state = held%solver%state()
     x = state%at%x
@@ -117,6 +119,7 @@ contains
     optimality = state%optimality
     noise = state%noise
     iterations = state%iterations
+    wrong_slopes = merge(1, 0, state%has_wrong_slopes)
   end subroutine read_solver
 
   !> `points` is negative if memory ran out.

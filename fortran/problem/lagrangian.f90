@@ -7,7 +7,8 @@ module spona_lagrangian
   use spona_problem, only: minimax_problem
   implicit none (type, external)
   private
-  public :: combine_gradients, region_gradient, complementarity_gap, lagrangian_noise
+  public :: combine_gradients, region_gradient, lagrangian_gradient, rise_to
+  public :: complementarity_gap, lagrangian_noise
 
 contains
 
@@ -34,6 +35,28 @@ contains
       gradient = gradient + v(problem%region%k + 1:)
     end associate
   end function region_gradient
+
+  pure function lagrangian_gradient(problem) result(gradient)
+    type(minimax_problem), intent(in) :: problem
+    real(wp) :: gradient(problem%n)
+
+    call combine_gradients(problem%g, problem%multipliers, gradient)
+    gradient = gradient + region_gradient(problem)
+  end function lagrangian_gradient
+
+  !> The change of the Lagrangian beyond first order, at a point x where the rows have the values f.
+  pure real(wp) function rise_to(problem, x, f) result(rise)
+    type(minimax_problem), intent(in) :: problem
+    real(wp), intent(in) :: x(:), f(:)
+    integer :: i
+
+    rise = 0
+    do i = 1, size(f)
+      if (.not. abs(problem%multipliers(i)) > 0) cycle
+      rise = rise + problem%multipliers(i)* &
+             ((f(i) - problem%now%f(i)) - sum(problem%g(:, i)*(x - problem%now%x)))
+    end do
+  end function rise_to
 
   !> Multipliers times slacks: how far F lies above the Lagrangian. The sign of a multiplier says
   !> which limit is meant, so the gap is infinite if one has a sign that its row does not allow.

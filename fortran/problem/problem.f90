@@ -15,6 +15,7 @@ module spona_problem
   !> A nonlinear constraint holds when it is violated by at most this share of its terms, plus
   !> this many times its noise.
   real(wp), parameter :: feasibility_tolerance = 1.0e-12_wp, feasible_noise = 4
+  real(wp), parameter :: near_limit = 1.0e6_wp  !< in those tolerances
   !> A number this far below its fellows is taken for a zero that says nothing of units.
   real(wp), parameter :: negligible = 1.0e-10_wp
   !> A variable that passes through zero keeps this share of its typical size.
@@ -172,16 +173,27 @@ contains
   subroutine reweigh_constraints(self)
     class(minimax_problem), intent(inout) :: self
     type(point) :: reweighed
-    real(wp) :: terms
+    real(wp) :: terms, limit
     integer :: i
 
     if (self%p == 0) return
     do i = 1, self%p
       self%tolerance(i) = feasibility_tolerance*self%terms(self%m + i) + &
-                          feasible_noise*self%noise(self%m + i) + eps*self%first_terms(i)
+                          feasible_noise*self%noise(self%m + i)
+      ! The terms and the noise far from a limit say nothing of those at the limit.
+      associate (c => self%now%f(self%m + i))
+        limit = merge(self%floor(i), self%ceiling(i), &
+                      abs(c - self%floor(i)) < abs(c - self%ceiling(i)))
+        if (abs(c - limit)/near_limit > self%tolerance(i)) then
+          self%tolerance(i) = min(self%tolerance(i), feasibility_tolerance*abs(limit))
+        end if
+      end associate
+      self%tolerance(i) = self%tolerance(i) + eps*self%first_terms(i)
       terms = abs(self%now%f(self%m + i)) + sum(abs(self%g(:, self%m + i))*self%sizes)
       if (terms < tiny(terms)) cycle
       if (terms*self%weight(i) < stale_weight .and. terms*self%weight(i) > 1/stale_weight) cycle
+      ! Noise that was measured among larger terms may have shrunk with them.
+      self%noise(self%m + i) = self%noise(self%m + i)*min(1.0_wp, terms*self%weight(i))
       self%weight(i) = 1/terms
     end do
     reweighed = self%now

@@ -1,7 +1,7 @@
 !> The feasible set of a minimax problem: lower <= (A'x, x) <= upper.
 module spona_region
   use spona_dual_method, only: dual_solver
-  use spona_kinds, only: eps, infinity, wp
+  use spona_kinds, only: eps, infinity, is_finite, wp
   use spona_solution, only: collect, prepare, qp_controls, qp_solution
   use spona_status, only: converged
   implicit none (type, external)
@@ -22,7 +22,7 @@ module spona_region
     real(wp), allocatable :: lower(:), upper(:)
   contains
     procedure :: define, project, contains_point, normal, value_of, slack, is_equality
-    procedure :: lower_bounds, upper_bounds, room, longest_step
+    procedure :: lower_bounds, upper_bounds, room, longest_step, open_part
   end type linear_region
 
 contains
@@ -95,6 +95,21 @@ contains
     status = nearest%status
     if (status == converged) x = nearest%x
   end subroutine solve_projection
+
+  !> The nearest direction along which the region has no end. It is zero for a bounded region.
+  function open_part(self, direction) result(ray)
+    class(linear_region), intent(in) :: self
+    real(wp), intent(in) :: direction(self%n)
+    real(wp) :: ray(self%n)
+    type(linear_region) :: cone
+    integer :: status
+
+    ray = direction
+    call cone%define(self%a, merge(0.0_wp, self%lower, is_finite(self%lower)), &
+                     merge(0.0_wp, self%upper, is_finite(self%upper)), status)
+    if (status == 0) call cone%project(ray, qp_controls(), status)
+    if (status /= converged) ray = 0
+  end function open_part
 
   !> Whether the rows hold to rounding. The bounds are not looked at.
   pure logical function contains_point(self, x)

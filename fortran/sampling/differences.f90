@@ -6,6 +6,7 @@
 module spona_differences
   use spona_gradient_errors, only: gradient_errors
   use spona_kinds, only: eps, infinity, is_finite, wp
+  use spona_orthonormal, only: generic_number
   use spona_stencil, only: stencil, step_aims
   implicit none (type, external)
   private
@@ -39,7 +40,7 @@ module spona_differences
     real(wp), allocatable, private :: offsets(:, :), changes(:, :)
     type(step_aims), private :: aims
   contains
-    procedure :: define, start, observe, take_care, align, steps, errors
+    procedure :: define, start, observe, take_care, align, steps, errors, is_at, test_point
   end type difference_gradients
 
 contains
@@ -255,6 +256,27 @@ contains
     steps(self%lead) = [(abs(self%offsets(self%lead(j), j)), j=1, size(steps))]
   end function steps
 
+  !> Whether the last differences were taken at x.
+  pure logical function is_at(self, x)
+    class(difference_gradients), intent(in) :: self
+    real(wp), intent(in) :: x(:)
+
+    is_at = .not. any(abs(self%x - x) > 0)
+  end function is_at
+
+  !> A point within one step along every direction, against the side that was differenced if the
+  !> bounds allow. What the gradients leave of the values there is their noise and truncation error.
+  pure function test_point(self) result(x)
+    class(difference_gradients), intent(in) :: self
+    real(wp) :: x(size(self%x)), offset(size(self%x))
+    integer :: j
+
+    offset = matmul(self%offsets, abs(generic_number([(j, j=1, size(x))])))
+    x = self%x - offset
+    where (x < self%lower .or. x > self%upper) x = self%x + 2*offset
+    x = min(max(x, self%lower), self%upper)
+  end function test_point
+
   !> The errors of the last gradients.
   pure function errors(self)
     class(difference_gradients), intent(in) :: self
@@ -262,6 +284,7 @@ contains
     integer :: j, k, n
 
     n = size(self%x)
+    errors%is_rough = .not. self%is_careful
     errors%log_volume = sum(log(self%steps()))
     allocate (errors%noise, source=merge(self%noise, 0.0_wp, self%differenced))
     allocate (errors%inverse_steps(n, n), source=0.0_wp)

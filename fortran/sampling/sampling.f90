@@ -14,6 +14,10 @@ module spona_sampling
   !> A variable far from the origin counts, for the noise line, as at least this share of |x_j|.
   real(wp), parameter :: least_share = 1.0e-2_wp
 
+  real(wp), parameter :: similar_noise = 5  !< a factor
+
+  integer, parameter :: differencing = 1, measuring_noise = 2, evaluating = 3
+
   !> Empty or unallocated arrays stand for "none".
   type :: sampling_options
     logical, allocatable :: differenced(:)     !< for each row, whether its gradient is not given
@@ -25,8 +29,8 @@ module spona_sampling
     integer :: moduli = 0
   end type sampling_options
 
-  !> Start differences or a measurement of noise, and then `observe` the values at the points of
-  !> each batch until `point_count` is zero.
+  !> Start differences, a measurement of noise or a list of points, and then `observe` the values
+  !> at each batch until `point_count` is zero.
   type :: sampler
     private
     logical, public :: is_differenced = .false.  !< whether any row is
@@ -35,12 +39,15 @@ module spona_sampling
     type(sampling_options) :: options
     type(difference_gradients) :: differences
     type(noise_estimate) :: noise
-    logical :: is_on_noise = .false.
+    integer :: task = differencing
+    logical :: was_careful = .false.             !< in the last differences
+    real(wp), allocatable :: points(:, :), answers(:, :)  !< for `evaluating`
     real(wp), allocatable :: centre(:)           !< the values at the point that is sampled
   contains
-    procedure :: define, start_differences, difference_again, start_noise
+    procedure :: define, start_differences, difference_again, start_noise, start_points, start_test
     procedure :: point_count, get_points, needs_all_rows, observe
-    procedure :: gradients, steps, errors, take_noise
+    procedure :: gradients, steps, errors, take_noise, values, tested_errors
+    procedure :: is_rough, is_at, suit_noise
   end type sampler
 
 contains
@@ -93,12 +100,87 @@ contains
     call difference_at(self, problem, problem%now, is_measured=.true.)
   end subroutine difference_again
 
+  !> Evaluate at these points, one a column. `values` then has the answers.
+  pure subroutine start_points(self, points)
+    class(sampler), intent(inout) :: self
+    real(wp), intent(in) :: points(:, :)
+
+    self%task = evaluating
+    self%points = points
+    if (allocated(self%answers)) deallocate (self%answers)
+  end subroutine start_points
+
+  pure function values(self)
+    class(sampler), intent(in) :: self
+    real(wp), allocatable :: values(:, :)
+
+    values = self%answers
+  end function values
+
+  !> Whether there are differences, with steps that no noise was measured for.
+  pure logical function is_rough(self)
+    class(sampler), intent(in) :: self
+
+    is_rough = self%is_differenced .and. .not. self%differences%is_careful
+  end function is_rough
+
+  !> Whether there are differences, and the last were taken at x.
+  pure logical function is_at(self, x)
+    class(sampler), intent(in) :: self
+    real(wp), intent(in) :: x(:)
+
+    is_at = self%is_differenced
+    if (is_at) is_at = self%differences%is_at(x)
+  end function is_at
+
+  !> Whether the last differences were taken with care at the current point, for about the noise that
+  !> its active rows are now known to have.
+  pure logical function suit_noise(self, problem)
+    class(sampler), intent(in) :: self
+    type(minimax_problem), intent(in) :: problem
+    type(gradient_errors) :: errors
+    real(wp) :: assumed
+    integer :: i
+
+    suit_noise = self%is_at(problem%now%x) .and. self%was_careful
+    if (.not. suit_noise) return
+    errors = self%errors()
+    assumed = errors%of_sum(problem%multipliers)
+    associate (known => norm2([(problem%multipliers(i)*problem%row_noise(i), i=1, size(problem%noise))]))
+      suit_noise = max(assumed, known) <= similar_noise*min(assumed, known)
+    end associate
+  end function suit_noise
+
+  !> Evaluate at one more point, for `tested_errors`.
+  pure subroutine start_test(self)
+    class(sampler), intent(inout) :: self
+
+    call self%start_points(spread(self%differences%test_point(), 2, 1))
+  end subroutine start_test
+
+  !> The errors of the differences at the current point, with each row's noise raised to what its
+  !> gradient leaves unexplained at the test point. That sums the errors of n steps.
+  function tested_errors(self, problem) result(errors)
+    class(sampler), intent(in) :: self
+    type(minimax_problem), intent(in) :: problem
+    type(gradient_errors) :: errors
+    real(wp) :: missed(size(problem%noise))
+
+    missed = problem%without_linear_part(point(self%points(:, 1), &
+                                               without_kinks(self, self%answers(:, 1), self%centre)))
+    missed = abs(missed - problem%now%f)/sqrt(real(problem%n, wp))
+    errors = self%errors()
+    errors%noise = merge(max(errors%noise, missed), huge(eps), missed <= huge(eps))
+  end function tested_errors
+
   pure integer function point_count(self)
     class(sampler), intent(in) :: self
 
     point_count = 0
-    if (self%is_on_noise) then
+    if (self%task == measuring_noise) then
       point_count = size(self%noise%points, 2)
+    else if (self%task == evaluating) then
+      if (.not. allocated(self%answers)) point_count = size(self%points, 2)
     else if (self%is_differenced) then
       point_count = size(self%differences%points, 2)
     end if
@@ -108,8 +190,10 @@ contains
     class(sampler), intent(in) :: self
     real(wp), intent(out) :: points(:, :)  !< one a column
 
-    if (self%is_on_noise) then
+    if (self%task == measuring_noise) then
       points = self%noise%points
+    else if (self%task == evaluating) then
+      points = self%points
     else
       points = self%differences%points
     end if
@@ -119,7 +203,7 @@ contains
   pure logical function needs_all_rows(self)
     class(sampler), intent(in) :: self
 
-    needs_all_rows = self%is_on_noise
+    needs_all_rows = self%task /= differencing
   end function needs_all_rows
 
   subroutine observe(self, problem, values)
@@ -127,8 +211,10 @@ contains
     type(minimax_problem), intent(in) :: problem
     real(wp), intent(in) :: values(:)  !< at one point after another
 
-    if (self%is_on_noise) then
+    if (self%task == measuring_noise) then
       call self%noise%observe(without_kinks(self, values, self%centre), problem%region)
+    else if (self%task == evaluating) then
+      self%answers = reshape(values, [size(problem%noise), size(self%points, 2)])
     else
       call self%differences%observe(without_kinks(self, values, self%centre))
     end if
@@ -188,7 +274,8 @@ contains
     end associate
     call self%differences%start(at%x, at%f, max(noise, tiny(eps)), share, abs(at%value)/noise(top))
     self%centre = at%f
-    self%is_on_noise = .false.
+    self%was_careful = self%differences%is_careful
+    self%task = differencing
   end subroutine difference_at
 
   subroutine start_noise(self, problem)
@@ -205,7 +292,7 @@ contains
     call self%noise%start(problem%now%x, problem%now%f, sizes, problem%region, &
                           problem%top_function(), problem%m)
     self%centre = problem%now%f
-    self%is_on_noise = .true.
+    self%task = measuring_noise
   end subroutine start_noise
 
   !> A level that the caller gave stays. Differences allow for the noise from now on.

@@ -13,8 +13,10 @@ module spona_ray
   integer, parameter :: period = 50
   !> Relative to their scales at the start, a fall of F and a growth of x that count as endless.
   real(wp), parameter :: endless_fall = 1.0e20_wp, endless_distance = 1.0e40_wp
-  !> After this share of an endless fall, rounding can stop a driver as a minimum would.
-  real(wp), parameter :: fall_beyond_rounding = 1.0e-8_wp
+  !> After this fall, rounding can stop a driver as a minimum would.
+  real(wp), parameter :: fall_beyond_rounding = 1.0e12_wp
+  real(wp), parameter :: far = 1.0e5_wp, near_overflow = 1.0e100_wp  !< as in `may_be_endless`
+  real(wp), parameter :: open_share = 1.0e-3_wp !< of the way from the start, that a ray must keep
   real(wp), parameter :: steady = 0.9_wp        !< share of the last period's fall that is no slower
   real(wp), parameter :: settled = 1.0e-3_wp    !< a variable's relative move in a period
   real(wp), parameter :: keeping_up = 1.0e-3_wp !< share of the extrapolated fall
@@ -22,7 +24,9 @@ module spona_ray
   type :: ray_probe
     private
     logical, public :: escaped = .false.
-    real(wp) :: bottom = -huge(1.0_wp)  !< a value this low counts as minus infinity
+    real(wp) :: scale = 1               !< of F at the start, or 1 if that is more
+    real(wp), allocatable :: sizes(:)   !< the same for the variables
+    real(wp), allocatable :: start(:)
     real(wp), allocatable :: mark(:)    !< the point at the end of the last period
     real(wp), allocatable :: direction(:)
     real(wp) :: mark_value = 0, fall = 0
@@ -37,30 +41,60 @@ contains
   subroutine set_scale(self, problem)
     class(ray_probe), intent(out) :: self
     type(minimax_problem), intent(in) :: problem
-    real(wp) :: scale
 
+    self%start = problem%now%x
     self%mark = problem%now%x
     self%mark_value = problem%now%value
-    scale = maxval(abs(problem%now%f(:problem%m))) + sum(abs(problem%g(:, 1))*problem%typical)
-    self%bottom = -endless_fall*max(scale, 1.0_wp)
+    self%sizes = max(problem%typical, 1.0_wp)
+    self%scale = max(1.0_wp, maxval(abs(problem%now%f(:problem%m))) + &
+                     sum(abs(problem%g(:, 1))*problem%typical))
   end subroutine set_scale
 
-  pure logical function has_run_away(self, problem, at)
+  logical function has_run_away(self, problem, at)
     class(ray_probe), intent(in) :: self
     type(minimax_problem), intent(in) :: problem
     type(point), intent(in) :: at
 
-    has_run_away = at%feasible .and. .not. any(problem%absolute) .and. &
-                   (at%value < self%bottom .or. &
-                    any(abs(at%x) > endless_distance*max(problem%typical, 1.0_wp)))
+    has_run_away = at%value/endless_fall < -self%scale .or. is_beyond(self, at, endless_distance)
+    if (has_run_away) has_run_away = may_be_endless(self, problem, at)
   end function has_run_away
 
-  pure logical function is_beyond_rounding(self, at)
+  !> For a solve that has stalled at this point.
+  logical function is_beyond_rounding(self, problem, at)
     class(ray_probe), intent(in) :: self
+    type(minimax_problem), intent(in) :: problem
     type(point), intent(in) :: at
 
-    is_beyond_rounding = at%feasible .and. at%value < fall_beyond_rounding*self%bottom
+    is_beyond_rounding = at%value/fall_beyond_rounding < -self%scale
+    if (is_beyond_rounding) is_beyond_rounding = may_be_endless(self, problem, at)
   end function is_beyond_rounding
+
+  pure logical function is_beyond(self, at, growth)
+    type(ray_probe), intent(in) :: self
+    type(point), intent(in) :: at
+    real(wp), intent(in) :: growth
+
+    is_beyond = any(abs(at%x)/growth > self%sizes)
+  end function is_beyond
+
+  !> A large fall alone proves nothing, as -exp(x) on (0, 60) shows. The point must be far away,
+  !> unless F is about to overflow; and F must fall along a ray that the region leaves open.
+  logical function may_be_endless(self, problem, at)
+    type(ray_probe), intent(in) :: self
+    type(minimax_problem), intent(in) :: problem
+    type(point), intent(in) :: at
+    real(wp) :: way(problem%n), ray(problem%n), slopes(problem%n)
+
+    may_be_endless = at%feasible .and. .not. any(problem%absolute) .and. &
+                     (is_beyond(self, at, far) .or. &
+                      (at%value/near_overflow < -self%scale .and. problem%p == 0))
+    if (.not. may_be_endless) return
+    way = at%x - self%start
+    ray = problem%region%open_part(way)
+    slopes = abs(problem%g(:, problem%top_function()))
+    may_be_endless = any(abs(ray) > open_share*maxval(abs(way))) .and. &
+                     sum(slopes*abs(ray)) >= open_share*sum(slopes*abs(way))
+  end function may_be_endless
 
   !> At the end of a period in which the fall has not slowed, start a ray.
   subroutine note_iteration(self, problem, iterations)

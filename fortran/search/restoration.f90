@@ -26,9 +26,10 @@ module spona_restoration
 
 contains
 
-  subroutine start(self, problem, method, options, stat)
+  subroutine start(self, problem, x, method, options, stat)
     class(restoration), intent(out) :: self
     type(minimax_problem), intent(in) :: problem
+    real(wp), intent(in) :: x(:)
     class(driver), intent(in) :: method  !< one that has not begun
     type(sampling_options), intent(in) :: options
     integer, intent(out) :: stat
@@ -49,7 +50,7 @@ contains
     if (allocated(options%differenced)) then
       if (size(options%differenced) > 0) own%differenced = options%differenced(self%row)
     end if
-    call self%local_search%define(method, problem%now%x, spread(.false., 1, size(self%row)), &
+    call self%local_search%define(method, x, spread(.false., 1, size(self%row)), &
                                   problem%region, none, none, own, stat, &
                                   abs(self%factor)*problem%noise(self%row))
   end subroutine start

@@ -9,7 +9,7 @@ module spona_search
   use spona_invariants, only: check_iterate
   use spona_kinds, only: infinity, is_finite, wp
   use spona_lagrangian, only: combine_gradients
-  use spona_plateau, only: is_on_plateau
+  use spona_plateau, only: has_lost_constraint, is_on_plateau
   use spona_problem, only: minimax_problem, point
   use spona_products, only: all_finite
   use spona_ray, only: ray_probe
@@ -19,8 +19,9 @@ module spona_search
   use spona_status, only: converged, gradients_not_finite, infeasible, interrupted, &
                           iteration_limit, out_of_memory, running, stalled, unbounded, &
                           values_not_finite
-  use spona_verdict, only: go_on, minimum, move_lower, no_way_on, ruling, verdict, &
-                           wants_gradients, wants_samples, wants_values
+  use spona_verdict, only: after_claim, after_crawl, after_failure, go_on, minimum, move_lower, &
+                           no_way_on, ruling, try_again, verdict, wants_gradients, &
+                           wants_samples, wants_values
   implicit none (type, external)
   private
   public :: local_search, minimax_state
@@ -46,6 +47,8 @@ module spona_search
     real(wp) :: optimality = infinity  !< the fall of F that the verdict last predicted, over F
     real(wp) :: noise = 0              !< of F, if it is noise that limits the precision
     integer :: iterations = 0
+    !> The solve stalled where the values do not change as the gradients say.
+    logical :: has_wrong_slopes = .false.
   end type minimax_state
 
   type :: local_search
@@ -63,8 +66,9 @@ module spona_search
     integer :: state = starting
     integer :: iterations = 0, trials = 0
     logical :: must_resume = .false.  !< the driver is to start afresh
+    logical :: has_wrong_slopes = .false.  !< by the last ruling
   contains
-    procedure :: define, advance, finish, visit, restart_at, estimate_optimality
+    procedure :: define, advance, finish, visit, restart_at, return_to_feasible, estimate_optimality
     procedure :: point_count, get_points, get_iterate, report, is_clearly_positive, least_excess
   end type local_search
 
@@ -86,7 +90,7 @@ contains
     call self%problem%define(x, absolute, region, floor, ceiling, stat)
     if (stat /= 0) return
     if (present(noise)) self%problem%noise = noise
-    call self%verdict%reserve(size(x), method%watch, stat)
+    call self%verdict%reserve(x, method%watch, stat)
     if (stat == 0) call self%sampler%define(self%problem, options, stat)
     self%trial = self%problem%now
     self%best = self%problem%now
@@ -222,11 +226,19 @@ contains
     if (self%trial%is_better_than(self%best)) call self%best%copy_from(self%trial)
   end subroutine take_values
 
-  !> New gradients or noise change the constraints' weights and tolerances.
+  !> New gradients or noise change the constraints' weights and tolerances. The tolerances speak only
+  !> for the current point.
   subroutine rate_best(self)
     type(local_search), intent(inout) :: self
+    logical :: was_feasible
 
-    if (self%problem%p > 0) call self%problem%evaluate(self%best)
+    if (self%problem%p == 0) return
+    associate (now => self%problem%now, best => self%best)
+      was_feasible = best%feasible
+      call self%problem%evaluate(best)
+      if (any(abs(best%x - now%x) > 0)) best%feasible = was_feasible
+      if (now%is_better_than(best)) call best%copy_from(now)
+    end associate
   end subroutine rate_best
 
   subroutine begin(self, g)
@@ -278,18 +290,24 @@ contains
         call try(self)
       case (accept_trial)
         call ask_gradients(self, accepting)
+      case (claim_minimum)
+        call open_verdict(self, after_claim)
+      case (ask_for_frame)
+        call open_verdict(self, after_crawl)
       case default
-        if (all(next%action /= [claim_minimum, ask_for_frame]) .and. &
-            any(next%cause == [interrupted, out_of_memory])) then
-          call self%finish(next%cause)
-        else
-          call self%verdict%open(self%problem, self%sampler, &
-                                 steps_failed=all(next%action /= [claim_minimum, ask_for_frame]))
-          self%state = consulting
-        end if
+        if (any(next%cause == [interrupted, out_of_memory])) call self%finish(next%cause)
+        if (self%status == running) call open_verdict(self, after_failure)
       end select
     end associate
   end subroutine follow_driver
+
+  subroutine open_verdict(self, occasion)
+    type(local_search), intent(inout), target :: self
+    integer, intent(in) :: occasion
+
+    call self%verdict%open(self%problem, self%sampler, occasion)
+    self%state = consulting
+  end subroutine open_verdict
 
   !> Ask for the values at the end of the driver's step. The projection clears the step of any
   !> rounding across the linear constraints.
@@ -323,7 +341,8 @@ contains
 
     is_usable = all_finite(size(g), g)
     if (is_usable .and. .not. self%method%is_published()) then
-      is_usable = .not. is_on_plateau(self%problem, self%trial, g)
+      is_usable = .not. (is_on_plateau(self%problem, self%trial, g) .or. &
+                         has_lost_constraint(self%problem, self%trial, g))
     end if
     if (is_usable) then
       call end_iteration(self, g)
@@ -343,7 +362,7 @@ contains
       call combine_gradients(problem%g, problem%multipliers, before)
       call combine_gradients(g, problem%multipliers, change)
       change = change - before
-      call self%verdict%note_step(problem, self%trial%x - problem%now%x, change)
+      call self%verdict%note_step(problem, self%trial, g, change)
       call problem%move_to(self%trial)
       call problem%take_gradients(g)
       call rate_best(self)
@@ -351,6 +370,7 @@ contains
       if (self%state == accepting) call self%method%learn()
       self%state = watching
       self%request = iteration_done
+      if (self%best%is_better_than(problem%now)) return
       if (self%ray%has_run_away(problem, problem%now)) call self%finish(unbounded)
     end associate
   end subroutine end_iteration
@@ -386,15 +406,19 @@ contains
     type(local_search), intent(inout), target :: self
     type(ruling), intent(in) :: ruled
 
+    self%has_wrong_slopes = ruled%has_wrong_slopes
     associate (problem => self%problem)
       select case (ruled%outcome)
       case (minimum)
         call self%finish(converged)
       case (move_lower)
         self%method%explored = maxval(abs(ruled%x - problem%now%x)/problem%sizes)
+        call problem%note_move(ruled%x)
         call move_to(self, ruled%x, is_evaluated=.not. any(abs(ruled%x - self%trial%x) > 0))
       case (go_on)
         self%must_resume = .true.
+        self%state = proposing
+      case (try_again)
         self%state = proposing
       case (no_way_on)
         call self%finish(merge(stalled, infeasible, problem%now%feasible))
@@ -411,7 +435,6 @@ contains
     logical, intent(in) :: is_evaluated  !< the last values supplied were at x
 
     self%must_resume = .true.
-    call self%problem%note_move(x)
     associate (controls => self%method%controls)
       if (self%iterations >= controls%max_iterations) then
         call self%finish(iteration_limit)
@@ -450,6 +473,23 @@ contains
     call run(self, none)
   end subroutine restart_at
 
+  !> Go on from the best point, if it is feasible. If that is not the last one visited, the first steps
+  !> are short, since long ones have led away from it before.
+  subroutine return_to_feasible(self, has_returned)
+    class(local_search), intent(inout), target :: self
+    logical, intent(out) :: has_returned
+    real(wp), parameter :: short = 1.0e-3_wp  !< relative to the sizes of the variables
+
+    has_returned = self%best%feasible
+    if (.not. has_returned) return
+    if (self%best%is_better_than(self%trial)) then
+      self%method%explored = short
+      call self%restart_at((self%best%x))
+    else
+      call self%restart_at()
+    end if
+  end subroutine return_to_feasible
+
   !> The first call decides.
   subroutine finish(self, status)
     class(local_search), intent(inout) :: self
@@ -458,7 +498,8 @@ contains
     self%request = finished
     if (self%status /= running) return
     self%status = status
-    if (status == stalled .and. self%ray%is_beyond_rounding(self%best)) self%status = unbounded
+    if (status /= stalled .or. .not. self%problem%has_gradients) return
+    if (self%ray%is_beyond_rounding(self%problem, self%best)) self%status = unbounded
   end subroutine finish
 
   !> How many points the request is for.
@@ -526,6 +567,7 @@ contains
     end if
     report%multipliers = self%problem%multipliers
     report%iterations = self%iterations
+    report%has_wrong_slopes = status == stalled .and. self%has_wrong_slopes
     report%optimality = self%verdict%optimality()
     if (status == converged) report%noise = self%verdict%noise(self%problem)
   end function report

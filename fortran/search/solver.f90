@@ -36,6 +36,8 @@ module spona_solver
     class(driver), allocatable :: fresh_method
     type(sampling_options) :: options
     integer :: restorations = 0
+    logical :: is_infeasible = .false.  !< one has ended at a minimum of the violation
+    real(wp), allocatable :: start(:)  !< until a restoration has set out from it
   contains
     procedure :: define, step, finish, point_count, get_points, get_iterate, state
   end type minimax_solver
@@ -61,6 +63,7 @@ contains
     if (size(floor) > 0) then
       allocate (self%fresh_method, source=method)
       self%options = options
+      self%start = x
     end if
     self%most_evaluations = method%controls%max_evaluations
     self%status = running
@@ -84,7 +87,9 @@ contains
       call advance_restoration(self, supplied)
     else
       call self%search%advance(supplied)
-      if (self%search%status == infeasible) call start_restoration(self)
+      associate (now => self%search%problem%now)
+        if (self%search%status == infeasible) call start_restoration(self, now%x)
+      end associate
     end if
     if (allocated(self%restoring)) then
       call take_request(self, self%restoring)
@@ -106,15 +111,19 @@ contains
     end if
   end subroutine take_request
 
-  subroutine start_restoration(self)
+  subroutine start_restoration(self, x)
     class(minimax_solver), intent(inout), target :: self
+    real(wp), intent(in) :: x(:)
     integer :: stat
 
     self%restorations = self%restorations + 1
     if (self%restorations > most_restorations) call self%finish(stalled)
     if (self%status /= running) return
-    allocate (self%restoring)
-    call self%restoring%start(self%search%problem, self%fresh_method, self%options, stat)
+    if (allocated(self%start)) then
+      if (.not. any(abs(x - self%start) > 0)) deallocate (self%start)
+    end if
+    if (.not. allocated(self%restoring)) allocate (self%restoring)
+    call self%restoring%start(self%search%problem, x, self%fresh_method, self%options, stat)
     if (stat /= 0) call self%finish(out_of_memory)
   end subroutine start_restoration
 
@@ -127,26 +136,48 @@ contains
 
     is_over = .false.
     associate (inner => self%restoring, outer => self%search)
-      allocate (x(outer%problem%n, 1))
       if (inner%request == values_wanted) then
+        allocate (x(outer%problem%n, 1))
         call inner%get_points(x)
         call outer%visit(x(:, 1), supplied, is_over)
-        if (is_over) call outer%restart_at()
       end if
       if (.not. is_over) call inner%advance(supplied)
-      if (inner%status == converged) then
-        is_over = .not. (inner%is_clearly_positive(clearly_violated) .and. &
-                         any(outer%least_excess() > clearly_violated*outer%problem%tolerance))
-        call inner%get_iterate(converged, x(:, 1))
-        if (is_over) call outer%restart_at(x(:, 1))
-        if (.not. is_over) call self%finish(infeasible)
-      else if (inner%status /= running) then
-        call self%finish(merge(inner%status, stalled, &
-                               any(inner%status == [interrupted, out_of_memory, iteration_limit])))
-      end if
+      if (is_over .or. any(inner%status == [converged, stalled])) call outer%return_to_feasible(is_over)
     end associate
+    if (.not. is_over .and. self%restoring%status /= running) call end_restoration(self, is_over)
     if (is_over) deallocate (self%restoring)
   end subroutine advance_restoration
+
+  !> The restoration has ended, and no feasible point is known. F may have drawn the search to a local
+  !> minimum of the violation, so that is minimised from the start too, before the solve fails.
+  subroutine end_restoration(self, goes_on)
+    class(minimax_solver), intent(inout), target :: self
+    logical, intent(out) :: goes_on  !< the search does
+    real(wp), allocatable :: x(:)
+    integer :: status
+
+    associate (inner => self%restoring, outer => self%search)
+      status = inner%status
+      goes_on = status == converged .and. &
+                .not. (inner%is_clearly_positive(clearly_violated) .and. &
+                       any(outer%least_excess() > clearly_violated*outer%problem%tolerance))
+      allocate (x(outer%problem%n))
+      call inner%get_iterate(converged, x)
+    end associate
+    if (goes_on) then
+      call self%search%restart_at(x)
+    else if (any(status == [interrupted, out_of_memory, iteration_limit])) then
+      call self%finish(status)
+    else
+      self%is_infeasible = self%is_infeasible .or. status == converged
+      if (allocated(self%start)) then
+        x = self%start
+        call start_restoration(self, x)
+      else
+        call self%finish(merge(infeasible, stalled, self%is_infeasible))
+      end if
+    end if
+  end subroutine end_restoration
 
   !> End the solve. The first call decides.
   subroutine finish(self, status)

@@ -18,7 +18,7 @@ module spona_curvature
     integer :: added = 0
     integer :: here = 0                 !< how many of the latest were probed from the current point
   contains
-    procedure :: reserve, forget, add_step, add_probe, local_rows, largest_over
+    procedure :: reserve, forget, add_step, add_probe, local_rows
   end type curvature_record
 
 contains
@@ -80,17 +80,5 @@ contains
     end do
     rows = self%row(:, chosen(:found))
   end function local_rows
-
-  !> The largest second-order change, by any pair, over a move of these sizes.
-  pure real(wp) function largest_over(self, sizes)
-    class(curvature_record), intent(in) :: self
-    real(wp), intent(in) :: sizes(:)
-    integer :: k
-
-    largest_over = 0
-    do k = 1, min(self%added, size(self%rise))
-      largest_over = max(largest_over, sum(abs(self%row(:, k))*sizes)**2)
-    end do
-  end function largest_over
 
 end module spona_curvature

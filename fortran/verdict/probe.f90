@@ -9,6 +9,7 @@ module spona_probe
   use spona_lagrangian, only: combine_gradients
   use spona_problem, only: minimax_problem, point
   use spona_solution, only: qp_controls
+  use spona_standard, only: standard
   use spona_status, only: converged
   implicit none (type, external)
   private
@@ -28,7 +29,10 @@ module spona_probe
   !> Changes of the rows, in units of the frame: far enough to stop, and too small to matter.
   real(wp), parameter :: far_change = 0.3_wp, no_change = 1.0e-6_wp
   !> The first point, and the farthest, relative to the sizes of the variables.
-  real(wp), parameter :: first_distance = 3.0e-3_wp, last_distance = 100
+  real(wp), parameter, public :: first_distance = 3.0e-3_wp
+  real(wp), parameter :: last_distance = 100
+  !> While no row changes at all, the sizes may be wrong by any factor, so the probe goes this far.
+  real(wp), parameter :: blind_distance = 1.0e30_wp
   real(wp), parameter :: growth = 10, most_growth = 100, most_shrinkage = 1.0e3_wp
   !> A bracket is narrowed to this ratio; and further on a plateau, whose edge can be sharp.
   real(wp), parameter :: closed = 2, closed_on_plateau = 1.002_wp
@@ -41,10 +45,13 @@ module spona_probe
     real(wp), allocatable :: x(:)
     real(wp), allocatable :: lowest(:)
     real(wp) :: alpha = 0, rise = 0
+    real(wp), allocatable :: offset(:)  !< the step to where `rise` was measured
+    logical :: is_straight = .true.     !< the region did not bend that step
+    logical :: has_fallen_in_vain = .false.  !< somewhere L fell, but F did not
     integer :: widest = 0
     real(wp), allocatable, private :: direction(:), gradient(:), rounding(:)
     real(wp), private :: slope = 0      !< the first-order change of F that alpha = 1 promises
-    real(wp), private :: threshold = 0, unit = 0
+    type(standard), private :: by
     real(wp), private :: gain = 0       !< at `lowest`
     real(wp), private :: change = 0     !< of F at alpha, to second order
     real(wp), private :: spread = 0     !< the largest change of a row there, in units of the frame
@@ -61,20 +68,26 @@ contains
 
   !> With `fall`, the direction is a step of the model, which promises that fall at alpha = 1.
   !> Without it, the direction runs along the active set, and F changes as the Lagrangian does.
-  subroutine start(self, problem, direction, threshold, unit, first_alpha, fall)
+  subroutine start(self, problem, direction, by, first_alpha, fall, is_known_length, &
+                   is_level)
     class(line_probe), intent(out) :: self
     type(minimax_problem), intent(in) :: problem
-    real(wp), intent(in) :: direction(:), threshold, unit, first_alpha
+    real(wp), intent(in) :: direction(:), first_alpha
+    type(standard), intent(in) :: by
     real(wp), intent(in), optional :: fall
+    logical, intent(in), optional :: is_known_length  !< `first_alpha` is not to be shortened
+    !> The slope is taken as zero. A differenced one may be all error, which would pass for a rise.
+    logical, intent(in), optional :: is_level
     real(wp) :: scaled(problem%n)
     integer :: i
 
     self%direction = direction
-    self%threshold = threshold
-    self%unit = unit
+    self%by = by
+    self%offset = 0*direction
     self%x = problem%now%x
     allocate (self%gradient(problem%n), self%rounding(problem%n), source=0.0_wp)
     call combine_gradients(problem%g, problem%multipliers, self%gradient)
+    if (present(is_level)) self%gradient = merge(0.0_wp, self%gradient, is_level)
     do i = 1, problem%m + problem%p
       if (.not. abs(problem%multipliers(i)) > 0) cycle
       self%rounding = self%rounding + visible_rounding*abs(problem%multipliers(i)*problem%g(:, i))
@@ -96,7 +109,8 @@ contains
       self%longest = last_distance/maxval(abs(direction)/max(problem%sizes, 1.0_wp))
     end if
     self%shortest = min(self%shortest, self%longest)
-    call go_to(self, problem, min(first_alpha, first_distance/self%distance))
+    call go_to(self, problem, merge(first_alpha, min(first_alpha, first_distance/self%distance), &
+                                    present(is_known_length)))
   end subroutine start
 
   !> The values at `x` are in `trial`.
@@ -106,7 +120,7 @@ contains
     type(point), intent(in) :: trial
     real(wp) :: visible, gain
 
-    visible = self%threshold + sum(self%rounding*abs(trial%x - problem%now%x))
+    visible = self%by%threshold + sum(self%rounding*abs(trial%x - problem%now%x))
     gain = -infinity
     if (is_finite(trial%value)) gain = merit(problem, problem%now) - merit(problem, trial)
     if (.not. self%is_corrected) call measure(self, problem, trial)
@@ -135,7 +149,7 @@ contains
       call problem%region%project(self%x, qp_controls(), status)
       if (status == converged) return
     end if
-    call after_no_gain(self, problem, self%threshold)
+    call after_no_gain(self, problem, self%by%threshold)
   end subroutine try_correction
 
   !> An exact penalty function. A constraint without a multiplier may not be violated at all.
@@ -159,12 +173,13 @@ contains
     self%change = infinity
     self%rise = infinity
     if (.not. is_finite(trial%value)) return
+    self%offset = trial%x - problem%now%x
     self%change = sum(problem%multipliers(:size(trial%f))*(trial%f - problem%now%f))
-    self%rise = self%change - dot_product(self%gradient, trial%x - problem%now%x)
+    self%rise = self%change - dot_product(self%gradient, self%offset)
     if (self%is_model_step) self%change = self%alpha*self%slope + self%rise
     self%spread = 0
     do i = 1, size(trial%f)
-      moved = row_weight(problem, self%unit, i)*abs(trial%f(i) - problem%now%f(i))
+      moved = row_weight(problem, self%by%unit, i)*abs(trial%f(i) - problem%now%f(i))
       if (moved > self%spread) self%widest = i
       self%spread = max(self%spread, moved)
     end do
@@ -188,16 +203,18 @@ contains
     type(line_probe), intent(inout) :: self
     type(minimax_problem), intent(in) :: problem
     real(wp), intent(in) :: visible
-    real(wp) :: least, most, aim, fall
+    real(wp) :: least, most, aim, fall, resolved
 
-    least = least_rise*visible
+    resolved = self%by%resolution + (visible - self%by%threshold)
+    least = least_rise*resolved
     if (self%is_model_step) least = min(least, -self%slope/2)
-    most = max(local_rise*self%unit, most_rise*visible)
+    most = max(local_rise*self%by%unit, most_rise*resolved)
     aim = sqrt(least)*sqrt(most)
     fall = self%rise - self%change  ! to first order
     if (self%gain > 0) then
       self%state = found_lower
     else if (.not. is_finite(self%change) .or. self%change < -visible) then
+      if (self%change < 0) self%has_fallen_in_vain = .true.
       call retreat(self, problem, 1/growth)
     else if (self%at_vertex) then
       self%state = merge(found_rise, found_nothing, self%rise > 0)
@@ -211,7 +228,7 @@ contains
       call retreat(self, problem, 1/growth)
     else if (self%spread >= far_change) then
       self%state = found_level
-    else if (self%rise > visible) then
+    else if (self%rise > resolved) then
       call advance(self, problem, min(sqrt(aim/self%rise), most_growth))
     else
       call advance(self, problem, growth*max(1.0_wp, self%alpha*self%distance))
@@ -234,6 +251,9 @@ contains
 
     self%too_near = self%alpha
     self%on_plateau = self%spread < no_change
+    if (self%spread <= self%by%resolution/self%by%unit .and. .not. self%is_model_step) then
+      self%longest = max(self%longest, min(factor*self%alpha, blind_distance/self%distance))
+    end if
     call search_bracket(self, problem, factor)
   end subroutine advance
 
@@ -270,6 +290,8 @@ contains
     if (.not. abs(alpha - self%alpha) > 0) return
     call problem%region%project(x, qp_controls(), status)
     if (status /= converged .or. .not. any(abs(x - self%x) > 0)) return
+    self%is_straight = maxval(abs(x - problem%now%x - alpha*self%direction)/problem%sizes) <= &
+                       no_change*alpha*self%distance + 4*eps
     self%x = x
     self%alpha = alpha
     self%is_corrected = .false.

@@ -16,13 +16,16 @@ from .differences import estimate_jacobian
 from .function import CENTRAL, COMPLEX_STEP, FORWARD, GIVEN, Call, Function, Shape
 from .options import read_steps
 
-#: Relative to x. Its square is far below rounding, and it is far above underflow.
-_COMPLEX_STEP = 2.0**-200
+#: Relative to x. Its square is far below rounding.
+_COMPLEX_STEP = 2.0**-60
+#: A step below this would underflow in single precision, so it is raised up to this share of x.
+_LEAST_STEP, _LONGEST_SHARE = 2.0**-90, 2.0**-28
 _BATCH = 64  #: points that are held at once, where each may be long
 
 
 def complex_steps(x: Array) -> Array:
-    return _COMPLEX_STEP * np.where(x == 0, 1, np.maximum(abs(x), _COMPLEX_STEP))
+    size = np.where(abs(x) > _LEAST_STEP**3, abs(x), 1)
+    return np.clip(_LEAST_STEP, _COMPLEX_STEP * size, _LONGEST_SHARE * size)
 
 
 @dataclass

@@ -13,7 +13,7 @@ from .._input.sparse import sparse_matrix
 from .._parallel.workers import read_workers
 from .._results import Iterate, MinimaxResult, active_functions
 from .._status import MESSAGES, Status, read_status
-from .function import Function, Shape
+from .function import GIVEN, Function, Shape
 from .options import Settings
 from .progress import IterationTable, read_callback
 from .rows import Rows, constraint_functions
@@ -23,6 +23,15 @@ _MESSAGES = MESSAGES | {
     Status.STALLED: "Stalled: no step lowers the maximum, yet the point is not optimal. "
     "Check the Jacobian with pyspona.check_jacobian, and that fun is smooth."
 }
+_WRONG_JACOBIAN = (
+    "Stalled: the values do not change as the Jacobian (jac) says. Check it with "
+    "pyspona.check_jacobian. If it is right, fun or a constraint has a kink here. "
+)
+_KINK = "Stalled: fun or a constraint has a kink here, so the point may not be a minimum. "
+_REMEDY_FOR_KINKS = (
+    "Return each smooth piece as a function of its own, and write absolute=True, in place of "
+    "max, sort or abs."
+)
 _NOISY = "Converged: a minimum to within the noise in the values, which is about {:.1e}."
 
 
@@ -41,6 +50,7 @@ class State(NamedTuple):
     noise: float
     nit: int
     code: int
+    has_wrong_slopes: bool = False  #: the values do not change as the gradients say
 
 
 def read_start(x0: Any, name: str = "x0") -> tuple[Array, Shape]:
@@ -134,9 +144,12 @@ class Statement:
         return True
 
     def result(self, state: State) -> MinimaxResult:
-        x, f, u, value, optimality, noise, nit, code = state
+        x, f, u, value, optimality, noise, nit, code, has_wrong_slopes = state
         status, own, n = read_status(code), self.objective, len(x)
         message = _NOISY.format(noise) if noise else _MESSAGES[status]
+        if has_wrong_slopes:
+            is_given = any(part.scheme <= GIVEN for part in self.rows.parts)
+            message = (_WRONG_JACOBIAN if is_given else _KINK) + _REMEDY_FOR_KINKS
         if self.settings.disp:
             print(message)
         of_objective, *of_constraints = self.rows.split(u)

@@ -1,0 +1,138 @@
+!> Whether the values change as the gradients say. They do not if a Jacobian is wrong, or at a kink.
+!>
+!> On each side of x, along a generic step s, the changes D1 at s/2 and D2 at s give the slope
+!> 4 D1 - D2 of the parabola through them. It is compared with g's, for each active row.
+module spona_slope_check
+  use spona_gradient_errors, only: gradient_errors
+  use spona_kinds, only: is_finite, wp
+  use spona_orthonormal, only: generic_number
+  use spona_problem, only: minimax_problem, point
+  use spona_solution, only: qp_controls
+  use spona_standard, only: standard
+  implicit none (type, external)
+  private
+  public :: slope_check, step_confirms
+
+  !> The step should change a row by this share of its unit, and by this many times its noise.
+  real(wp), parameter :: local_change = 1.0e-5_wp, above_noise = 1.0e4_wp
+  real(wp), parameter :: longest = 1.0e-3_wp  !< of the step, relative to the sizes
+  real(wp), parameter :: latitude = 30        !< a step that changes a row this much more is retaken
+  !> A slope is wrong if it errs by this share of its terms, beyond the second-order change and this
+  !> many times the noise.
+  real(wp), parameter :: wrong_share = 0.02_wp, noise_margin = 30
+  integer, parameter :: most_rounds = 4
+
+  !> Call `start`, and then `observe` with the values at `points` until there are none.
+  type :: slope_check
+    private
+    real(wp), allocatable, public :: points(:, :)
+    logical, public :: has_failed = .false.
+    integer, allocatable :: rows(:)  !< the active ones
+    real(wp), allocatable :: aims(:), step(:)
+    integer :: rounds = 0
+  contains
+    procedure :: start, observe
+  end type slope_check
+
+contains
+
+  subroutine start(self, problem, by)
+    class(slope_check), intent(out) :: self
+    type(minimax_problem), intent(in) :: problem
+    type(standard), intent(in) :: by
+    real(wp) :: units(problem%m + problem%p)
+    integer :: i
+
+    self%rows = active_rows(problem)
+    units = [spread(by%unit, 1, problem%m), 1/problem%weight]
+    self%aims = [(max(local_change*units(self%rows(i)), &
+                      above_noise*problem%row_noise(self%rows(i))), i=1, size(self%rows))]
+    self%step = longest*problem%sizes*generic_number([(i, i=1, problem%n)])
+    self%step = self%step/max(1.0_wp, &
+                              maxval(matmul(abs(self%step), abs(problem%g(:, self%rows)))/self%aims))
+    call place(self, problem)
+  end subroutine start
+
+  pure function active_rows(problem) result(rows)
+    type(minimax_problem), intent(in) :: problem
+    integer, allocatable :: rows(:)
+    integer :: i, top
+
+    top = problem%top_function()
+    associate (count => problem%m + problem%p)
+      rows = pack([(i, i=1, count)], [(abs(problem%multipliers(i)) > 0 .or. i == top, i=1, count)])
+    end associate
+  end function active_rows
+
+  subroutine place(self, problem)
+    type(slope_check), intent(inout) :: self
+    type(minimax_problem), intent(in) :: problem
+    integer :: k, status
+
+    self%rounds = self%rounds + 1
+    self%points = spread(problem%now%x, 2, 4)
+    do k = 1, 3, 2
+      self%points(:, k) = problem%now%x + (2 - k)*self%step
+      call problem%region%project(self%points(:, k), qp_controls(), status)
+      self%points(:, k + 1) = (problem%now%x + self%points(:, k))/2
+    end do
+  end subroutine place
+
+  subroutine observe(self, problem, errors, values)
+    class(slope_check), intent(inout) :: self
+    type(minimax_problem), intent(in) :: problem
+    type(gradient_errors), intent(in) :: errors
+    real(wp), intent(in) :: values(:, :)
+    real(wp) :: changes(size(self%rows), 4), s(problem%n), excess, allowed
+    integer :: i, k
+
+    changes = values(self%rows, :) - spread(problem%now%f(self%rows), 2, 4)
+    excess = maxval(abs(changes)/spread(self%aims, 2, 4), is_finite(changes))
+    if (excess > latitude .and. self%rounds < most_rounds) then
+      self%step = self%step/min(excess, latitude**2)
+      call place(self, problem)
+      return
+    end if
+    do k = 1, merge(3, 0, excess <= latitude), 2
+      s = self%points(:, k) - problem%now%x
+      do i = 1, size(self%rows)
+        associate (g => problem%g(:, self%rows(i)), far => changes(i, k), near => changes(i, k + 1))
+          allowed = wrong_share*norm2(g*s) + 4*abs(far - 2*near) + noise_margin* &
+                    (problem%row_noise(self%rows(i)) + errors%of_row(self%rows(i))*errors%gain_along(s))
+          if (abs(4*near - far - sum(g*s)) > allowed) self%has_failed = .true.
+        end associate
+      end do
+    end do
+    self%points = self%points(:, :0)
+  end subroutine observe
+
+  !> The same test on a step of the driver, which costs nothing: by the trapezoid rule, each active
+  !> row changes by (g + g_new)'s / 2. A step that is lost in the noise leaves `is_confirmed` as it is.
+  pure subroutine step_confirms(problem, trial, g, is_confirmed)
+    type(minimax_problem), intent(in) :: problem
+    type(point), intent(in) :: trial
+    real(wp), intent(in), contiguous :: g(:, :)  !< at `trial`
+    logical, intent(inout) :: is_confirmed
+    real(wp) :: s(problem%n), before, after, change, noise
+    logical :: is_telling
+    integer :: i
+
+    s = trial%x - problem%now%x
+    is_telling = .false.
+    do i = 1, problem%m + problem%p
+      if (.not. abs(problem%multipliers(i)) > 0) cycle
+      before = sum(problem%g(:, i)*s)
+      after = sum(g(:, i)*s)
+      change = trial%f(i) - problem%now%f(i)
+      noise = problem%row_noise(i)
+      if (abs(change - (before + after)/2) > &
+          wrong_share*(abs(change) + abs(after - before)) + noise_margin*noise) then
+        is_confirmed = .false.
+        return
+      end if
+      is_telling = is_telling .or. abs(change) > above_noise*noise
+    end do
+    if (is_telling) is_confirmed = .true.
+  end subroutine step_confirms
+
+end module spona_slope_check
