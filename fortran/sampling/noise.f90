@@ -2,11 +2,12 @@
 !>
 !> What a polynomial of modest degree leaves of the values is noise. Rounding to a few digits is
 !> noise too, but only over a stretch on which the values change. So the line is first lengthened
-!> until they do, and then shortened if a higher degree would still fit better.
+!> until they do, and then shortened while what is left is a kink or an oscillation (roughness.f90).
 module spona_noise
   use spona_kinds, only: is_finite, wp
   use spona_orthonormal, only: generic_number
   use spona_region, only: linear_region
+  use spona_roughness, only: roughness_test
   use spona_solution, only: qp_controls
   use spona_status, only: converged
   implicit none (type, external)
@@ -19,16 +20,18 @@ module spona_noise
   !> The line is long enough when the watched row changes by this share of itself.
   real(wp), parameter :: visible_change = 1.0e-3_wp
   real(wp), parameter :: least_growth = 4, most_growth = 300, shrinkage = 30
-  !> Estimates that fall by this factor over two degrees, twice running, are of the smooth part.
-  real(wp), parameter :: still_falling = 6
-  real(wp), parameter :: strong = 1.0e-6_wp  !< noise, as a share of the largest value
+  !> Noise above this share of the largest value must show again on a shorter line, within the factor.
+  real(wp), parameter :: strong = 1.0e-6_wp, same_noise = 6
 
   !> Call `start`, and then `observe` with the values at `points` until there are none.
   type :: noise_estimate
     real(wp), allocatable :: points(:, :)  !< one a column; all lie in the region
     real(wp), allocatable :: noise(:)      !< of each row; zero where none was seen
-    real(wp), allocatable, private :: x(:), f(:), line(:), sizes(:)
+    real(wp), allocatable, private :: x(:), f(:), line(:), sizes(:), expected(:)
     logical, allocatable, private :: settled(:)
+    type(roughness_test), private :: roughness
+    integer, private :: tested = 0                 !< the row whose roughness is being tested
+    real(wp), private :: table(table_points) = 0   !< its values
     real(wp), private :: length = 0, longest = 0  !< relative to the sizes
     integer, private :: watched = 0, functions = 0, stretches = 0, tables = 0
   contains
@@ -38,15 +41,17 @@ module spona_noise
 contains
 
   !> The line suits row `watched`, and the rows after the first `functions`, which are constraints.
-  subroutine start(self, x, f, sizes, region, watched, functions)
+  subroutine start(self, x, f, sizes, expected, region, watched, functions)
     class(noise_estimate), intent(out) :: self
     real(wp), intent(in) :: x(:), f(:), sizes(:)
+    real(wp), intent(in) :: expected(:)  !< noise up to this is believed without a test
     type(linear_region), intent(in) :: region
     integer, intent(in) :: watched, functions
 
     self%x = x
     self%f = f
     self%sizes = sizes
+    self%expected = expected
     self%watched = watched
     self%functions = functions
     allocate (self%noise(size(f)), self%line(size(x)), source=0.0_wp)
@@ -63,6 +68,8 @@ contains
 
     if (self%tables == 0) then
       call judge_end(self, values(:, 1), region)
+    else if (self%tested > 0) then
+      call follow_roughness(self, values(self%tested, :))
     else
       call read_table(self, values, region)
     end if
@@ -150,27 +157,27 @@ contains
   !> x itself is left out. A search tends to stop at a kink, or where the noise happens to be low.
   subroutine ask_for_table(self)
     type(noise_estimate), intent(inout) :: self
-    real(wp) :: t(table_points)
-    integer :: k, wanted
 
     self%tables = self%tables + 1
-    wanted = table_points
+    call ask_at(self, places())
     if (all(self%settled) .or. self%tables > most_tables .or. .not. any(abs(self%line) > 0)) then
-      wanted = 0
+      self%points = self%points(:, :0)
     end if
-    deallocate (self%points)
-    allocate (self%points(size(self%x), wanted))
-    t = places()
-    do k = 1, wanted
-      self%points(:, k) = self%x + t(k)*self%line
-    end do
   end subroutine ask_for_table
+
+  pure subroutine ask_at(self, t)
+    type(noise_estimate), intent(inout) :: self
+    real(wp), intent(in) :: t(:)
+    integer :: k
+
+    self%points = reshape([(self%x + t(k)*self%line, k=1, size(t))], [size(self%x), size(t)])
+  end subroutine ask_at
 
   subroutine read_table(self, values, region)
     type(noise_estimate), intent(inout) :: self
     real(wp), intent(in) :: values(:, :)
     type(linear_region), intent(in) :: region
-    real(wp) :: sigma(order + 2)
+    real(wp) :: sigma(size(self%f)), grain
     logical :: varies(size(self%f))
     integer :: i
 
@@ -179,24 +186,54 @@ contains
       call lengthen(self, shrinkage, region)
       return
     end if
+    ! Rounding the points themselves explains this share of the change along the line.
+    grain = maxval(spacing(self%x)/abs(self%line), abs(self%line) > 0)
+    sigma = 0
     do i = 1, size(self%f)
       if (self%settled(i) .or. .not. all(is_finite(values(i, :)))) cycle
-      sigma = deviations(values(i, :))
-      if (sigma(order)*still_falling < sigma(order - 2) .and. &
-          sigma(order + 2)*still_falling < sigma(order)) then
-        self%noise(i) = 0
-      else if (self%noise(i) > 0 .and. .not. varies(i)) then
-        self%settled(i) = .true.  ! steps of rounding, too far apart for the shorter line
-      else
-        ! Oscillations and poles look like strong noise too, but not on a shorter line.
-        self%settled(i) = sigma(order) <= strong*maxval(abs(self%f)) .or. &
-                          (self%noise(i) > 0 .and. still_falling*sigma(order) >= self%noise(i))
-        self%noise(i) = sigma(order)
-      end if
+      ! Steps of rounding may be too far apart for a shorter line.
+      self%settled(i) = self%noise(i) > 0 .and. .not. varies(i)
+      if (self%settled(i)) cycle
+      sigma(i) = norm2(residuals(places(), values(i, :)))/sqrt(real(table_points - order, wp))
+      self%settled(i) = sigma(i) <= strong*maxval(abs(self%f)) .or. &
+                        (self%noise(i) > 0 .and. same_noise*sigma(i) >= self%noise(i))
+      self%noise(i) = sigma(i)
+      if (sigma(i) <= grain*(maxval(values(i, :)) - minval(values(i, :)))) sigma(i) = 0
     end do
+    self%tested = maxloc(sigma/max(self%expected, sigma/huge(sigma), tiny(sigma)), 1, &
+                         sigma > self%expected)
+    if (self%tested == 0) then
+      self%line = self%line/shrinkage
+      call ask_for_table(self)
+    else
+      self%table = values(self%tested, :)
+      call self%roughness%start(places(), residuals(places(), self%table), sigma(self%tested))
+      call ask_at(self, self%roughness%wanted)
+    end if
+  end subroutine read_table
+
+  !> The row that is noisiest beyond expectation speaks for all.
+  subroutine follow_roughness(self, values)
+    type(noise_estimate), intent(inout) :: self
+    real(wp), intent(in) :: values(2)
+    real(wp) :: left(table_points + 2)
+
+    left = residuals([places(), self%roughness%wanted], [self%table, values])
+    call self%roughness%observe(left(table_points + 1:))
+    call ask_at(self, self%roughness%wanted)
+    if (size(self%points) > 0) return
+    self%tested = 0
+    if (self%roughness%is_rough) then
+      self%expected = max(self%expected, same_noise*self%noise)
+    else
+      where (self%noise > self%expected)
+        self%noise = 0
+        self%settled = .false.
+      end where
+    end if
     self%line = self%line/shrinkage
     call ask_for_table(self)
-  end subroutine read_table
+  end subroutine follow_roughness
 
   !> Where the points of a table lie on the line. Equal spacing could fall in step with the stairs
   !> of a rounded function, and hide them.
@@ -207,25 +244,28 @@ contains
     places = [((k + generic_number(k)/3)/(table_points + 1), k=1, table_points)]
   end function places
 
-  !> Entry k is the deviation of the values from the best polynomial of degree below k. The
-  !> orthonormal polynomials come from their three-term recurrence.
-  pure function deviations(values) result(sigma)
-    real(wp), intent(in) :: values(:)
-    real(wp) :: sigma(order + 2)
-    real(wp), dimension(table_points) :: residual, t, p, previous, next
+  !> What is left of the values at t by the polynomial of degree below `order` that fits the table,
+  !> which is the first of them. The orthonormal polynomials come from their three-term recurrence.
+  pure function residuals(t, values)
+    real(wp), intent(in) :: t(:), values(:)
+    real(wp), dimension(size(t)) :: residuals, p, previous, next
     integer :: k
 
-    t = places()
-    residual = values - values(1)
+    residuals = values - values(1)
     previous = 0
     p = 1/sqrt(real(table_points, wp))
-    do k = 1, size(sigma)
-      residual = residual - sum(residual*p)*p
-      sigma(k) = norm2(residual)/sqrt(real(table_points - k, wp))
-      next = t*p - sum(t*p*p)*p - sum(t*p*previous)*previous
+    do k = 1, order
+      residuals = residuals - inner(residuals, p)*p
+      next = t*p - inner(t*p, p)*p - inner(t*p, previous)*previous
       previous = p
-      p = next/norm2(next)
+      p = next/norm2(next(:table_points))
     end do
-  end function deviations
+  end function residuals
+
+  pure real(wp) function inner(a, b)
+    real(wp), intent(in) :: a(:), b(:)
+
+    inner = dot_product(a(:table_points), b(:table_points))
+  end function inner
 
 end module spona_noise

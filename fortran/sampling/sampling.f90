@@ -281,7 +281,8 @@ contains
   subroutine start_noise(self, problem)
     class(sampler), intent(inout) :: self
     type(minimax_problem), intent(in) :: problem
-    real(wp) :: sizes(problem%n), slopes(problem%n), scale
+    real(wp) :: sizes(problem%n), slopes(problem%n), scale, expected(size(problem%noise))
+    integer :: i
 
     ! A size that is too large would carry the values far from the present ones.
     sizes = problem%sizes
@@ -289,7 +290,10 @@ contains
     scale = maxval(abs(problem%now%f(:problem%m)))
     where (scale < sizes*slopes .and. scale > 0) sizes = max(least_share*abs(problem%now%x), &
                                                              scale/slopes)
-    call self%noise%start(problem%now%x, problem%now%f, sizes, problem%region, &
+    expected = [(max(noisy*problem%terms(i), similar_noise*problem%noise(i)), i=1, size(expected))]
+    expected(problem%m + 1:) = max(expected(problem%m + 1:), noisy/problem%weight)
+    expected(:problem%m) = max(expected(:problem%m), expected(problem%top_function()))
+    call self%noise%start(problem%now%x, problem%now%f, sizes, expected, problem%region, &
                           problem%top_function(), problem%m)
     self%centre = problem%now%f
     self%task = measuring_noise

@@ -290,10 +290,15 @@ contains
     if (.not. abs(alpha - self%alpha) > 0) return
     call problem%region%project(x, qp_controls(), status)
     if (status /= converged .or. .not. any(abs(x - self%x) > 0)) return
+    if (.not. any(abs(x - problem%now%x) > 0)) return
     self%is_straight = maxval(abs(x - problem%now%x - alpha*self%direction)/problem%sizes) <= &
                        no_change*alpha*self%distance + 4*eps
     self%x = x
+    ! Where the region has cut the step short, a retreat must start from its true length.
     self%alpha = alpha
+    if (.not. self%is_straight) then
+      self%alpha = min(alpha, closed*maxval(abs(x - problem%now%x)/problem%sizes)/self%distance)
+    end if
     self%is_corrected = .false.
     self%state = wants_values
   end subroutine go_to

@@ -20,6 +20,8 @@ module spona_slope_check
   !> A slope is wrong if it errs by this share of its terms, beyond the second-order change and this
   !> many times the noise.
   real(wp), parameter :: wrong_share = 0.02_wp, noise_margin = 30
+  !> A step bears the gradients out only if they are this good, since it tries one direction by chance.
+  real(wp), parameter :: exact_share = 1.0e-5_wp
   integer, parameter :: most_rounds = 4
 
   !> Call `start`, and then `observe` with the values at `points` until there are none.
@@ -47,7 +49,7 @@ contains
     units = [spread(by%unit, 1, problem%m), 1/problem%weight]
     self%aims = [(max(local_change*units(self%rows(i)), &
                       above_noise*problem%row_noise(self%rows(i))), i=1, size(self%rows))]
-    self%step = longest*problem%sizes*generic_number([(i, i=1, problem%n)])
+    self%step = longest*max(problem%sizes, problem%typical)*generic_number([(i, i=1, problem%n)])
     self%step = self%step/max(1.0_wp, &
                               maxval(matmul(abs(self%step), abs(problem%g(:, self%rows)))/self%aims))
     call place(self, problem)
@@ -126,7 +128,7 @@ contains
       change = trial%f(i) - problem%now%f(i)
       noise = problem%row_noise(i)
       if (abs(change - (before + after)/2) > &
-          wrong_share*(abs(change) + abs(after - before)) + noise_margin*noise) then
+          exact_share*abs(change) + wrong_share*abs(after - before) + noise_margin*noise) then
         is_confirmed = .false.
         return
       end if

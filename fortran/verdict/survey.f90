@@ -28,6 +28,7 @@ module spona_survey
   integer, parameter :: first_side = 1, second_side = 2, newton_step = 3, edges = 4, way_down = 5
 
   real(wp), parameter :: first_tangent = 1.0e-3_wp  !< a probe's first point, in the frame
+  real(wp), parameter :: local = 1.0e-2_wp  !< a share of the distance at which some row is far off
   !> s'y is twice the rise along a parabola. Further from that than this, the other side may differ.
   real(wp), parameter :: parabolic = 0.2_wp
   !> Up to this many tangents are always tested in full.
@@ -35,7 +36,7 @@ module spona_survey
   !> Differences have lost a valley if their error along it is worth this share of the threshold.
   real(wp), parameter :: lost_slope = 0.1_wp
   !> With a rise this many times the noise, a probe is so long that y may be differenced on one side.
-  real(wp), parameter :: far_above_noise = 1.0e7_wp
+  real(wp), parameter :: far_above_noise = 1.0e6_wp
 
   !> What a probe along one side has shown.
   type :: side_seen
@@ -59,6 +60,7 @@ module spona_survey
     type(gradient_errors) :: errors
     integer :: stage = first_side
     integer :: edge = 0
+    logical :: has_fallen_in_vain = .false.  !< as in `line_probe`
     !> At which the last probe found its rise, relative to the sizes. The next starts no further.
     real(wp) :: last_distance = 1
     integer :: sloping_left = 0, products_left = 0, levels_left = 0
@@ -168,6 +170,7 @@ contains
     type(line_probe), intent(inout) :: probe
 
     if (probe%has_fallen_in_vain) self%is_conclusive = .false.
+    if (probe%has_fallen_in_vain) self%has_fallen_in_vain = .true.
     select case (self%stage)
     case (first_side, second_side)
       self%seen(self%stage) = side_seen(probe%offset, probe%alpha, 0, probe%is_straight, &
@@ -183,8 +186,9 @@ contains
       self%is_conclusive = .false.
       call open_cone(self, problem, probe)
     case (edges)
-      if (probe%state == found_rise .and. self%edge > 0) then
-        call self%cone%set_length(self%edge, probe%alpha)
+      if (self%edge > 0) then
+        if (probe%state == found_rise) call self%cone%set_length(self%edge, probe%alpha)
+        if (probe%state == found_level) call self%cone%set_length(self%edge, local*probe%alpha)
       end if
       call next_edge(self, problem, probe)
     case default
@@ -348,7 +352,9 @@ contains
     else
       if (self%fall > self%by%threshold) self%is_conclusive = .false.
       self%need = is_over
-      if (self%tangents%number_of(edge) > 0) call open_cone(self, problem, probe)
+      if (self%tangents%number_of(edge) > 0 .or. self%has_fallen_in_vain) then
+        call open_cone(self, problem, probe)
+      end if
     end if
   end subroutine end_tangents
 
@@ -376,7 +382,7 @@ contains
 
     self%edge = self%edge + 1
     self%need = is_over
-    if (self%edge <= self%cone%edges) then
+    if (self%edge <= merge(self%cone%size, self%cone%edges, self%cone%size > 1)) then
       call send(self, problem, probe, edges, self%cone%direction(self%edge), first_distance)
     else if (self%cone%size > 1) then
       self%points = self%cone%points(problem)

@@ -327,7 +327,8 @@ contains
     directions(:, findloc(self%role, next_role(self), 1)) = 0
   end function open_directions
 
-  !> The next tangent has been probed, by the step s. It takes the place of one of its parts.
+  !> The next tangent has been probed, by the step s. If it has curvature, it takes the place of
+  !> one of its parts; otherwise that part is level.
   pure subroutine settle(self, s, slope, bend, along)
     class(tangent_space), intent(inout) :: self
     real(wp), intent(in) :: s(:)
@@ -338,10 +339,10 @@ contains
     integer :: j
 
     j = findloc(self%role, next_role(self), 1)
-    self%directions(:, j) = s
-    self%slope(j) = slope
     self%role(j) = level
     if (.not. bend > 0) return
+    self%directions(:, j) = s
+    self%slope(j) = slope
     products = 0
     if (present(along)) products = along
     products(j) = bend

@@ -84,6 +84,7 @@ module spona_verdict
     logical :: has_taken_care = .false.  !< over the differences there
     logical :: is_confirmed = .false.  !< the last step that could tell agreed with the gradients
     logical :: was_rough = .false.     !< the differences were, at the opening
+    logical :: has_struggled = .false. !< the driver has failed or crawled
     logical :: was_refuted = .false.   !< a lower point has been found before
     integer :: passes = 0, wrong_slopes = 0
     real(wp) :: last_volume = 0, value_in_doubt = infinity
@@ -149,6 +150,7 @@ contains
       return
     end if
     self%occasion = occasion
+    if (occasion /= after_claim) self%has_struggled = .true.
     self%last_value = problem%now%value
     self%knows_noise = self%knows_noise .or. samples%is_noise_given
     self%was_rough = samples%is_rough()
@@ -359,7 +361,7 @@ contains
       return
     end if
     self%stage = examining
-    is_trusted = self%is_confirmed .and. self%occasion == after_claim
+    is_trusted = self%is_confirmed .and. .not. self%has_struggled
     associate (test => self%test, value => problem%now%value)
       if (test%state == is_minimum .and. self%noise(problem) > 0) then
         if (self%trail%promised_fall(problem, test%errors, self%threshold()) > self%threshold()) then
