@@ -14,6 +14,7 @@ module spona_differences
 
   !> A rough difference is lost in rounding, and is taken again, below this many times the noise.
   real(wp), parameter :: lost = 1.0e3_wp
+  real(wp), parameter :: curved = 30  !< a second difference this many times the first leaves no slope
   !> Near zero, a variable's size may fall to this share of the largest it has had.
   real(wp), parameter :: least_size = 1.0e-12_wp
   !> Limits on the aims of a careful step. The lower ones keep its differences clear of the noise,
@@ -29,6 +30,8 @@ module spona_differences
     logical, allocatable :: differenced(:)
     logical :: is_careful = .false.
     logical, private :: central = .false., is_first = .true.
+    logical, private :: is_confirming = .false.  !< the first differences, as in `confirm`
+    logical, allocatable, private :: was_lost(:)
     real(wp), allocatable, private :: lower(:), upper(:)
     real(wp), allocatable, private :: relative_step(:)  !< the caller's, if any
     real(wp), allocatable, private :: directions(:, :)
@@ -58,6 +61,7 @@ contains
               self%directions(n, n), self%offsets(n, n), source=0.0_wp, stat=stat)
     if (stat /= 0) return
     allocate (self%stencils(n), self%points(n, 0))
+    allocate (self%was_lost(n), source=.false.)
     self%differenced = differenced
     self%central = central
     self%relative_step = relative_step
@@ -183,8 +187,29 @@ contains
                         values(:, k + each))
       k = k + each
     end do
+    if (self%is_first .and. all(self%stencils%is_done)) call confirm(self)
     call ask(self)
   end subroutine observe
+
+  !> A first forward difference that had to be lengthened may show only curvature, as at a stationary
+  !> start. Its slope would then mislead every guess at a size, so it is taken again as a central one.
+  pure subroutine confirm(self)
+    type(difference_gradients), intent(inout) :: self
+    integer :: j
+
+    if (self%is_confirming) then
+      self%is_confirming = .false.
+      self%central = .false.
+    else if (any(self%was_lost) .and. .not. self%central) then
+      self%is_confirming = .true.
+      self%central = .true.
+      do j = 1, size(self%x)
+        if (.not. self%was_lost(j)) cycle
+        call self%stencils(j)%open()
+        self%stencils(j)%step = abs(self%offsets(j, j))
+      end do
+    end if
+  end subroutine confirm
 
   subroutine read_stencil(self, j, offset, near, other)
     type(difference_gradients), intent(inout) :: self
@@ -216,13 +241,20 @@ contains
                            1/maxval(abs(self%directions(:, j))/max(abs(self%x), 1.0_wp)))
       if (size(self%relative_step) > 0) it%is_done = .true.
       if (self%is_careful .or. size(self%relative_step) > 0) return
+      if (self%is_confirming) then
+        where (abs(change) <= min(abs(second), lost*self%noise)/curved) change = 0
+        it%is_done = .true.
+        if (any(abs(change) > 0)) self%largest(j) = max(self%largest(j), step/sqrt(eps))
+        return
+      end if
       ! A rough difference is repeated only if it was lost in rounding. After the start, it is not
       ! made longer than any size that the variable has had would ask.
       it%is_done = it%is_done .or. first >= lost .or. &
                    (.not. self%is_first .and. &
                     least_latitude*step >= rough_step(self)*self%largest(j))
-      if (self%is_first .and. first >= lost) then
-        self%largest(j) = max(self%largest(j), step/rough_step(self))
+      if (self%is_first .and. first >= lost .and. least_latitude*rough_step(self)*self%largest(j) < step) then
+        self%was_lost(j) = .true.
+        if (self%central) self%largest(j) = step/rough_step(self)
       end if
     end associate
   end subroutine read_stencil

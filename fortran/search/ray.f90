@@ -55,7 +55,10 @@ contains
     type(minimax_problem), intent(in) :: problem
     type(point), intent(in) :: at
 
-    has_run_away = at%value/endless_fall < -self%scale .or. is_beyond(self, at, endless_distance)
+    has_run_away = at%value/endless_fall < -self%scale
+    if (at%value < self%mark_value .and. maxval(abs(at%x)) > maxval(abs(self%mark))) then
+      has_run_away = has_run_away .or. is_beyond(self, at, endless_distance)
+    end if
     if (has_run_away) has_run_away = may_be_endless(self, problem, at)
   end function has_run_away
 

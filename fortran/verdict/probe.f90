@@ -275,7 +275,7 @@ contains
 
   !> Ask for the values at alpha. The probe ends where its limits or the region let it go no
   !> further.
-  subroutine go_to(self, problem, alpha)
+  recursive subroutine go_to(self, problem, alpha)
     type(line_probe), intent(inout) :: self
     type(minimax_problem), intent(in) :: problem
     real(wp), value :: alpha
@@ -289,16 +289,19 @@ contains
     if (self%points > most_points .or. .not. all(is_finite(x))) return
     if (.not. abs(alpha - self%alpha) > 0) return
     call problem%region%project(x, qp_controls(), status)
-    if (status /= converged .or. .not. any(abs(x - self%x) > 0)) return
-    if (.not. any(abs(x - problem%now%x) > 0)) return
+    if (status /= converged .or. .not. any(abs(x - problem%now%x) > 0)) return
+    if (.not. any(abs(x - self%x) > 0)) then
+      ! The region has cut both steps short at one point, so a retreat must go further back.
+      if (alpha < self%alpha .and. alpha > self%shortest) then
+        self%too_far = alpha
+        call go_to(self, problem, alpha/growth)
+      end if
+      return
+    end if
     self%is_straight = maxval(abs(x - problem%now%x - alpha*self%direction)/problem%sizes) <= &
                        no_change*alpha*self%distance + 4*eps
     self%x = x
-    ! Where the region has cut the step short, a retreat must start from its true length.
     self%alpha = alpha
-    if (.not. self%is_straight) then
-      self%alpha = min(alpha, closed*maxval(abs(x - problem%now%x)/problem%sizes)/self%distance)
-    end if
     self%is_corrected = .false.
     self%state = wants_values
   end subroutine go_to

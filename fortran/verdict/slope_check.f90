@@ -30,7 +30,7 @@ module spona_slope_check
     real(wp), allocatable, public :: points(:, :)
     logical, public :: has_failed = .false.
     integer, allocatable :: rows(:)  !< the active ones
-    real(wp), allocatable :: aims(:), step(:)
+    real(wp), allocatable :: aims(:), steps(:, :)
     integer :: rounds = 0
   contains
     procedure :: start, observe
@@ -43,15 +43,23 @@ contains
     type(minimax_problem), intent(in) :: problem
     type(standard), intent(in) :: by
     real(wp) :: units(problem%m + problem%p)
-    integer :: i
+    real(wp) :: sizes(problem%n)
+    integer :: i, side
 
     self%rows = active_rows(problem)
     units = [spread(by%unit, 1, problem%m), 1/problem%weight]
     self%aims = [(max(local_change*units(self%rows(i)), &
                       above_noise*problem%row_noise(self%rows(i))), i=1, size(self%rows))]
-    self%step = longest*max(problem%sizes, problem%typical)*generic_number([(i, i=1, problem%n)])
-    self%step = self%step/max(1.0_wp, &
-                              maxval(matmul(abs(self%step), abs(problem%g(:, self%rows)))/self%aims))
+    sizes = max(problem%sizes, problem%typical)
+    allocate (self%steps(problem%n, 2))
+    do side = 1, 2
+      associate (s => self%steps(:, side))
+        s = (3 - 2*side)*longest*sizes*generic_number([(i, i=1, problem%n)])
+        s = s/max(1.0_wp, maxval(matmul(abs(s), abs(problem%g(:, self%rows)))/self%aims))
+      end associate
+      ! A variable may be small by chance, so the second side gives it the mean size.
+      sizes = max(sizes, exp(sum(log(sizes))/problem%n))
+    end do
     call place(self, problem)
   end subroutine start
 
@@ -74,7 +82,7 @@ contains
     self%rounds = self%rounds + 1
     self%points = spread(problem%now%x, 2, 4)
     do k = 1, 3, 2
-      self%points(:, k) = problem%now%x + (2 - k)*self%step
+      self%points(:, k) = problem%now%x + self%steps(:, (k + 1)/2)
       call problem%region%project(self%points(:, k), qp_controls(), status)
       self%points(:, k + 1) = (problem%now%x + self%points(:, k))/2
     end do
@@ -91,7 +99,7 @@ contains
     changes = values(self%rows, :) - spread(problem%now%f(self%rows), 2, 4)
     excess = maxval(abs(changes)/spread(self%aims, 2, 4), is_finite(changes))
     if (excess > latitude .and. self%rounds < most_rounds) then
-      self%step = self%step/min(excess, latitude**2)
+      self%steps = self%steps/min(excess, latitude**2)
       call place(self, problem)
       return
     end if

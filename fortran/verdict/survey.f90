@@ -36,7 +36,7 @@ module spona_survey
   !> Differences have lost a valley if their error along it is worth this share of the threshold.
   real(wp), parameter :: lost_slope = 0.1_wp
   !> With a rise this many times the noise, a probe is so long that y may be differenced on one side.
-  real(wp), parameter :: far_above_noise = 1.0e6_wp
+  real(wp), parameter :: far_above_noise = 1.0e5_wp
 
   !> What a probe along one side has shown.
   type :: side_seen
@@ -169,8 +169,10 @@ contains
     type(minimax_problem), intent(in) :: problem
     type(line_probe), intent(inout) :: probe
 
-    if (probe%has_fallen_in_vain) self%is_conclusive = .false.
-    if (probe%has_fallen_in_vain) self%has_fallen_in_vain = .true.
+    if (probe%has_fallen_in_vain) then
+      self%has_fallen_in_vain = .true.
+      self%is_conclusive = .false.
+    end if
     select case (self%stage)
     case (first_side, second_side)
       self%seen(self%stage) = side_seen(probe%offset, probe%alpha, 0, probe%is_straight, &
@@ -186,9 +188,11 @@ contains
       self%is_conclusive = .false.
       call open_cone(self, problem, probe)
     case (edges)
-      if (self%edge > 0) then
-        if (probe%state == found_rise) call self%cone%set_length(self%edge, probe%alpha)
-        if (probe%state == found_level) call self%cone%set_length(self%edge, local*probe%alpha)
+      if (self%edge > 0 .and. any(abs(probe%offset) > 0)) then
+        associate (length => maxval(abs(probe%offset)/problem%sizes))
+          if (probe%state == found_rise) call self%cone%set_length(self%edge, length)
+          if (probe%state /= found_rise) call self%cone%set_length(self%edge, min(local*length, 1.0_wp))
+        end associate
       end if
       call next_edge(self, problem, probe)
     case default

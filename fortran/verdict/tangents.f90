@@ -33,6 +33,7 @@ module spona_tangents
   !> normal that is rounding. For a change of gradient it is the third-order terms of a local step.
   real(wp), parameter :: independent_normal = 1.0e-12_wp, independent_curvature = 1.0e-4_wp
   real(wp), parameter :: touching = 1.0e-6_wp  !< a constraint's slack, relative to the sizes
+  real(wp), parameter :: least_pivot = 1.0e-6_wp  !< a share of the largest
   real(wp), parameter :: above_error = 10      !< a slope is known at this many times its error
   !> The largest error of a differenced a_j'e_j, relative to it, with which the edges are of use.
   real(wp), parameter :: sharp = 1.0e-3_wp
@@ -95,6 +96,7 @@ contains
       normal = limit_normal(problem, side*i, top)
       own_noise = errors%of_row(i) + merge(errors%of_row(top), 0.0_wp, i <= problem%m)
       call find_pivot(normal, i > problem%m + problem%p, independent_normal, pivot, error)
+      if (pivot > 0 .and. i > problem%m .and. errors%are_none()) pivot = shortest_edge(pivot)
       if (pivot > 0) then
         if (abs(along(pivot)) <= above_error*own_noise*error) pivot = 0
       end if
@@ -107,6 +109,17 @@ contains
       row(pivot) = side*i
       noise(pivot) = own_noise
     end subroutine add_limit
+
+    !> At a stationary point the gradients of F and a constraint differ by next to nothing, which the
+    !> frame makes into a very long axis. An edge along that would give the constraint no multiplier.
+    integer function shortest_edge(largest)
+      integer, intent(in) :: largest
+      integer :: k
+
+      shortest_edge = maxloc([(abs(along(k))/maxval(abs(self%directions(:, k))/problem%sizes), &
+                               k=1, problem%n)], 1, (self%role == flat .or. self%role == sloping) .and. &
+                             abs(along) >= least_pivot*abs(along(largest)))
+    end function shortest_edge
 
     !> The tangent with the largest product with v, or 0. `along` gets all the products.
     subroutine find_pivot(v, sees_flat, tolerance, pivot, error)
@@ -207,12 +220,12 @@ contains
     type(minimax_problem), intent(in) :: problem
     integer, intent(in) :: i
     type(standard), intent(in) :: by
-    real(wp) :: below, above, near
+    real(wp) :: below, above, terms
 
     side = merge(-1, 1, problem%multipliers(i) < 0)
-    if (is_held(problem, i)) return
-    associate (k => i - problem%m, now => problem%now)
+    associate (k => i - problem%m, now => problem%now, u => abs(problem%multipliers(i)))
       if (k <= 0) then
+        if (u > 0) return
         side = merge(-1, 1, problem%absolute(i) .and. now%f(i) < 0)
         if (now%value - problem%level(i) > by%resolution) side = 0
         return
@@ -223,11 +236,12 @@ contains
         below = problem%region%slack(problem%p - k, now%x)
         above = problem%region%slack(k - problem%p, now%x)
       end if
+      terms = 0
+      if (min(below, above) <= huge(terms)) terms = sum(abs(limit_normal(problem, i, 0))*problem%sizes)
+      ! A step that ends on a distant constraint leaves it a weak multiplier, which means nothing.
+      if (u*terms > weak_slope(by) .or. is_equality(problem, i)) return
     end associate
-    side = 0
-    if (min(below, above) > huge(near)) return
-    near = touching*sum(abs(limit_normal(problem, i, 0))*problem%sizes)
-    if (min(below, above) <= near) side = merge(1, -1, above <= below)
+    side = merge(merge(1, -1, above <= below), 0, min(below, above) <= touching*terms)
   end function active_side
 
   !> The outward normal of a signed row. A function's is taken relative to row `top`, unless that is 0.

@@ -15,6 +15,7 @@ module spona_trail
   integer, parameter :: marks = 10  !< mark k is from 2**(k - 1) to 2**k steps old
   real(wp), parameter :: above_error = 10       !< a slope is known at this many times its error
   real(wp), parameter :: nearby = 0.1_wp        !< a distance, relative to the sizes of the variables
+  real(wp), parameter :: long_way = 0.5_wp, flattening = 4
 
   type :: trail
     private
@@ -79,6 +80,8 @@ contains
              above_error*errors%of_sum(problem%multipliers)*errors%gain_along(chord)
       if (rate <= threshold) cycle
       bend = self%values(k) - problem%now%value - threshold/2 - rate
+      ! Over a long way a valley flattens out, as 1 / t does, and a parabola promises too little.
+      if (any(abs(chord) > long_way*problem%sizes)) bend = bend/flattening
       fall = max(fall, rate*(rate/max(4*bend, rate)))
     end do
   end function promised_fall
