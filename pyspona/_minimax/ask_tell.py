@@ -1,8 +1,9 @@
 """`minimax` with the loop in the caller's hands."""
 
+import warnings
 import weakref
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,12 +18,16 @@ from .._problem.statement import Statement, read_start
 from .._results import MinimaxResult
 from .._status import Status
 
+_History = list[tuple[Array, Any]]  #: points, each with its values and Jacobian
+_FEASIBLE = 1e-9  #: a relative violation that does not count, in choosing where to go on from
+
 
 class AskTell:
     """Minimise a maximum whose values come from outside: a measurement, say, or a batch job.
 
     It visits the same points as `minimax` with a dense method. It can be pickled between any two
-    calls, and goes on by replaying what it was told.
+    calls, and goes on by replaying what it was told. If another release would have asked for other
+    points, it keeps those values, warns, and goes on from the best.
 
     Parameters
     ----------
@@ -68,28 +73,17 @@ class AskTell:
         refuse_keywords("AskTell", unknown)
         if callable(jac) or (isinstance(jac, str) and jac == "cs"):
             raise ValueError("jac of AskTell must be True, False, '2-point' or '3-point'")
-        limits = {
-            "tol": tol,
-            "maxiter": maxiter,
-            "maxfev": maxfev,
-            "noise": noise,
-            "diff_step": diff_step,
-        }
-        self._keywords = limits | {
+        self._keywords = {
             "x0": np.array(x0), "jac": jac, "absolute": absolute, "bounds": bounds,
-            "constraints": constraints, "method": method, "options": options,
+            "constraints": constraints, "method": method, "options": options, "tol": tol,
+            "maxiter": maxiter, "maxfev": maxfev, "noise": noise, "diff_step": diff_step,
         }  # fmt: skip
-        settings = Settings(method, options, **limits)
-        if settings.method not in DRIVERS:
-            raise ValueError(f"AskTell has no method {method!r}: it runs the dense methods")
-        start, shape = read_start(x0)
         self._told: list[Any] = []
         self._asked: list[Array] = []
+        self._earlier: _History = []  # told before a restart
+        self._known: dict[bytes, Any] = {}
         self._answers = answers = deque[Any]()
-        objective = Objective(lambda x: answers.popleft(), jac, (), shape)
-        self._problem = Statement(
-            objective, start, absolute, bounds, constraints, settings, None, None
-        )
+        self._problem = _statement(self._keywords, lambda x: answers.popleft())
         self._run: Run | None = None
         x, status = feasible_start(self._problem)
         self._result = None if status is Status.CONVERGED else self._problem.unstarted(x, status)
@@ -105,6 +99,8 @@ class AskTell:
         if self.done:
             raise RuntimeError("the solve has ended: call result()")
         points = self._points[len(self._answers) :].copy()
+        if self._known:
+            points = points[[x.tobytes() not in self._known for x in points]]
         return points.reshape(len(points), *(self._problem.x_shape or points.shape[1:]))
 
     def ask(self) -> Array:
@@ -123,15 +119,28 @@ class AskTell:
         """
         x = self.ask()
         answer = self._checked(values, jac, x.size)
-        self._answers.append(answer if self._problem.objective.call.gives_both else answer[0])
-        if len(self._answers) == len(self._points):
-            try:
-                self._advance()
-            except BaseException:
-                self.__setstate__(self.__getstate__())  # as it was before this call
-                raise
+        self._take(answer)
+        try:
+            self._go_on()
+        except BaseException:
+            self.__setstate__(self.__getstate__())  # as it was before this call
+            raise
         self._told.append(answer)
         self._asked.append(x)
+
+    def _take(self, answer: tuple[Any, Any]) -> None:
+        self._answers.append(answer if self._problem.objective.call.gives_both else answer[0])
+
+    def _go_on(self) -> None:
+        """Until a point is wanted whose values are not known."""
+        while not self.done:
+            if len(self._answers) == len(self._points):
+                self._advance()
+            elif answer := self._known.get(self._points[len(self._answers)].tobytes()):
+                self._take(answer)
+                self._problem.objective.nfev -= 1  # it was counted when it was told
+            else:
+                return
 
     def _checked(self, values: Any, jac: Any, n: int) -> tuple[Any, Any]:
         f, objective = number_array(values, "values").copy(), self._problem.objective
@@ -174,32 +183,66 @@ class AskTell:
             "keywords": self._keywords,
             "asked": self._asked,
             "told": self._told,
+            "earlier": self._earlier,
             "result": self._result,
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Another build may round differently and so ask for other points. It then starts afresh
-        from the best point that it was told of, and never takes a value for the wrong point."""
-        AskTell.__init__(self, **state["keywords"])
+        """Replay what was told. Another release or build may ask for other points. The solve then
+        starts afresh from the best point, and never takes a value for the wrong point."""
+        self._start_again(state["keywords"], state.get("earlier", []))
         if state["result"] is not None:
             self._result = state["result"]
             return
-        for x, answer in zip(state["asked"], state["told"], strict=True):
+        history = list(zip(state["asked"], state["told"], strict=True))
+        for x, answer in history:
             if self.done or not np.array_equal(self.ask(), x):
-                AskTell.__init__(
-                    self, **state["keywords"] | {"x0": _best_told(state, self._problem)}
-                )
-                return
+                break
             self.tell(*answer)
+        else:
+            return
+        warnings.warn(
+            f"This AskTell was saved by another release or build of pyspona, which asked for other "
+            f"points. It keeps the {len(history)} values it was told, and goes on from the best.",
+            stacklevel=2,
+        )
+        known = [*self._earlier, *history]
+        self._start_again(state["keywords"] | {"x0": _best_told(known, state["keywords"])}, known)
+
+    def _start_again(self, keywords: dict[str, Any], earlier: _History) -> None:
+        """The earlier values count as calls, and their points are not asked for again."""
+        AskTell.__init__(self, **keywords)
+        self._earlier = earlier
+        self._known = {x.tobytes(): answer for x, answer in earlier}
+        self._problem.objective.nfev = len(earlier)
+        self._go_on()
 
 
-def _best_told(state: dict[str, Any], problem: Statement) -> Array:
-    if not hasattr(problem, "absolute"):
-        return np.asarray(state["keywords"]["x0"])
-    tops = [
-        problem.levels(problem.objective.to_rows(f.ravel())).max()
-        if np.isfinite(f).all()
-        else np.inf
-        for f, _ in state["told"]
-    ]
-    return np.asarray(state["asked"][np.argmin(tops)])
+def _best_told(history: _History, keywords: dict[str, Any]) -> Array:
+    """Feasibility comes first, and then the maximum."""
+
+    def rank(entry: tuple[Array, Any]) -> tuple[float, float]:
+        x, answer = entry
+        if not np.isfinite(answer[0]).all():
+            return np.inf, np.inf
+        problem = _statement(keywords | {"x0": x, "jac": None}, lambda x: answer[0])
+        rows = problem.take_first_values(problem.x0)
+        region, limited = problem.region, rows[len(problem.absolute) :]
+        values = np.r_[limited, region.A @ problem.x0, problem.x0]
+        lower, upper = np.r_[problem.floor, region.lower], np.r_[problem.ceiling, region.upper]
+        excess = np.maximum(lower - values, values - upper) / (1 + abs(values))
+        return max(excess.max(), _FEASIBLE), problem.levels(rows).max()
+
+    return min(history, key=rank)[0]
+
+
+def _statement(keywords: dict[str, Any], fun: Callable[[Array], Any]) -> Statement:
+    limits = {name: keywords[name] for name in ("tol", "maxiter", "maxfev", "noise", "diff_step")}
+    settings = Settings(keywords["method"], keywords["options"], **limits)
+    if settings.method not in DRIVERS:
+        raise ValueError(f"AskTell has no method {settings.method!r}: it runs the dense methods")
+    start, shape = read_start(keywords["x0"])
+    return Statement(
+        Objective(fun, keywords["jac"], (), shape), start, keywords["absolute"], keywords["bounds"],
+        keywords["constraints"], settings, None, None,
+    )  # fmt: skip

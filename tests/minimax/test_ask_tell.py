@@ -41,16 +41,25 @@ def test_it_survives_a_pickle_after_every_value():
     assert result.fun == minimax(CB2.fun, CB2.x0).fun
 
 
-def test_a_replay_that_goes_astray_restarts_from_the_best_point():
-    solver = AskTell(CB2.x0, jac=True)
-    for _ in range(3):
-        x = solver.ask()
-        solver.tell(CB2.fun(x), CB2.jac(x))
+def test_a_replay_that_goes_astray_keeps_its_values_and_goes_on_from_the_best():
+    circle = NonlinearConstraint(np.linalg.norm, ub=1)
+    solver, told = AskTell([0.1, 0.2], constraints=circle), []
+    for _ in range(14):
+        told.append(solver.ask())
+        solver.tell(CB2.fun(told[-1]))
     state = solver.__getstate__()
-    state["asked"][1] = state["asked"][1] + 1e-15
-    solver.__setstate__(state)
-    assert solver.ask().tolist() == x.tolist()
-    assert finish(solver, CB2, True)[0].fun == pytest.approx(CB2.best)
+    state["asked"][1] = told[1] = told[1] + 1e-15
+    with pytest.warns(UserWarning, match="keeps the 14 values .* goes on from the best"):
+        solver.__setstate__(state)
+    best = min((x for x in told if x @ x <= 1 + 1e-9), key=CB2.value)
+    assert solver.ask() == pytest.approx(best, abs=1e-6)
+    solver, calls = pickle.loads(pickle.dumps(solver)), 0
+    while not solver.done:
+        assert not any(np.array_equal(solver.ask(), x) for x in told)
+        solver.tell(CB2.fun(solver.ask()))
+        calls += 1
+    assert solver.result().nfev == 14 + calls
+    assert solver.result().fun == pytest.approx(2 * (2 - 0.5**0.5) ** 2)
 
 
 def test_a_nonlinear_constraint():

@@ -23,7 +23,8 @@ def old():
 
 @pytest.fixture(scope="module")
 def second():
-    return pickle.loads((STORED / "format2.pickle").read_bytes())
+    with pytest.warns(UserWarning, match="goes on from the best"):  # a waiting AskTell
+        return pickle.loads((STORED / "format2.pickle").read_bytes())
 
 
 def test_results_and_programs_of_format_2_load_whole(second):
