@@ -4,7 +4,7 @@
 # make lint      ruff, mypy, fortitude and the order of the Fortran folders and Python packages
 # make record    record the regression outputs and the tables in the docs again
 # make pictures  draw the pictures of the docs again
-# make trust     the rate of false successes, on several thousand fits
+# make trust     the rates of false verdicts, on thousands of problems of each kind
 # make stress    150,000 awkward quadratic programs
 # make bench     the benchmarks, beside the peers
 # make wheel     a self-contained wheel in dist/
@@ -54,6 +54,8 @@ pictures: $(BUILT) $(VENV)/has-test
 
 trust: $(BUILT) $(VENV)/has-test
 	$(VENV)/bin/python tests/support/stress_verdict.py
+	$(VENV)/bin/python tests/support/stress_constraints.py
+	$(VENV)/bin/python tests/support/stress_sparse.py
 
 stress: $(BUILT)
 	$(VENV)/bin/python tests/support/stress_qp.py

@@ -14,7 +14,8 @@ module spona_differences
 
   !> A rough difference is lost in rounding, and is taken again, below this many times the noise.
   real(wp), parameter :: lost = 1.0e3_wp
-  real(wp), parameter :: curved = 30  !< a second difference this many times the first leaves no slope
+  !> A second difference this many times the first leaves no slope.
+  real(wp), parameter :: curved = 30
   !> Near zero, a variable's size may fall to this share of the largest it has had.
   real(wp), parameter :: least_size = 1.0e-12_wp
   !> Limits on the aims of a careful step. The lower ones keep its differences clear of the noise,
@@ -191,8 +192,9 @@ contains
     call ask(self)
   end subroutine observe
 
-  !> A first forward difference that had to be lengthened may show only curvature, as at a stationary
-  !> start. Its slope would then mislead every guess at a size, so it is taken again as a central one.
+  !> A first forward difference that had to be lengthened may show only curvature, as at a
+  !> stationary start. Its slope would then mislead every guess at a size, so it is taken again as a
+  !> central one.
   pure subroutine confirm(self)
     type(difference_gradients), intent(inout) :: self
     integer :: j
@@ -252,7 +254,8 @@ contains
       it%is_done = it%is_done .or. first >= lost .or. &
                    (.not. self%is_first .and. &
                     least_latitude*step >= rough_step(self)*self%largest(j))
-      if (self%is_first .and. first >= lost .and. least_latitude*rough_step(self)*self%largest(j) < step) then
+      if (self%is_first .and. first >= lost .and. &
+          least_latitude*rough_step(self)*self%largest(j) < step) then
         self%was_lost(j) = .true.
         if (self%central) self%largest(j) = step/rough_step(self)
       end if

@@ -20,7 +20,8 @@ module spona_noise
   !> The line is long enough when the watched row changes by this share of itself.
   real(wp), parameter :: visible_change = 1.0e-3_wp
   real(wp), parameter :: least_growth = 4, most_growth = 300, shrinkage = 30
-  !> Noise above this share of the largest value must show again on a shorter line, within the factor.
+  !> Noise above this share of the largest value must show again on a shorter line, within the
+  !> factor.
   real(wp), parameter :: strong = 1.0e-6_wp, same_noise = 6
 
   !> Call `start`, and then `observe` with the values at `points` until there are none.

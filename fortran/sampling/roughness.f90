@@ -1,8 +1,8 @@
 !> Whether a function of t is rough on every scale, as noise and rounding are.
 !>
 !> A kink or a fast oscillation spoils a polynomial fit as noise does, but it is continuous. So an
-!> interval is cut in two again and again, keeping the part whose inner value strays further from its
-!> chord. That distance dies away if the function is continuous, and stays at a jump.
+!> interval is cut in two again and again, keeping the part whose inner value strays further from
+!> its chord. That distance dies away if the function is continuous, and stays at a jump.
 module spona_roughness
   use spona_kinds, only: is_finite, wp
   implicit none (type, external)

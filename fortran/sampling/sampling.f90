@@ -133,8 +133,8 @@ contains
     if (is_at) is_at = self%differences%is_at(x)
   end function is_at
 
-  !> Whether the last differences were taken with care at the current point, for about the noise that
-  !> its active rows are now known to have.
+  !> Whether the last differences were taken with care at the current point, for about the noise
+  !> that its active rows are now known to have.
   pure logical function suit_noise(self, problem)
     class(sampler), intent(in) :: self
     type(minimax_problem), intent(in) :: problem
@@ -146,7 +146,8 @@ contains
     if (.not. suit_noise) return
     errors = self%errors()
     assumed = errors%of_sum(problem%multipliers)
-    associate (known => norm2([(problem%multipliers(i)*problem%row_noise(i), i=1, size(problem%noise))]))
+    associate (known => norm2([(problem%multipliers(i)*problem%row_noise(i), i=1, &
+                                size(problem%noise))]))
       suit_noise = max(assumed, known) <= similar_noise*min(assumed, known)
     end associate
   end function suit_noise
@@ -167,7 +168,8 @@ contains
     real(wp) :: missed(size(problem%noise))
 
     missed = problem%without_linear_part(point(self%points(:, 1), &
-                                               without_kinks(self, self%answers(:, 1), self%centre)))
+                                               without_kinks(self, self%answers(:, 1), &
+                                                             self%centre)))
     missed = abs(missed - problem%now%f)/sqrt(real(problem%n, wp))
     errors = self%errors()
     errors%noise = merge(max(errors%noise, missed), huge(eps), missed <= huge(eps))

@@ -47,8 +47,8 @@ contains
     end associate
   end function is_on_plateau
 
-  !> Whether the step s to `trial` leaves a constraint violated no less than before, and its gradient
-  !> g has collapsed, so that |g|'|s| falls short of the violation.
+  !> Whether the step s to `trial` leaves a constraint violated no less than before, and its
+  !> gradient g has collapsed, so that |g|'|s| falls short of the violation.
   pure logical function has_lost_constraint(problem, trial, g)
     type(minimax_problem), intent(in) :: problem
     type(point), intent(in) :: trial
@@ -58,9 +58,11 @@ contains
     has_lost_constraint = .false.
     if (trial%feasible) return
     step = abs(trial%x - problem%now%x)
-    associate (excess => problem%excess(trial), before => matmul(step, abs(problem%g(:, problem%m + 1:))), &
+    associate (excess => problem%excess(trial), before => matmul(step, &
+        abs(problem%g(:, problem%m + 1:))), &
                after => matmul(step, abs(g(:, problem%m + 1:))))
-      has_lost_constraint = any(excess >= max(problem%excess(problem%now), problem%tolerance) .and. &
+      has_lost_constraint = any(excess >= max(problem%excess(problem%now), &
+                                              problem%tolerance) .and. &
                                 after < collapse*min(excess, before))
     end associate
   end function has_lost_constraint

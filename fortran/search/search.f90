@@ -19,7 +19,7 @@ module spona_search
   use spona_status, only: converged, gradients_not_finite, infeasible, interrupted, &
                           iteration_limit, out_of_memory, running, stalled, unbounded, &
                           values_not_finite
-  use spona_verdict, only: after_claim, after_crawl, after_failure, go_on, minimum, move_lower, &
+  use spona_verdict, only: after_claim, after_crawl, after_failure, go_on, minimum, move_on, &
                            no_way_on, ruling, try_again, verdict, wants_gradients, &
                            wants_samples, wants_values
   implicit none (type, external)
@@ -226,8 +226,8 @@ contains
     if (self%trial%is_better_than(self%best)) call self%best%copy_from(self%trial)
   end subroutine take_values
 
-  !> New gradients or noise change the constraints' weights and tolerances. The tolerances speak only
-  !> for the current point.
+  !> New gradients or noise change the constraints' weights and tolerances. The tolerances speak
+  !> only for the current point.
   subroutine rate_best(self)
     type(local_search), intent(inout) :: self
     logical :: was_feasible
@@ -411,7 +411,7 @@ contains
       select case (ruled%outcome)
       case (minimum)
         call self%finish(converged)
-      case (move_lower)
+      case (move_on)
         self%method%explored = maxval(abs(ruled%x - problem%now%x)/problem%sizes)
         call problem%note_move(ruled%x)
         call move_to(self, ruled%x, is_evaluated=.not. any(abs(ruled%x - self%trial%x) > 0))
@@ -473,8 +473,8 @@ contains
     call run(self, none)
   end subroutine restart_at
 
-  !> Go on from the best point, if it is feasible. If that is not the last one visited, the first steps
-  !> are short, since long ones have led away from it before.
+  !> Go on from the best point, if it is feasible. If that is not the last one visited, the first
+  !> steps are short, since long ones have led away from it before.
   subroutine return_to_feasible(self, has_returned)
     class(local_search), intent(inout), target :: self
     logical, intent(out) :: has_returned

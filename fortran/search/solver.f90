@@ -142,14 +142,16 @@ contains
         call outer%visit(x(:, 1), supplied, is_over)
       end if
       if (.not. is_over) call inner%advance(supplied)
-      if (is_over .or. any(inner%status == [converged, stalled])) call outer%return_to_feasible(is_over)
+      if (is_over .or. any(inner%status == [converged, &
+                                            stalled])) call outer%return_to_feasible(is_over)
     end associate
     if (.not. is_over .and. self%restoring%status /= running) call end_restoration(self, is_over)
     if (is_over) deallocate (self%restoring)
   end subroutine advance_restoration
 
-  !> The restoration has ended, and no feasible point is known. F may have drawn the search to a local
-  !> minimum of the violation, so that is minimised from the start too, before the solve fails.
+  !> The restoration has ended, and no feasible point is known. F may have drawn the search to a
+  !> local minimum of the violation, so that is minimised from the start too, before the solve
+  !> fails.
   subroutine end_restoration(self, goes_on)
     class(minimax_solver), intent(inout), target :: self
     logical, intent(out) :: goes_on  !< the search does

@@ -37,10 +37,12 @@ module spona_examination
   !> The pair (s, y) of a step is reused only if s'y and the change of F since are at most
   !> max(nearness F, min(near_thresholds threshold, least_nearness F)).
   real(wp), parameter :: nearness = 1.0e-3_wp, near_thresholds = 300, least_nearness = 0.03_wp
-  !> Nor is it reused if s'y is below this share of the threshold: it would speak for a far longer step.
+  !> Nor is it reused if s'y is below this share of the threshold: it would speak for a far longer
+  !> step.
   real(wp), parameter :: telling_rise = 1.0e-3_wp
-  !> Along a slope of q in the frame the model predicts a fall of q**2 F / 2, but a fit can gain about
-  !> q F. So its axes are lengthened until q = 10 threshold / F, kept within these limits, is a doubt.
+  !> Along a slope of q in the frame the model predicts a fall of q**2 F / 2, but a fit can gain
+  !> about q F. So its axes are lengthened until q = 10 threshold / F, kept within these limits, is
+  !> a doubt.
   real(wp), parameter :: doubtful_slope(2) = [1.0e-7_wp, 1.0e-4_wp]
   real(wp), parameter :: first_fall = 100  !< in thresholds, at the first point of a model's step
   !> A probe explains a predicted fall if it adds this share to the curvature along the step.
@@ -71,7 +73,7 @@ module spona_examination
   contains
     procedure :: reserve, trust_driver, note_step, forget_curvature
     procedure :: find_frame, predict_fall, start, observe_values, observe_gradients, observe_points
-    procedure :: wanted_points, lower_point
+    procedure :: wanted_points, lower_point, escape_point
   end type examination
 
 contains
@@ -127,6 +129,15 @@ contains
     x = self%probe%lowest
   end function lower_point
 
+  !> As `survey%escape`, after `is_minimum`. It is empty if there is none.
+  pure function escape_point(self) result(x)
+    class(examination), intent(in) :: self
+    real(wp), allocatable :: x(:)
+
+    allocate (x(0))
+    if (self%is_surveying .and. allocated(self%survey%escape)) x = self%survey%escape
+  end function escape_point
+
   !> Set the standard and the frame for the current point. A frame `for_driver` proves nothing, so
   !> where the functions are too few to shape it, it takes the curvature of all recent steps.
   subroutine find_frame(self, problem, for_driver)
@@ -153,7 +164,9 @@ contains
   end subroutine find_frame
 
   !> The vectors y / sqrt(s'y) that speak for the current point. The residuals of a fit are seldom
-  !> convex, and over short steps differences show only their error; there, only probes count.
+  !> convex, and over short steps differences show only their error. Nor is a Lagrangian convex
+  !> across nonlinear constraints, which matters where noise lets long steps in. There, only probes
+  !> count.
   pure function local_curvature(self, problem) result(rows)
     type(examination), intent(in) :: self
     type(minimax_problem), intent(in) :: problem
@@ -164,6 +177,7 @@ contains
       near = max(nearness*f, min(near_thresholds*threshold, least_nearness*f))
       if (any(problem%absolute) .and. .not. self%is_first_order_only) near = -1
       if (.not. self%errors%are_none()) near = -1
+      if (problem%p > 0 .and. threshold > self%precision*f) near = -1
       rows = self%curvature%local_rows(problem%now%value, near, telling_rise*threshold)
     end associate
   end function local_curvature
@@ -242,6 +256,7 @@ contains
     self%most_products = most_products
     self%probes_left = problem%n + 2
     self%may_survey_first = .true.
+    self%is_surveying = .false.
     self%is_plain = .true.
     self%by = standard_at(problem, self%precision, self%floor)
     self%state = testing_first_order

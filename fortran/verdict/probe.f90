@@ -47,7 +47,7 @@ module spona_probe
     real(wp) :: alpha = 0, rise = 0
     real(wp), allocatable :: offset(:)  !< the step to where `rise` was measured
     logical :: is_straight = .true.     !< the region did not bend that step
-    logical :: has_fallen_in_vain = .false.  !< somewhere L fell, but F did not
+    real(wp), allocatable :: in_vain(:)  !< the first point where L fell but F did not, if any
     integer :: widest = 0
     real(wp), allocatable, private :: direction(:), gradient(:), rounding(:)
     real(wp), private :: slope = 0      !< the first-order change of F that alpha = 1 promises
@@ -214,7 +214,8 @@ contains
     if (self%gain > 0) then
       self%state = found_lower
     else if (.not. is_finite(self%change) .or. self%change < -visible) then
-      if (self%change < 0) self%has_fallen_in_vain = .true.
+      if (self%change < 0 .and. .not. allocated(self%in_vain)) self%in_vain = problem%now%x + &
+                                                                              self%offset
       call retreat(self, problem, 1/growth)
     else if (self%at_vertex) then
       self%state = merge(found_rise, found_nothing, self%rise > 0)

@@ -20,7 +20,8 @@ module spona_slope_check
   !> A slope is wrong if it errs by this share of its terms, beyond the second-order change and this
   !> many times the noise.
   real(wp), parameter :: wrong_share = 0.02_wp, noise_margin = 30
-  !> A step bears the gradients out only if they are this good, since it tries one direction by chance.
+  !> A step bears the gradients out only if they are this good, since it tries one direction by
+  !> chance.
   real(wp), parameter :: exact_share = 1.0e-5_wp
   integer, parameter :: most_rounds = 4
 
@@ -108,7 +109,8 @@ contains
       do i = 1, size(self%rows)
         associate (g => problem%g(:, self%rows(i)), far => changes(i, k), near => changes(i, k + 1))
           allowed = wrong_share*norm2(g*s) + 4*abs(far - 2*near) + noise_margin* &
-                    (problem%row_noise(self%rows(i)) + errors%of_row(self%rows(i))*errors%gain_along(s))
+                    (problem%row_noise(self%rows(i)) + &
+                     errors%of_row(self%rows(i))*errors%gain_along(s))
           if (abs(4*near - far - sum(g*s)) > allowed) self%has_failed = .true.
         end associate
       end do
@@ -117,7 +119,8 @@ contains
   end subroutine observe
 
   !> The same test on a step of the driver, which costs nothing: by the trapezoid rule, each active
-  !> row changes by (g + g_new)'s / 2. A step that is lost in the noise leaves `is_confirmed` as it is.
+  !> row changes by (g + g_new)'s / 2. A step that is lost in the noise leaves `is_confirmed` as it
+  !> is.
   pure subroutine step_confirms(problem, trial, g, is_confirmed)
     type(minimax_problem), intent(in) :: problem
     type(point), intent(in) :: trial

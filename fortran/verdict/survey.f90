@@ -35,7 +35,8 @@ module spona_survey
   integer, parameter, public :: few_tangents = 12
   !> Differences have lost a valley if their error along it is worth this share of the threshold.
   real(wp), parameter :: lost_slope = 0.1_wp
-  !> With a rise this many times the noise, a probe is so long that y may be differenced on one side.
+  !> With a rise this many times the noise, a probe is so long that y may be differenced on one
+  !> side.
   real(wp), parameter :: far_above_noise = 1.0e5_wp
 
   !> What a probe along one side has shown.
@@ -54,13 +55,16 @@ module spona_survey
     !> Whether the fall is within the threshold, and the gradients were good enough to show it.
     logical, public :: is_conclusive = .false.
     logical, public :: is_smooth = .true.   !< no probe has strayed from a parabola
+    !> A nearby point from which a driver might find a way down that no probe did. There is one if
+    !> the Lagrangian fell where F did not, or if several flat functions are level with F.
+    real(wp), allocatable, public :: escape(:)
     type(tangent_space) :: tangents
     type(cone) :: cone
     type(standard) :: by
     type(gradient_errors) :: errors
     integer :: stage = first_side
     integer :: edge = 0
-    logical :: has_fallen_in_vain = .false.  !< as in `line_probe`
+    logical :: is_tied = .false.            !< as in `share_multiplier`
     !> At which the last probe found its rise, relative to the sizes. The next starts no further.
     real(wp) :: last_distance = 1
     integer :: sloping_left = 0, products_left = 0, levels_left = 0
@@ -84,11 +88,10 @@ contains
     integer, intent(in) :: most_sloping   !< to be probed, if there are many; or negative for none
     integer, intent(in) :: most_products  !< tangents whose y is differenced, if there are many
     type(line_probe), intent(inout) :: probe
-    logical :: is_tied
 
     self%by = by
     self%errors = errors
-    call share_multiplier(problem, axes, by, is_tied)
+    call share_multiplier(problem, axes, by, self%is_tied)
     call self%tangents%find(problem, axes, curvature, errors, by)
     self%is_conclusive = .not. self%tangents%is_blurred .and. &
                          complementarity_gap(problem) <= by%threshold
@@ -99,7 +102,7 @@ contains
       self%products_left = merge(all, most_products, all <= few_tangents)
     end associate
     self%levels_left = few_tangents
-    if (is_tied) then
+    if (self%is_tied) then
       call self%tangents%give_up_tangents()
       call open_cone(self, problem, probe)
     else
@@ -108,7 +111,8 @@ contains
   end subroutine start
 
   !> Where several functions are level with F and all is flat, any one of them can fall while F does
-  !> not. They then share the multiplier equally, and the cone looks for the steepest fall of that sum.
+  !> not. They then share the multiplier equally, and the cone looks for the steepest fall of that
+  !> sum.
   pure subroutine share_multiplier(problem, axes, by, is_tied)
     type(minimax_problem), intent(inout) :: problem
     type(frame), intent(in) :: axes
@@ -169,9 +173,10 @@ contains
     type(minimax_problem), intent(in) :: problem
     type(line_probe), intent(inout) :: probe
 
-    if (probe%has_fallen_in_vain) then
-      self%has_fallen_in_vain = .true.
-      self%is_conclusive = .false.
+    if (allocated(probe%in_vain)) self%is_conclusive = .false.
+    if (.not. allocated(self%escape)) then
+      if (allocated(probe%in_vain)) self%escape = probe%in_vain
+      if (self%is_tied .and. any(probe%state == [found_rise, found_level])) self%escape = probe%x
     end if
     select case (self%stage)
     case (first_side, second_side)
@@ -191,7 +196,8 @@ contains
       if (self%edge > 0 .and. any(abs(probe%offset) > 0)) then
         associate (length => maxval(abs(probe%offset)/problem%sizes))
           if (probe%state == found_rise) call self%cone%set_length(self%edge, length)
-          if (probe%state /= found_rise) call self%cone%set_length(self%edge, min(local*length, 1.0_wp))
+          if (probe%state /= found_rise) call self%cone%set_length(self%edge, min(local*length, &
+                                                                                  1.0_wp))
         end associate
       end if
       call next_edge(self, problem, probe)
@@ -248,7 +254,8 @@ contains
     if (self%stage == first_side) then
       call send(self, problem, probe, second_side, -self%direction, first_tangent)
     else if (all(self%seen%rise <= 0)) then
-      ! Values that no probe could move may have too few digits, which rough differences cannot tell.
+      ! Values that no probe could move may have too few digits, which rough differences cannot
+      ! tell.
       if (self%errors%is_rough .and. .not. any(self%seen%is_level)) self%is_conclusive = .false.
       self%levels_left = self%levels_left - 1
       call self%tangents%settle(self%direction, 0.0_wp, 0.0_wp)
@@ -356,7 +363,7 @@ contains
     else
       if (self%fall > self%by%threshold) self%is_conclusive = .false.
       self%need = is_over
-      if (self%tangents%number_of(edge) > 0 .or. self%has_fallen_in_vain) then
+      if (self%tangents%number_of(edge) > 0 .or. allocated(self%escape)) then
         call open_cone(self, problem, probe)
       end if
     end if

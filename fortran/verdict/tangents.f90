@@ -24,8 +24,8 @@ module spona_tangents
   private
   public :: tangent_space
 
-  !> What a direction is. No row changes along a flat tangent, and some row does along a sloping one.
-  !> A measured one has its curvature known, and a level one has shown none.
+  !> What a direction is. No row changes along a flat tangent, and some row does along a sloping
+  !> one. A measured one has its curvature known, and a level one has shown none.
   integer, parameter, public :: flat = 1, sloping = 2, measured = 3, level = 4, edge = 5
   integer, parameter :: dropped = 0
 
@@ -110,14 +110,16 @@ contains
       noise(pivot) = own_noise
     end subroutine add_limit
 
-    !> At a stationary point the gradients of F and a constraint differ by next to nothing, which the
-    !> frame makes into a very long axis. An edge along that would give the constraint no multiplier.
+    !> At a stationary point the gradients of F and a constraint differ by next to nothing, which
+    !> the frame makes into a very long axis. An edge along that would give the constraint no
+    !> multiplier.
     integer function shortest_edge(largest)
       integer, intent(in) :: largest
       integer :: k
 
       shortest_edge = maxloc([(abs(along(k))/maxval(abs(self%directions(:, k))/problem%sizes), &
-                               k=1, problem%n)], 1, (self%role == flat .or. self%role == sloping) .and. &
+                               k=1, problem%n)], 1, (self%role == flat .or. &
+                                                     self%role == sloping) .and. &
                              abs(along) >= least_pivot*abs(along(largest)))
     end function shortest_edge
 
@@ -237,14 +239,16 @@ contains
         above = problem%region%slack(k - problem%p, now%x)
       end if
       terms = 0
-      if (min(below, above) <= huge(terms)) terms = sum(abs(limit_normal(problem, i, 0))*problem%sizes)
+      if (min(below, above) <= huge(terms)) terms = &
+          sum(abs(limit_normal(problem, i, 0))*problem%sizes)
       ! A step that ends on a distant constraint leaves it a weak multiplier, which means nothing.
       if (u*terms > weak_slope(by) .or. is_equality(problem, i)) return
     end associate
     side = merge(merge(1, -1, above <= below), 0, min(below, above) <= touching*terms)
   end function active_side
 
-  !> The outward normal of a signed row. A function's is taken relative to row `top`, unless that is 0.
+  !> The outward normal of a signed row. A function's is taken relative to row `top`, unless that is
+  !> 0.
   pure function limit_normal(problem, row, top) result(normal)
     type(minimax_problem), intent(in) :: problem
     integer, intent(in) :: row, top
@@ -328,7 +332,8 @@ contains
   end function next_tangent
 
   !> All directions, with those set to zero whose product with a change of gradient is not needed:
-  !> the measured ones are conjugate to any tangent, and the next tangent takes the first one's place.
+  !> the measured ones are conjugate to any tangent, and the next tangent takes the first one's
+  !> place.
   pure function open_directions(self, leave_first) result(directions)
     class(tangent_space), intent(in) :: self
     logical, intent(in) :: leave_first

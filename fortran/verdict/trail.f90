@@ -1,8 +1,8 @@
 !> What the way that a solve has come says about its end.
 !>
 !> Near a point, noise can hide a slow descent along a curved valley. Over the chord d from an
-!> earlier iterate, though, F has fallen by D, far more than its noise. If the Lagrangian still falls
-!> along d at the rate q, the parabola through those data promises q**2 / (4 (D - q)) more.
+!> earlier iterate, though, F has fallen by D, far more than its noise. If the Lagrangian still
+!> falls along d at the rate q, the parabola through those data promises q**2 / (4 (D - q)) more.
 module spona_trail
   use spona_gradient_errors, only: gradient_errors
   use spona_kinds, only: is_finite, wp
@@ -14,13 +14,14 @@ module spona_trail
 
   integer, parameter :: marks = 10  !< mark k is from 2**(k - 1) to 2**k steps old
   real(wp), parameter :: above_error = 10       !< a slope is known at this many times its error
-  real(wp), parameter :: nearby = 0.1_wp        !< a distance, relative to the sizes of the variables
-  real(wp), parameter :: long_way = 0.5_wp, flattening = 4
+  !> A distance, relative to the sizes of the variables.
+  real(wp), parameter :: nearby = 0.1_wp
 
   type :: trail
     private
     integer, public :: steps = 0
-    !> The largest second-order change, over the sizes of the variables, that nearby steps have shown.
+    !> The largest second-order change, over the sizes of the variables, that nearby steps have
+    !> shown.
     real(wp), public :: bend = 0
     real(wp), allocatable :: start(:), x(:, :), place_of_bend(:)
     real(wp) :: values(marks) = -huge(1.0_wp)
@@ -57,13 +58,15 @@ contains
     bend = 0
     if (sum(s*y) > tiny(bend)) bend = (sum(abs(y)*problem%sizes)/sqrt(sum(s*y)))**2
     if (.not. is_finite(bend)) return
-    if (bend > self%bend .or. any(abs(problem%now%x - self%place_of_bend) > nearby*problem%sizes)) then
+    if (bend > self%bend .or. any(abs(problem%now%x - self%place_of_bend) > &
+                                  nearby*problem%sizes)) then
       self%bend = bend
       self%place_of_bend = problem%now%x + s
     end if
   end subroutine note_step
 
-  !> The most that any chord promises, if its q is above the threshold. Half of that is the noise in D.
+  !> The most that any chord promises, if its q is above the threshold. Half of that is the noise in
+  !> D.
   pure real(wp) function promised_fall(self, problem, errors, threshold) result(fall)
     class(trail), intent(in) :: self
     type(minimax_problem), intent(in) :: problem
@@ -80,8 +83,6 @@ contains
              above_error*errors%of_sum(problem%multipliers)*errors%gain_along(chord)
       if (rate <= threshold) cycle
       bend = self%values(k) - problem%now%value - threshold/2 - rate
-      ! Over a long way a valley flattens out, as 1 / t does, and a parabola promises too little.
-      if (any(abs(chord) > long_way*problem%sizes)) bend = bend/flattening
       fall = max(fall, rate*(rate/max(4*bend, rate)))
     end do
   end function promised_fall

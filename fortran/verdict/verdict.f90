@@ -39,17 +39,18 @@ module spona_verdict
   integer, parameter, public :: has_ruled = 0, wants_values = 1, wants_gradients = 2, &
                                 wants_samples = 3
   !> The outcomes of a ruling.
-  integer, parameter, public :: minimum = 1, move_lower = 2, go_on = 3, try_again = 4, &
+  integer, parameter, public :: minimum = 1, move_on = 2, go_on = 3, try_again = 4, &
                                 no_way_on = 5, cut_short = 6
 
   type :: ruling
     integer :: outcome = no_way_on
-    real(wp), allocatable :: x(:)         !< the lower point, for `move_lower`
+    real(wp), allocatable :: x(:)         !< where to go on from, for `move_on`
     integer :: status = running           !< that ends the solve, for `cut_short`
     logical :: has_wrong_slopes = .false. !< the values do not change as the gradients say
   end type ruling
 
-  integer, parameter :: closed = 0, testing_differences = 1, measuring_noise = 2, differencing = 3, &
+  integer, parameter :: closed = 0, testing_differences = 1, measuring_noise = 2, differencing = &
+                                 3, &
                         examining = 4, checking_slopes = 5
 
   !> Differences are taken again along the frame if a slope along it is less accurate than this, and
@@ -58,9 +59,10 @@ module spona_verdict
   integer, parameter :: most_passes = 8
   !> A second doubt ends the solve unless F has fallen by this many thresholds since the first.
   real(wp), parameter :: real_progress = 100
-  !> F has vanished below this share of its scale, if it fell by less than `fast_fall` since the last
-  !> opening, and its slope is below `vanished_slope` times that scale.
-  real(wp), parameter :: vanished = 1.0e3_wp*eps, vanished_slope = 100*sqrt(vanished), fast_fall = 10
+  !> F has vanished below this share of its scale, if it fell by less than `fast_fall` since the
+  !> last opening, and its slope is below `vanished_slope` times that scale.
+  real(wp), parameter :: vanished = 1.0e3_wp*eps, vanished_slope = 100*sqrt(vanished), &
+                                    fast_fall = 10
   !> Below this share it does not matter how fast F fell, and only a saddle is looked for.
   real(wp), parameter :: long_vanished = vanished**1.5_wp
   !> A method that has stopped short once is held to at least this precision, since its loose test
@@ -68,7 +70,8 @@ module spona_verdict
   real(wp), parameter :: refuted_precision = 1.0e-6_wp
   !> A kink may lie on the way to a smooth minimum, so wrong slopes end a solve only this often.
   integer, parameter :: most_wrong_slopes = 3
-  !> With many tangents, the survey differences one change of gradient for so many steps of the driver.
+  !> With many tangents, the survey differences one change of gradient for so many steps of the
+  !> driver.
   integer, parameter :: steps_per_product = 3
 
   type :: verdict
@@ -88,6 +91,8 @@ module spona_verdict
     logical :: was_refuted = .false.   !< a lower point has been found before
     integer :: passes = 0, wrong_slopes = 0
     real(wp) :: last_volume = 0, value_in_doubt = infinity
+    real(wp) :: value_left = infinity  !< F at `point_left`
+    real(wp), allocatable :: point_left(:)  !< a likely minimum, from which an escape is being tried
     real(wp) :: last_value = infinity  !< F at the last opening
   contains
     procedure :: reserve, set_standard, note_step
@@ -236,9 +241,9 @@ contains
     if (present(status)) self%ruled%status = status
   end subroutine close_with
 
-  !> The scale beside which F and its gradient have both sunk to rounding, as a sum of squares does; or
-  !> zero if they have not. It is the second-order change over the sizes of the variables, or F at the
-  !> start if that is less.
+  !> The scale beside which F and its gradient have both sunk to rounding, as a sum of squares does;
+  !> or zero if they have not. It is the second-order change over the sizes of the variables, or F
+  !> at the start if that is less.
   pure real(wp) function vanishing_scale(self, problem) result(scale)
     type(verdict), intent(in) :: self
     type(minimax_problem), intent(in) :: problem
@@ -253,7 +258,8 @@ contains
   end function vanishing_scale
 
   !> Rough differences will do if their error, as a noise in the values, is below the resolution.
-  !> Wild slopes inflate that through the rounding of x, so near F it counts only if a step bore them out.
+  !> Wild slopes inflate that through the rounding of x, so near F it counts only if a step bore
+  !> them out.
   subroutine take_test(self, problem, samples)
     type(verdict), intent(inout), target :: self
     type(minimax_problem), intent(inout) :: problem
@@ -364,7 +370,8 @@ contains
     is_trusted = self%is_confirmed .and. .not. self%has_struggled
     associate (test => self%test, value => problem%now%value)
       if (test%state == is_minimum .and. self%noise(problem) > 0) then
-        if (self%trail%promised_fall(problem, test%errors, self%threshold()) > self%threshold()) then
+        if (self%trail%promised_fall(problem, test%errors, self%threshold()) > &
+            self%threshold()) then
           test%state = is_in_doubt
         end if
       end if
@@ -376,10 +383,11 @@ contains
         return
       case (is_minimum)
         call close_with(self, minimum)
-        is_trusted = test%is_plain .and. (is_trusted .or. self%is_published .or. test%errors%is_rough)
+        is_trusted = test%is_plain .and. (is_trusted .or. self%is_published .or. &
+                                          test%errors%is_rough)
         is_trusted = is_trusted .or. is_zero(self, problem)
       case (is_not_minimum)
-        call close_with(self, move_lower)
+        call close_with(self, move_on)
         self%ruled%x = test%lower_point()
         if (self%may_tighten) test%precision = min(test%precision, refuted_precision)
         is_trusted = is_trusted .or. test%errors%is_rough
@@ -390,14 +398,41 @@ contains
           return
         end if
         call close_with(self, no_way_on)
-        if (value < self%value_in_doubt - real_progress*test%by%threshold) call close_with(self, go_on)
+        if (value < self%value_in_doubt - real_progress*test%by%threshold) call close_with(self, &
+                                                                                           go_on)
         if (self%ruled%outcome == go_on) self%value_in_doubt = value
       end select
+      if (.not. self%is_published) call try_escape(self, problem, is_trusted)
       if (is_trusted) return
       call self%check%start(problem, test%by)
     end associate
     call follow_check(self, problem, samples)
   end subroutine follow_test
+
+  !> If the survey names a point to escape by, the driver starts afresh there before a success
+  !> stands. Should that lead no lower, the solve comes back, and the second ruling is final.
+  subroutine try_escape(self, problem, is_final)
+    type(verdict), intent(inout) :: self
+    type(minimax_problem), intent(in) :: problem
+    logical, intent(inout) :: is_final  !< the slopes need no check
+
+    associate (now => problem%now, margin => self%threshold(), outcome => self%ruled%outcome)
+      if (outcome == minimum .and. now%value < self%value_left - real_progress*margin) then
+        self%ruled%x = self%test%escape_point()
+        if (size(self%ruled%x) == 0) return
+        self%value_left = now%value
+        self%point_left = now%x
+      else if (allocated(self%point_left) .and. now%value >= self%value_left - margin .and. &
+               (outcome == no_way_on .or. now%value > self%value_left + margin .and. &
+                outcome == minimum)) then
+        call move_alloc(self%point_left, self%ruled%x)
+      else
+        return
+      end if
+      outcome = move_on
+      is_final = .true.
+    end associate
+  end subroutine try_escape
 
   !> Whether F has fallen to zero, as a sum of absolute values does at its kinks.
   pure logical function is_zero(self, problem)

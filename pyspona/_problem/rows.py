@@ -25,7 +25,7 @@ _BATCH = 64  #: points that are held at once, where each may be long
 
 def complex_steps(x: Array) -> Array:
     size = np.where(abs(x) > _LEAST_STEP**3, abs(x), 1)
-    return np.clip(_LEAST_STEP, _COMPLEX_STEP * size, _LONGEST_SHARE * size)
+    return np.asarray(np.clip(_LEAST_STEP, _COMPLEX_STEP * size, _LONGEST_SHARE * size))
 
 
 @dataclass

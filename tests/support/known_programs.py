@@ -127,7 +127,8 @@ def rotation(rng):
     identity = np.eye(k).ravel()
     return Program(
         lambda x: np.array([10 - M.ravel() @ x]), x0, least,
-        limited=lambda x: (x.reshape(k, k).T @ x.reshape(k, k)).ravel(), low=identity, high=identity,
+        limited=lambda x: (x.reshape(k, k).T @ x.reshape(k, k)).ravel(),
+        low=identity, high=identity,
     )  # fmt: skip
 
 
@@ -169,12 +170,15 @@ def packing(rng):
     def radii(x):
         return x[:k] ** 2 + x[k:] ** 2
 
+    def slacks(y):
+        return np.r_[y[-1] - fun(y[:-1]), 1 - radii(y[:-1])]
+
     def least(x):
         near = np.r_[x + 1e-3 * np.random.default_rng(0).normal(size=2 * k), fun(x).max()]
         y = minimize(
             lambda y: y[-1], near, method="SLSQP", options={"ftol": 1e-12},
             bounds=[*zip(x - 0.02, x + 0.02, strict=True), (None, None)],
-            constraints={"type": "ineq", "fun": lambda y: np.r_[y[-1] - fun(y[:-1]), 1 - radii(y[:-1])]},
+            constraints={"type": "ineq", "fun": slacks},
         ).x[:-1]  # fmt: skip
         return min(fun(x).max(), fun(y).max() / max(1, radii(y).max()))
 

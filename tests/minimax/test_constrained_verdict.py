@@ -1,0 +1,159 @@
+"""Verdicts at limits, kinks and wrong Jacobians, and what they cost."""
+
+import numpy as np
+import pytest
+from known_programs import KINDS, random_program
+
+from pyspona import LinearConstraint, NonlinearConstraint, Status, chebyshev, fit, minimax
+
+
+def assert_finds(result, value, rel=1e-6):
+    assert result.success, result.message
+    assert result.fun == pytest.approx(value, rel=rel, abs=1e-12)
+
+
+@pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.__name__)
+def test_random_programs_get_no_false_verdict(kind):
+    outcomes = []
+    for seed in range(30):
+        program, with_jac = random_program(kind, seed)
+        outcomes.append(program.outcome(program.solve(with_jac)))
+    assert "false verdict" not in outcomes
+    assert outcomes.count("right") >= 28
+
+
+@pytest.mark.parametrize("x0", [[2, 6, 8], [3, 3, 10], [0, 0, 0]])
+def test_a_step_does_not_lose_the_gradient_of_a_constraint(x0):
+    volume = NonlinearConstraint(np.prod, 1)
+    assert_finds(minimax(np.sum, x0, bounds=(0, None), constraints=volume), 3)
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_a_quadratic_under_equalities(seed):
+    rng = np.random.default_rng(seed)
+    root, q, A, b = (rng.normal(size=shape) for shape in [(6, 6), 6, (3, 6), 3])
+    P = root @ root.T + np.eye(6)
+    best = np.linalg.solve(np.block([[P, A.T], [A, np.zeros((3, 3))]]), np.r_[-q, b])[:6]
+    result = minimax(
+        lambda x: x @ P @ x / 2 + q @ x,
+        np.zeros(6),
+        jac=lambda x: P @ x + q,
+        constraints=LinearConstraint(A, b, b),
+    )
+    assert_finds(result, best @ P @ best / 2 + q @ best)
+
+
+@pytest.mark.parametrize(
+    ("fun", "n", "bounds", "best"),
+    [
+        (lambda x: -x[0] * x[1], 2, (0, 1), -1),
+        (lambda x: -np.prod(x), 3, (0, 1), -1),
+        (lambda x: 1 + x @ x - 3 * x[0] * x[1] + x[2] * (x[0] + x[1]), 3, (0, 1), 0),
+        (lambda x: 2 + x[0] ** 3 + x[1:] @ x[1:], 3, (-1, 1), 1),
+        (lambda x: x**3, 5, (-1, 1), -1),
+        (lambda x: x**3, 60, (-1, 1), -1),
+        (lambda x: x.reshape(-1, 3).prod(axis=1), 6, (-1, 1), -1),
+        (lambda x: x.reshape(-1, 3).prod(axis=1), 30, (-1, 1), -1),
+        (lambda x: np.r_[x**3, -2 * x**3], 2, (-1, 1), 0),
+    ],
+)
+def test_a_start_without_slopes_is_left(fun, n, bounds, best):
+    assert_finds(minimax(fun, np.zeros(n), bounds=bounds), best)
+
+
+def test_a_fit_from_zeros_on_its_bounds():
+    t = np.linspace(0, 5, 30)
+    y = 2 * (1 - np.exp(-0.8 * t))
+    result = fit(lambda t, a, b: a * (1 - np.exp(-b * t)), t, y, [0, 0], bounds=(0, np.inf))
+    assert result.x == pytest.approx([2, 0.8])
+
+
+def test_a_start_at_a_saddle_on_a_sphere():
+    vectors = np.linalg.qr(np.random.default_rng(0).normal(size=(10, 10)))[0]
+    S = vectors * np.arange(1, 11) @ vectors.T
+    sphere = NonlinearConstraint(lambda x: x @ x, 1, 1, jac=lambda x: 2 * x)
+    for x0 in vectors.T[1:]:
+        assert_finds(
+            minimax(lambda x: x @ S @ x, x0, jac=lambda x: 2 * S @ x, constraints=sphere), 1
+        )
+
+
+@pytest.mark.parametrize(
+    "limits",
+    [
+        {"bounds": (0, 60)},
+        {"constraints": LinearConstraint([[1]], 0, 60)},
+        {"constraints": NonlinearConstraint(lambda x: x**2, ub=3600)},
+    ],
+)
+def test_a_steep_fall_in_a_bounded_region_is_not_unbounded(limits):
+    assert_finds(minimax(lambda x: -np.exp(x), [0.0], **limits), -np.exp(60))
+
+
+def test_a_steep_fall_without_end_is_unbounded():
+    with np.errstate(over="ignore"):
+        assert minimax(lambda x: -np.exp(x), [0.0], bounds=(0, None)).status is Status.UNBOUNDED
+
+
+def test_a_cubic_in_wavelengths():
+    t = np.linspace(4e-7, 7e-7, 61)
+    y = np.exp(-t / 1e-7)
+    result = fit(lambda t, *p: np.polyval(p, t), t, y, np.ones(4))
+    assert_finds(result, chebyshev(np.vander(1e7 * t, 4), y).fun, rel=1e-4)
+
+
+def test_complex_steps_in_single_precision():
+    t = np.linspace(0, 1, 101)
+
+    def residuals(x):
+        x = x.astype("c8" if np.iscomplexobj(x) else "f4")
+        return (x[0] + x[1] * t) / (1 + x[2] * t) - np.exp(t)
+
+    assert_finds(minimax(residuals, [1, 1, 0], absolute=True, jac="cs"), 0.004295, rel=1e-3)
+
+
+def linear_fit():
+    rng = np.random.default_rng(1)
+    return rng.normal(size=(40, 5)), rng.normal(size=40)
+
+
+def test_a_wrong_jacobian_is_named_soon():
+    A, b = linear_fit()
+    result = minimax(lambda x: A @ x - b, np.ones(5), jac=lambda x: A[::-1], absolute=True)
+    assert result.status is Status.STALLED
+    assert "Jacobian (jac)" in result.message
+    assert result.nfev < 1000
+
+
+def test_a_kink_is_not_noise():
+    A, b = linear_fit()
+    result = minimax(lambda x: np.sort(abs(A @ x - b)), np.zeros(5))
+    assert result.fun > chebyshev(A, b).fun * (1 + 1e-6)
+    assert (result.status, result.noise) == (Status.STALLED, None)
+    assert "absolute=True" in result.message
+
+
+def test_a_fast_oscillation_is_not_noise():
+    def wavy(x):
+        return 1 + (x - 1) ** 2 + 1e-4 * np.sin(1e4 * x)
+
+    result = minimax(wavy, [3.0])
+    assert (result.success, result.noise) == (True, None)
+    assert wavy(result.x + np.linspace(-2e-5, 2e-5, 101)).min() >= result.fun - 1e-9
+
+
+def test_the_verdict_costs_a_few_gradients_and_follows_tol():
+    n = 40
+
+    def bowl(x):
+        return 1 + np.linspace(1, 3, n) @ np.cosh(x - np.linspace(1, 2, n))
+
+    history = []
+    result = minimax(
+        bowl,
+        np.linspace(0.1, 0.5, n),
+        callback=lambda intermediate_result: history.append(intermediate_result.nfev),
+    )
+    assert_finds(result, 1 + 2 * n)
+    assert result.nfev - history[-1] < n**2 / 3
+    assert minimax(bowl, np.linspace(0.1, 0.5, n), tol=1e-3).nfev < 0.8 * result.nfev
