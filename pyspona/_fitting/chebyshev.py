@@ -81,13 +81,12 @@ def chebyshev(
         scale = read_weights(weights, m)
         rows, offsets = scaled_rows(rows, scale), scale * offsets
     region = read_linear_region(bounds, constraints, n, "chebyshev", keep_sparse=is_large)
-    if is_large and (region.A.shape[0] == 0 or n > FITS_DENSE):
+    if is_large:
         from .._interior.solve import solve_sparse_rows
 
         found = solve_sparse_rows(rows, offsets, region, pivot_limit(maxiter))
         if found.success or maxiter is not None or n > FITS_DENSE:
             return found
-    if is_large:
         rows, region.A = matrix(rows, "A"), matrix(region.A, "A of the constraints", n)
     check_problem(n, m)
     if "c" not in (rows.dtype.kind, offsets.dtype.kind):

@@ -23,6 +23,15 @@ def is_large_and_sparse(value: Any) -> bool:
     return bool(n >= LARGE and (value.nnz <= _SPARSE * m * n or n > FITS_DENSE))
 
 
+def are_large_and_sparse(blocks: list[tuple[int, Any]], n: int) -> bool:
+    """Of the objective's Jacobian and then the constraints', each with its number of rows. A block
+    that is not a sparse matrix counts as full."""
+    if is_large_and_sparse(blocks[0][1]) and n > FITS_DENSE:
+        return True
+    entries = sum(block.nnz if is_sparse(block) else rows * n for rows, block in blocks)
+    return n >= LARGE and entries <= _SPARSE * n * sum(rows for rows, _ in blocks)
+
+
 def scipy_sparse(user: str) -> Any:
     try:
         from scipy import sparse

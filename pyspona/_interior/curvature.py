@@ -1,127 +1,248 @@
 """The Hessian of the Lagrangian, from differences of the Jacobian.
 
+Only the curved entries of the Jacobian take part: those that have been seen to change. So linear
+rows, and the linear terms of other rows, cost nothing and add no noise.
+
 A step in all the variables of one colour moves at most one variable of each row. So the change in
 that row's gradient is a column of its own Hessian, and as many Jacobians as there are colours give
-every row's Hessian. A dense row gets only its diagonal that way; if that is not all it has, its
-products with vectors are differenced as they are needed.
+every row's Hessian.
+
+A row with many curved entries would need as many colours. Such long rows are summed with their
+multipliers, and the sum's Hessian is differenced by a pattern of its own: at first the diagonal,
+and then one found by experiment. One more difference tests the result. If no sparse pattern holds,
+products with that Hessian are differenced as they are needed.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from .._input.arrays import Array
-from .model import Model, inward
-from .pattern import Pattern, colour, dense_among
+from .model import EPS, Model, balanced_steps, inward
+from .newton import Hessian
+from .pattern import FEW_ENTRIES, Pattern, colour, have_same_pattern, only, row_of_entries
+from .sides import Box
 
-#: The dense rows' Hessian counts as diagonal if a product with it is right to this share.
-_DIAGONAL = 1e-3
-
-
-class Hessian(NamedTuple):
-    matrix: Any = None  #: None for zero
-    rest: Callable[[Array], Array] | None = None  #: the product with what the matrix lacks
-
-
-class _PatternGrew(Exception):
-    """The colours have changed, so the differences start again."""
+NOISE_MARGIN = 8  #: a change counts above this many times the noise
+_MATCHED = 1e-3  #: the long rows' Hessian stands if a product with it is right to this share
+_MOST_SEARCHES = 3  #: for its pattern
+_MOST_COLOURS = 150  #: that a pattern of the long rows' Hessian may need
+_SEARCH_STEPS = 100  #: the steps of that search, in difference steps
 
 
 class _NotFinite(Exception):
     """The Jacobian has NaN beside the point."""
 
 
+def uneven(n: int, seed: int = 0) -> Array:
+    """Fixed random numbers, of either sign and of sizes from 1/2 to 1."""
+    numbers = np.random.default_rng(seed).uniform(-0.5, 0.5, n)
+    return np.asarray(numbers + np.copysign(0.5, numbers))
+
+
 class Curvature:
-    def __init__(
-        self, model: Model, jacobian: Any, bounds: tuple[Array, Array], sizes: Array
-    ) -> None:
+    def __init__(self, model: Model, bounds: Box, sizes: Array, x: Array, f: Array, jacobian: Any) -> None:
         self._model, self._bounds, self._sizes = model, bounds, sizes
-        self._random = np.random.default_rng(0).uniform(0.5, 1, len(sizes))
-        self._random[1::3] *= -1
-        self._adopt(Pattern(jacobian))
+        self._first, self._first_noise = jacobian, self._noise(x, f, jacobian)
+        self._is_free, self._probe = bounds[0] < bounds[1], uneven(len(x))
+        self._curved = Pattern(sparse.csr_array(jacobian.shape))
+        #: Of the long rows' Hessian; None once it is known not to be sparse.
+        self._coupling: Any = sparse.eye_array(len(x), format="csr")
+        self._searches, self._is_coloured = 0, False
 
-    def _adopt(self, pattern: Pattern) -> None:
-        self._pattern = pattern
-        self._is_dense = dense_among(pattern.counts)
-        self._colours = colour(pattern.ones[~self._is_dense])
-        self._in_dense = self._is_dense[pattern.rows]
-        self._of_entry = self._colours[pattern.columns]
+    @property
+    def looks_linear(self) -> bool:
+        return not len(self._curved.rows)
 
-    def _entries(self, jacobian: Any) -> Array:
-        """A Jacobian may leave out entries that happen to be zero, so the pattern may grow."""
-        if not np.isfinite(jacobian.data).all():
-            raise _NotFinite
-        entries = self._pattern.entries_of(jacobian)
-        if entries is None:
-            self._adopt(self._pattern.joined(jacobian))
-            raise _PatternGrew
-        return entries
+    def _noise(self, x: Array, f: Array, jacobian: Any) -> tuple[Array, Array]:
+        """An entry's error is the first of these for its row over the second for its column."""
+        model = self._model
+        if not model.is_differenced.any():
+            return np.zeros(len(f)), np.ones(len(x))
+        terms = abs(f) + abs(jacobian) @ np.maximum(abs(x), self._sizes)
+        return model.is_differenced * (EPS * terms + model.noise), model.difference_steps(x)
 
-    def at(self, x: Array, jacobian: Any, weights: Array) -> Hessian:
-        if self._model.is_linear:
+    def observe(self, x: Array, f: Array, jacobian: Any) -> None:
+        """Note the entries in which this Jacobian differs from the first."""
+        if jacobian is self._first or not np.isfinite(jacobian.data).all():
+            return
+        if have_same_pattern(jacobian, self._first):
+            if self._curved.ones.nnz == jacobian.nnz:
+                return
+            change, sizes = jacobian.copy(), abs(jacobian.data)
+            change.data -= self._first.data
+        else:
+            change = jacobian - self._first
+            change.sort_indices()
+            sizes = abs(Pattern(change).entries_of(jacobian))
+        error = EPS * sizes
+        if self._model.is_differenced.any():
+            for of_rows, steps in (self._first_noise, self._noise(x, f, jacobian)):
+                error += of_rows[row_of_entries(change)] / steps[change.indices]
+        is_curved = (abs(change.data) > NOISE_MARGIN * error) & self._is_free[change.indices]
+        joined = self._curved.ones + abs(only(change, is_curved))
+        if joined.nnz > self._curved.ones.nnz:
+            self._curved, self._is_coloured = Pattern(joined), False
+
+    def look_around(self, x: Array, f: Array) -> None:
+        """Observe the Jacobian one difference step away, in all the variables at once."""
+        near = np.clip(x + inward(x, self._probe * self._steps(x, True), self._bounds), *self._bounds)
+        self.observe(near, f, self._model.jacobian(near, False))
+
+    def _steps(self, x: Array, of_all: bool = False) -> Array:
+        steps = balanced_steps(x, self._sizes, EPS, 2)
+        if self._model.is_differenced[slice(None) if of_all else self._curved.rows].any():
+            # A central difference with step h has a relative error of about (h / L)^2.
+            steps = np.maximum(steps, self._model.difference_steps(x))
+        return steps
+
+    def _choose_colours(self) -> None:
+        curved = self._curved
+        self._is_long = curved.counts > FEW_ENTRIES
+        self._in_long = self._is_long[curved.rows]
+        conflicts = only(curved.ones, ~self._in_long)
+        self._is_moved = np.bincount(curved.columns[~self._in_long], minlength=len(self._sizes)) > 0
+        self._read: Pattern | None = None  #: the entries of the long rows' Hessian that are read
+        if self._in_long.any() and self._coupling is not None:
+            is_used = np.bincount(curved.columns[self._in_long], minlength=len(self._sizes)) > 0
+            coupling, rows = self._coupling, row_of_entries(self._coupling)
+            coupling = only(coupling, is_used[rows] & is_used[coupling.indices])
+            # A variable that is coupled to very many has a colour to itself, and gets its row of
+            # the Hessian from its column.
+            is_hub, rows = np.diff(coupling.indptr) > _MOST_COLOURS, row_of_entries(coupling)
+            self._read = Pattern(only(coupling, ~is_hub[rows] | is_hub[coupling.indices]))
+            self._shares = np.where(is_hub[self._read.columns] > is_hub[self._read.rows], 1, 0.5)
+            conflicts = sparse.csr_array(sparse.vstack([conflicts, self._read.ones], "csr"))
+            self._is_moved |= is_used
+        self._colours = np.where(self._is_moved, colour(conflicts), -1)
+        self._is_coloured = True
+
+    def at(self, x: Array, f: Array, jacobian: Any, weights: Array) -> Hessian:
+        """Of the sum of the rows with these weights."""
+        if self.looks_linear:
             return Hessian()
-        lengths = np.sqrt(self._model.error) * np.maximum(abs(x), self._sizes)
-        sign = 1
-        while True:
+        self._errors = self._noise(x, f, jacobian)
+        for sign in (1, -1):
             try:
-                return self._difference(
-                    x, jacobian, weights, inward(x, sign * lengths, self._bounds)
-                )
-            except _PatternGrew:
-                continue
+                return self._difference(x, jacobian, weights, inward(x, sign * self._steps(x), self._bounds))
             except _NotFinite:
-                if sign < 0:
-                    return Hessian()
-                sign = -1
+                continue
+        return Hessian()
 
     def _difference(self, x: Array, jacobian: Any, weights: Array, steps: Array) -> Hessian:
-        pattern, here = self._pattern, self._entries(jacobian)
-        n = len(x)
+        curved, n = self._curved, len(x)
+        here, factors, wanted = curved.entries_of(jacobian), weights[curved.rows], curved.counts > 0
+
+        def changes(step: Array) -> Array:
+            """Of the curved entries, with their weights."""
+            moved = self._model.jacobian(np.clip(x + step, *self._bounds), False, wanted)
+            if not np.isfinite(moved.data).all():
+                raise _NotFinite
+            return np.asarray((curved.entries_of(moved) - here) * factors)
+
+        def long_changes(step: Array) -> Array:
+            return self._sum_of_long(changes(step))
+
+        while True:
+            if not self._is_coloured:
+                self._choose_colours()
+            short, long = self._by_colours(changes, steps)
+            if not self._in_long.any():
+                return Hessian(short)
+            probe = inward(x, self._probe * steps, self._bounds)
+            found = long_changes(probe)
+            if long is None:
+                return _with_products(short, long_changes, steps, probe, found)
+            of_rows, of_columns = self._errors
+            errors = EPS * abs(here) + of_rows[curved.rows] / of_columns[curved.columns]
+            noise = NOISE_MARGIN * self._sum_of_long(abs(factors) * errors)
+            missed = np.maximum(abs(found - long @ probe) - noise, 0)
+            if abs(missed * probe).sum() <= _MATCHED * abs(found * probe).sum():
+                return Hessian(short + long)
+            self._searches += 1
+            far = inward(x, _SEARCH_STEPS * self._probe * steps, self._bounds)
+            more = _find_pattern(long_changes, far, noise) if self._searches <= _MOST_SEARCHES else None
+            self._coupling = None if more is None else sparse.csr_array(self._coupling + more)
+            self._is_coloured = False
+
+    def _sum_of_long(self, entries: Array) -> Array:
+        columns = self._curved.columns[self._in_long]
+        return np.asarray(np.bincount(columns, entries[self._in_long], len(self._sizes)), float)
+
+    def _by_colours(self, changes: Callable[[Array], Array], steps: Array) -> tuple[Any, Any]:
+        """The Hessians of the short rows and, if it has a pattern, of the long ones."""
+        curved, read, n = self._curved, self._read, len(steps)
         inverse = np.divide(1, steps, out=np.zeros(n), where=steps != 0)
-        factors = weights[pattern.rows] * (steps != 0)[pattern.columns]
-        rows, columns, entries, diagonal = [], [], [], np.zeros(n)
+        of_entry = np.where(self._in_long, -1, self._colours[curved.columns])
+        rows, columns, entries = [np.empty(0, int)], [np.empty(0, int)], [np.empty(0)]
+        of_long = np.zeros(0 if read is None else len(read.rows))
         for c in range(self._colours.max() + 1):
-            moved = self._model.jacobian(x + steps * (self._colours == c), None)
-            changes = (self._entries(moved) - here) * factors
-            own = self._of_entry == c
-            partner = np.full(len(weights), -1)  # the variable of each row that was moved
-            partner[pattern.rows[own]] = pattern.columns[own]
-            partners = partner[pattern.rows]
-            if self._is_dense.any():
-                on = own & self._in_dense
-                diagonal += np.bincount(pattern.columns[on], changes[on], n) * inverse
-                partners[self._in_dense] = -1
-            kept = ((changes != 0) & (partners >= 0)).nonzero()[0]
-            rows.append(pattern.columns[kept])
+            change = changes(steps * (self._colours == c))
+            own = of_entry == c
+            partner = np.full(len(curved.counts), -1)  # the variable of each row that was moved
+            partner[curved.rows[own]] = curved.columns[own]
+            partners = partner[curved.rows]
+            kept = ((change != 0) & (partners >= 0)).nonzero()[0]
+            rows.append(curved.columns[kept])
             columns.append(partners[kept])
-            entries.append(changes[kept] * inverse[columns[-1]] / 2)
-        rest = None
-        if self._is_dense.any():
-            diagonal, rest = self._of_dense_rows(x, jacobian, weights, steps, diagonal)
-        every = [np.arange(n)]
-        places = np.concatenate(rows + columns + every), np.concatenate(columns + rows + every)
-        return Hessian(
-            sparse.csr_array((np.concatenate([*entries, *entries, diagonal]), places), (n, n)), rest
-        )
+            entries.append(change[kept] * inverse[columns[-1]] / 2)
+            if read is not None:
+                own = self._colours[read.columns] == c
+                of_long[own] = self._sum_of_long(change)[read.rows[own]]
+        short = _symmetric(*map(np.concatenate, (rows, columns, entries)), n)
+        if read is None:
+            return short, None
+        return short, _symmetric(read.rows, read.columns, of_long * inverse[read.columns] * self._shares, n)
 
-    def _of_dense_rows(
-        self, x: Array, jacobian: Any, weights: Array, steps: Array, diagonal: Array
-    ) -> tuple[Array, Callable[[Array], Array] | None]:
-        of_dense, is_free = weights * self._is_dense, steps != 0
 
-        def product(v: Array) -> Array:
-            length = abs(v[is_free] / steps[is_free]).max(initial=0)
-            if length == 0:
-                return np.zeros(len(v))
-            moved = self._model.jacobian(np.clip(x + v / length, *self._bounds), None)
-            return np.asarray(np.nan_to_num(length * is_free * (of_dense @ (moved - jacobian))))
+def _symmetric(rows: Any, columns: Any, entries: Any, n: int) -> Any:
+    """The matrix with these entries, plus its transpose."""
+    places = np.concatenate([rows, columns]), np.concatenate([columns, rows])
+    return sparse.csr_array((np.concatenate([entries, entries]), places), (n, n))
 
-        probe = self._random * abs(steps)
-        found = product(probe)
-        if abs((found - diagonal * probe) * probe).sum() <= _DIAGONAL * abs(found * probe).sum():
-            return diagonal, None
-        # Only a guide to the size of what the products will show.
-        guide = np.divide(abs(found * probe).mean(), steps**2, out=np.zeros(len(x)), where=is_free)
-        return guide, lambda v: product(v) - guide * v
+
+def _find_pattern(changes: Callable[[Array], Array], steps: Array, noise: Array) -> Any:
+    """The pattern of a Hessian from 3 sqrt(n) changes of its gradient; None if it is not sparse.
+
+    The variables are parted into sqrt(n) groups in three ways, and each group is moved in turn.
+    Entry (i, j) is taken to be there if component i responds to all three groups that hold j.
+    """
+    n = len(steps)
+    if n <= _MOST_COLOURS:
+        return sparse.csr_array(np.ones((n, n)))
+    side = int(np.ceil(np.sqrt(n)))
+
+    def responses(groups: Any) -> Any:
+        return np.array([abs(changes(steps * (groups == k))) > noise for k in range(side)]).T
+
+    blocks, shuffled = np.arange(n) // side, np.random.default_rng(0).permutation(n) % side
+    to_blocks = responses(blocks)
+    if to_blocks.sum() > n * side / 2:
+        return None
+    to_strides, to_shuffled = responses(np.arange(n) % side), responses(shuffled)
+    rows, block = to_blocks.nonzero()
+    pair, stride = to_strides[rows].nonzero()
+    rows, columns = rows[pair], np.minimum(block[pair] * side + stride, n - 1)
+    is_there = to_shuffled[rows, shuffled[columns]]
+    found = sparse.csr_array((np.ones(is_there.sum()), (rows[is_there], columns[is_there])), (n, n))
+    found = sparse.csr_array(found.multiply(found.T))
+    return found if found.nnz <= n * _MOST_COLOURS / 2 else None
+
+
+def _with_products(
+    short: Any, changes: Callable[[Array], Array], steps: Array, probe: Array, found: Array
+) -> Hessian:
+    """The long rows' Hessian as a rest. A diagonal of its size stands for it in the factors."""
+    is_free = steps != 0
+    guide = np.divide(abs(found * probe).mean(), steps**2, out=np.zeros(len(steps)), where=is_free)
+
+    def rest(v: Array) -> Array:
+        length = abs(v[is_free] / steps[is_free]).max(initial=0)
+        try:
+            return np.asarray(length * changes(v / length) - guide * v) if length > 0 else 0 * v
+        except _NotFinite:
+            return 0 * v
+
+    return Hessian(sparse.csr_array(short + sparse.diags_array(guide)), rest)

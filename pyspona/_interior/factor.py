@@ -1,7 +1,13 @@
-"""Factors of a sparse symmetric matrix that should be positive definite, by SciPy's libraries."""
+"""Factors and inertia of a symmetric matrix [[M, R'], [R, -E]] with diagonal E, by SciPy.
+
+Without rows R, and if some order makes M a narrow band, LAPACK's band Cholesky is used. Otherwise
+SuperLU is, with every pivot on the diagonal, so that the signs of the pivots are those of the
+eigenvalues. Each row of R is eliminated after all its variables. Its pivot is then about
+-r'M^-1 r and not -E, which is tiny, so that entries cannot grow if M is positive definite.
+"""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -10,60 +16,133 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
 from .._input.arrays import Array
-
-Solver = Callable[[Array], Array]
+from .pattern import FEW_ENTRIES, row_maxima, row_of_entries, with_entries
 
 #: A band is used if it holds at most this many times the matrix's own entries.
 _BAND_FILL = 16
+#: The order is chosen again when the matrix has this many times the entries that it was chosen for.
+_OUTGROWN = 1.1
+#: No row waits for a variable that has this many times the median number of neighbours.
+_HUB = 10
+
+
+class Factors(NamedTuple):
+    solve: Callable[[Array], Array]
+    negatives: int  #: the number of negative eigenvalues
 
 
 class Factoriser:
-    """LAPACK's band Cholesky where some order makes a narrow band, and otherwise SuperLU."""
+    """It keeps the order of elimination from one matrix to the next."""
 
     def __init__(self) -> None:
-        self._order: Any = None  #: None for the given one
-        self._places: Any = None
-        self._has_reordered = False
+        self._entries = -1
+        self._band_places: Any = None  #: each variable's place in the order of least bandwidth
+        self._sparse_places: Any = None  #: and in the order of least fill
 
-    def load(self, matrix: Any) -> None:
-        """`matrix` is in CSR or CSC form, with no entry repeated."""
-        self._matrix, n = matrix, matrix.shape[0]
-        rows, columns = np.arange(n).repeat(np.diff(matrix.indptr)), matrix.indices
-        if self._order is not None:
-            rows, columns = self._places[rows], self._places[columns]
-        below = rows - columns
+    def load(self, matrix: Any, rows: Any) -> None:
+        """M and R, in CSR form with no entry repeated. `rows` may be None."""
+        n = matrix.shape[0]
+        i, j = row_of_entries(matrix), matrix.indices
+        if matrix.nnz > _OUTGROWN * self._entries:
+            self._entries, self._sparse_places = matrix.nnz, None
+            self._band_places = _narrowest_order(matrix, i)
+        places = self._band_places
+        column = places[j]
+        below = places[i] - column
         width = below.max(initial=0) + 1
+        is_band = width * n <= _BAND_FILL * (matrix.nnz + n)
         self._band = None
-        if width * n <= _BAND_FILL * (matrix.nnz + n):
+        if is_band and rows is None:
             # An entry above the diagonal goes to a spare place at the end.
             flat = np.zeros(width * n + 1)
-            flat[np.where(below >= 0, columns * width + below, width * n)] = matrix.data
+            flat[np.where(below >= 0, column * width + below, width * n)] = matrix.data
             self._band = flat[:-1].reshape(n, width).T
-        elif not self._has_reordered:
-            self._has_reordered = True
-            self._order = reverse_cuthill_mckee(matrix, symmetric_mode=True)
-            self._places = self._order.argsort()
-            self.load(matrix)
+        else:
+            if width > FEW_ENTRIES // 2:
+                if self._sparse_places is None:
+                    self._sparse_places = _minimum_degree_order(matrix)
+                places = self._sparse_places
+            entries = matrix.data
+            if rows is not None:
+                places = _with_rows_delayed(places, rows, np.diff(matrix.indptr))
+                own = n + row_of_entries(rows)
+                i, j = np.r_[i, own, rows.indices], np.r_[j, rows.indices, own]
+                entries = np.r_[entries, rows.data, rows.data]
+            self._assemble(places[i], places[j], entries, len(places))
+        self._places, self._order = places, _inverse(places)
 
-    def factor(self, shift: Array) -> Solver | None:
-        """A solver for the matrix plus diag(shift), or None if that is not positive definite."""
-        if self._band is None:
-            return _superlu(self._matrix + sparse.diags_array(shift))
-        band = self._band.copy("F")
-        band[0] += shift if self._order is None else shift[self._order]
-        factor, failure = lapack.dpbtrf(band, lower=1, overwrite_ab=1)
-        if failure:
+    def _assemble(self, i: Any, j: Any, entries: Array, size: int) -> None:
+        every = np.arange(size)
+        places = np.r_[i, every].astype(np.intc), np.r_[j, every].astype(np.intc)
+        self._whole = sparse.csc_array((np.r_[entries, np.zeros(size)], places), (size, size))
+        self._diagonal = (self._whole.indices == row_of_entries(self._whole)).nonzero()[0]
+
+    def factor(self, diagonal: Array) -> Factors | None:
+        """Of the matrix with this added to its diagonal, which is thus -E at the rows. None if a
+        pivot is zero, or if M has no rows R and is found not to be positive definite."""
+        order, places = self._order, self._places
+        if self._band is not None:
+            band = self._band.copy("F")
+            band[0] += diagonal[order]
+            lower, failure = lapack.dpbtrf(band, lower=1, overwrite_ab=1)
+            if failure:
+                return None
+            return Factors(lambda b: lapack.dpbtrs(lower, b[order], lower=1)[0][places], 0)
+        whole = self._whole.copy()
+        whole.data[self._diagonal] += diagonal[order]
+        try:
+            factors = _superlu(whole, "NATURAL")
+        except RuntimeError:
             return None
-        if self._order is None:
-            return lambda b: lapack.dpbtrs(factor, b, lower=1)[0]
-        return lambda b: lapack.dpbtrs(factor, b[self._order], lower=1)[0][self._places]
+        pivots = factors.U.diagonal()
+        if (factors.perm_r != factors.perm_c).any() or not np.isfinite(pivots).all():
+            return None
+        return Factors(lambda b: factors.solve(b[order])[places], int((pivots < 0).sum()))
 
 
-def _superlu(matrix: Any) -> Solver | None:
-    """With pivots on the diagonal, their signs are those of the eigenvalues."""
-    try:
-        factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
-    except RuntimeError:
+def factor_dense(matrix: Array) -> Factors | None:
+    """By Bunch and Kaufman's pivoting, in which each 2 by 2 pivot has one negative eigenvalue."""
+    if not np.isfinite(matrix).all():
         return None
-    is_definite = (factors.perm_r == factors.perm_c).all() and (factors.U.diagonal() > 0).all()
-    return factors.solve if is_definite else None
+    scales = abs(matrix.diagonal())
+    scales = np.where(scales > 0, scales, 1) ** -0.5
+    scaled = scales[:, None] * matrix * scales
+    factors, swaps, failure = lapack.dsytrf(scaled, lower=1, lwork=64 * len(matrix))
+    if failure:
+        return None
+    negatives = (factors.diagonal()[swaps > 0] < 0).sum() + (swaps < 0).sum() // 2
+    return Factors(
+        lambda b: scales * lapack.dsytrs(factors, swaps, scales * b, lower=1)[0], int(negatives)
+    )
+
+
+def _superlu(matrix: Any, order: str) -> Any:
+    return splu(matrix, order, 0, relax=1, panel_size=4, options={"SymmetricMode": True})
+
+
+def _inverse(permutation: Any) -> Any:
+    inverse = np.empty(len(permutation), np.intp)
+    inverse[permutation] = np.arange(len(permutation))
+    return inverse
+
+
+def _narrowest_order(matrix: Any, rows: Any) -> Any:
+    """The given order, or reverse Cuthill-McKee's."""
+    orders = np.arange(matrix.shape[0]), _inverse(reverse_cuthill_mckee(matrix, True))
+    return min(orders, key=lambda places: (places[rows] - places[matrix.indices]).max(initial=0))
+
+
+def _minimum_degree_order(matrix: Any) -> Any:
+    """SuperLU shows its order only with factors, so a dominant matrix of this pattern is given."""
+    dominant = with_entries(matrix, np.ones(matrix.nnz)) + sparse.diags_array(
+        np.diff(matrix.indptr) + 1.0
+    )
+    return _superlu(dominant.tocsc(), "MMD_AT_PLUS_A").perm_c.astype(np.intp)
+
+
+def _with_rows_delayed(places: Any, rows: Any, neighbours: Any) -> Any:
+    """The places of the variables and then of the rows, each row just after its last variable."""
+    is_hub = neighbours > max(FEW_ENTRIES, _HUB * np.median(neighbours))
+    last = row_maxima(rows, np.where(is_hub, -1, places)[rows.indices])
+    last = np.where(last < 0, row_maxima(rows, places[rows.indices]), last)
+    return _inverse(np.r_[places, last].argsort(kind="stable"))

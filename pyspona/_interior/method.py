@@ -1,278 +1,349 @@
-"""The iteration, and the test that ends it."""
+"""A primal-dual interior-point method with a filter line search, for
 
+    minimise z   subject to   g(x) - e z + s = 0,   s >= 0,   h(x) = 0.
+
+g holds the inequality sides of sides.py: e is 1 for those of the functions, and 0 for constraints
+and bounds. h holds the equalities. With multipliers u > 0 and y of any sign, the central path is
+
+    G'u + A'y = 0,   e'u = 1,   g - e z + s = 0,   h = 0,   s_j u_j = mu,
+
+where G and A are the Jacobians of g and h. An iteration takes one Newton step towards it:
+
+1. The Hessian H of u'g + y'h is differenced (curvature.py).
+2. Newton's equations are factored (newton.py). H is shifted until their inertia is that of a
+   minimum: H + shift + G'(u/s)G must be positive definite on the null space of A.
+3. The affine step (mu = 0) gives the error of F: the gap s'u, plus the residuals times their
+   multipliers, plus the decrement, which is the gradient of the Lagrangian times the step.
+4. If x is feasible and that error is below tol |F|, or rounding, x is tested (verdict.py).
+5. Otherwise mu is chosen as Mehrotra does (step.py), but in a nonlinear problem not far below the
+   rest of the error, and a filter line search finds the next point (search.py).
+6. If that fails at an infeasible point, the same method minimises the largest violation
+   (violation.py) until it has fallen tenfold. A minimum of that problem means INFEASIBLE.
+
+HiGHS takes a linear problem on a network, and any linear problem on which this fails (highs.py).
+
+References
+----------
+A. Wächter and L. T. Biegler, On the implementation of an interior-point filter line-search
+algorithm for large-scale nonlinear programming, Math. Programming 106 (2006), 25-57.
+S. Mehrotra, On the implementation of a primal-dual interior point method, SIAM J. Optim. 2 (1992).
+J. Gondzio, Multiple centrality corrections in a primal-dual method for linear programming,
+Comput. Optim. Appl. 6 (1996).
+G. H. Golub and C. Greif, On solving block-structured indefinite linear systems, SIAM J. Sci.
+Comput. 24 (2003).
+"""
+
+import os
 from collections.abc import Callable
 
 import numpy as np
 
 from .._input.arrays import Array
-from .._problem.statement import OutOfTime, State
-from .._status import JACOBIAN_NOT_FINITE, Status
-from .curvature import Curvature, Hessian
-from .factor import Factoriser
-from .iterate import Point, first_point
-from .model import EPS, Model, OutOfCalls, typical_sizes
-from .newton import NewtonSystem, NotDefinite, Slopes, dot
-from .probes import NOISE_MARGIN, jacobian_holds, lower_point, softest_direction
-from .sides import Limits, Sides
+from .._status import Status
+from .centre import centred
+from .curvature import NOISE_MARGIN
+from .highs import is_network, solve_by_highs
+from .krylov import NegativeCurvature
+from .model import EPS
+from .newton import Hessian, NewtonSystem
+from .progress import Progress
+from .search import FilterSearch
 from .step import Stepper
+from .task import Point, Scales, Task
+from .verdict import (
+    jacobian_holds,
+    lower_point,
+    measured_noise,
+    polished,
+    signs_are_right,
+    softest_direction,
+)
+from .violation import ViolationModel
 
+DEBUG = os.environ.get("IPDEBUG")
 TOLERANCE = 1e-9
-#: If rounding stops all progress, an error of this many tolerances is still a success.
-_ACCEPTABLE, _PATIENCE = 100, 8
-_MOST_IDLE = 60  #: iterations that lower neither the objective nor the error
-_SADDLE_STEP = 0.05  #: relative to the variables
-_FEASIBLE = 1e-10  #: a violation, relative to the terms of the constraints
-#: The penalty grows tenfold while the violation costs more than this many gaps.
-_TOO_CHEAP, _PENALTY_GROWTH = 3, 10
-_HOPELESS = 1e12  #: times the first penalty: the functions no longer count
-_ENDLESS = 1e18  #: a fall of F, relative to its first size and slope
-#: The shift of the Hessian, relative to slope/size^2 for each variable.
+#: After so many idle iterations, an error of this many thresholds is accepted.
+_PATIENCE, _ACCEPTABLE = 8, 100
+_MOST_IDLE = 50  #: iterations that lower neither F, nor the violation, nor the error
+_LEAST_GAP = 0.1  #: the gap is not aimed below this share of the threshold, or of the other errors
+_NEW_MU = 2  #: mu changes, and the filter is emptied, only by more than this factor
+#: The shift of the Hessian, relative to the metric.
 _LEAST_SHIFT, _FIRST_SHIFT, _MOST_SHIFT, _SHIFT_GROWTH = 1e-10, 1e-4, 1e20, 6
-_MORE_ROUNDING = 100  #: the allowance for rounding grows by this before the Hessian is blamed
-_SHORT_STEP = 0.1  #: a share of the step; after a shorter one the shift grows
-_TELLING = 1e3  #: a fall of the gap over which active sides can be told from the others
+_MORE_REGULAR, _MOST_REGULAR = 100, 1e8  #: factors of the usual regularisation
+_SHORT_STEP = 0.1  #: after a shorter share of the longest step, the shift grows
+_JAMMED, _MOST_JAMMED = 1e-2, 8  #: so many shares of Newton's step below this call for restoration
+_RESTORED = 0.1  #: the share of the violation that restoration leaves
+_CLEARLY = 10  #: tolerances, by which a least violation must be positive
+_SADDLE_STEP, _MOST_RETURNS = 0.05, 3  #: a step off a saddle, and how often it may be in vain
+_MOST_POLISHES = 3
+#: F is unbounded once it has fallen by this many times its first size and slope, and x has gone
+#: this many times further than the furthest constraint or bound was from the start.
+_ENDLESS, _BEYOND = 1e18, 1e3
+
+Report = Callable[[Array, Array], None]
 
 
 class InteriorPoint:
-    """x0 is strictly inside the bounds that are not equal, and f is the values there."""
+    """`report` is told of each new x and its rows. The run also ends once F is below `goal`."""
 
-    def __init__(self, model: Model, limits: Limits, x0: Array, f: Array, noise: Array) -> None:
-        self._model, self._limits, self._bounds = model, limits, limits.bounds
-        self._noise = np.r_[noise, np.zeros(len(f) - len(noise))]
-        self._sizes, self._factoriser = typical_sizes(x0), Factoriser()
-        self._x0, self._f0 = x0, f
-        self._best: Point | None = None
-        self._error = self._threshold = self._saddle = np.inf
-        self._shift = 0.0
-        self.nit = 0
+    def __init__(
+        self, task: Task, tol: float, progress: Progress, report: Report | None = None, goal: float = -np.inf
+    ) -> None:
+        self._task, self._tol, self._progress, self._goal = task, tol, progress, goal
+        self._is_main, self._report = report is None, report or self._record
+        self._scales = self._first = Scales(task, task.start, task.first_values, task.first_jacobian)
+        self._first_sides = task.sides.values(task.first_values, task.start)
+        self._keeps_stiff = task.sides.has_equalities
+        self._stalled_at = self._saddle = self._restored = np.inf
+        self._returns = self._polishes = 0
+        self._has_measured = task.model.is_linear or not self._is_main or task.model.noise.any()
+        self._has_asked_highs = self._has_gone_back = False
+        self.error = self._threshold = np.inf
+        if self._is_main:
+            progress.record(task.start, task.first_values, *self._measures(self._first_sides))
+        self._begin(centred(task, task.start, task.first_values, task.first_jacobian))
 
-    def _start(self, x: Array, f: Array) -> None:
-        jacobian, m = self._model.jacobian(x, f), len(self._limits.absolute)
-        if not np.isfinite(jacobian.data).all():
-            raise ValueError(JACOBIAN_NOT_FINITE)
-        reach = abs(jacobian) @ np.maximum(abs(x), self._sizes)
-        self._slope = float(reach[:m].max())
-        if self._best is None:
-            self._sides = Sides(self._limits, np.where(reach[m:] > 0, reach[m:], 1))
-            self._curvature = Curvature(self._model, jacobian, self._bounds, self._sizes)
-        self._at, self._costs = first_point(self._sides, x, f, self._slope)
-        self._at.jacobian = jacobian
-        self._earlier = self._recent = self._at
-        self._least_error, self._idle = np.inf, 0
-        if self._best is None:
-            self._best, self._first_costs = self._at, self._costs.copy()
-            self._first_size = abs(self._sides.tops(self._at.g)[0]) + self._slope
-        self._slopes = Slopes(self._sides, jacobian)
+    def _begin(self, at: Point) -> None:
+        self.at = at
+        self._search: FilterSearch | None = None
+        self._shift, self._idle, self._jammed = 0.0, 0, 0
+        self._least = np.full(3, np.inf)  #: F, the violation and the error
 
-    def run(self, tol: float, maxiter: int, notify: Callable[[State], bool] | None) -> State:
-        try:
-            self._start(self._x0, self._f0)
-            while (status := self._iterate(tol, maxiter)) is None:
-                if notify and not notify(self._state(self._at, Status.STOPPED)):
-                    status = Status.STOPPED
-                    break
-        except (OutOfCalls, OutOfTime) as error:
-            status = Status.TIME_LIMIT if isinstance(error, OutOfTime) else Status.EVALUATION_LIMIT
-        if self._best is None:
-            self._sides = Sides(self._limits, np.ones(len(self._limits.floor)))
-            self._best = first_point(self._sides, self._x0, self._f0, 1.0)[0]
-        return self._state(self._at if status is Status.CONVERGED else self._best, status)
-
-    def _objective(self, g: Array) -> float:
-        return float(self._costs @ self._sides.tops(g))
-
-    def _iterate(self, tol: float, maxiter: int) -> Status | None:
-        at = self._at
-        if at.jacobian is not self._slopes.given:
-            self._slopes = Slopes(self._sides, at.jacobian)
-        tops = self._sides.tops(at.g)
-        if tops[0] < -_ENDLESS * self._first_size and not self._is_violated():
-            return Status.UNBOUNDED
-        is_hopeless = self._raise_penalty(tops)
-        rounding = self._rounding()
-        self._threshold = max(
-            tol * abs(self._objective(at.g)), rounding, EPS**2 * min(self._first_size or 1, 1)
-        )
-        hessian = self._curvature.at(at.x, at.jacobian, self._sides.by_rows(at.u)[0])
-        try:
-            system, stepper = self._linearise(hessian, _FIRST_SHIFT)
-            if self._is_settled() and self._shift > 0:  # a shift hides how far F can still fall
-                self._shift = 0
-                system, stepper = self._linearise(hessian, _LEAST_SHIFT)
-        except NotDefinite:
+    def _restart(self, x: Array, gap: float | None = None) -> Status | None:
+        self._progress.begin_iteration()
+        f = self._task.model.values(x)
+        if not np.isfinite(f).all():
             return Status.STALLED
-        self._idle += 1
-        if self._error < self._least_error / 2:
-            self._least_error, self._idle = self._error, 0
-        if self._is_settled() and (is_hopeless or not self._is_violated()):
-            status = self._verdict(system, stepper, maxiter)
-            return (
-                Status.STALLED if status is Status.CONVERGED and self._is_inflated(tol) else status
-            )
-        if not self._count(maxiter):
-            return Status.ITERATION_LIMIT
-        if self._is_settled():
-            self._multiply_penalty()
-            return None
-        return self._step(stepper, rounding)
+        self._report(x, f)
+        jacobian = self._task.model.jacobian(x, True)
+        if not np.isfinite(jacobian.data).all():
+            return Status.STALLED
+        self._begin(centred(self._task, x, f, jacobian, gap))
+        return None
 
-    def _is_settled(self) -> bool:
-        return self._error <= self._threshold * (_ACCEPTABLE if self._idle > _PATIENCE else 1)
+    def _measures(self, g: Array) -> tuple[float, float]:
+        """F, and the violation in the units of the start, which is zero at a feasible point."""
+        sides = self._task.sides
+        if self._scales.violation(g) <= 1:
+            return sides.top(g), 0.0
+        return sides.top(g), float((sides.violations(g) / self._first.units).max())
 
-    def _is_inflated(self, tol: float) -> bool:
-        """Whether the penalty, and not F or its rounding, has set the threshold.
+    def _record(self, x: Array, f: Array) -> None:
+        self._progress.end_iteration(x, f, *self._measures(self._task.sides.values(f, x)))
 
-        The two sides of an equality share the penalty between their multipliers. Only their
-        difference belongs to the problem, so the rounding is taken with that.
-        """
-        at = self._at
-        of_rows, of_bounds = map(abs, self._sides.by_rows(at.u))
-        terms = abs(at.f) + self._slopes.sizes @ abs(at.x)
-        rounding = dot(of_rows, EPS * terms + self._noise) + EPS * dot(of_bounds, abs(at.x))
-        own = max(tol * abs(self._sides.tops(at.g)[0]), NOISE_MARGIN * rounding, EPS**2)
-        return len(self._costs) > 1 and self._error > _ACCEPTABLE * own
+    def run(self) -> Status:
+        """At CONVERGED, `at` is the minimum and `error` that of its value."""
+        if not self._progress.is_observed and is_network(self._task) and self._highs_succeeds():
+            return Status.CONVERGED
+        while (status := self._iterate()) is None:
+            pass
+        return status
 
-    def _count(self, maxiter: int) -> bool:
-        is_allowed = self.nit < maxiter
-        self.nit += is_allowed
-        return is_allowed
+    def _iterate(self) -> Status | None:
+        task, at = self._task, self.at
+        self._scales = scales = Scales(task, at.x, at.f, at.jacobian)
+        value, violation = self._measures(at.g)
+        if value <= self._goal:
+            return Status.CONVERGED
+        if violation == 0 and self._is_unbounded(value):
+            return Status.UNBOUNDED
+        rounding = scales.rounding_of_value(at)
+        self._threshold = max(self._tol * abs(value), rounding, EPS**2 * min(self._first.units[0], 1))
+        task.curvature.observe(at.x, at.f, at.jacobian)
+        hessian = task.curvature.at(at.x, at.f, at.jacobian, task.sides.by_rows(at.u)[0])
+        stepper = self._linearise(hessian, _FIRST_SHIFT)
+        if stepper and violation == 0 and self._is_settled(stepper):
+            if self._shift > 0 or not self._keeps_stiff:  # either may hide a further fall
+                self._shift, self._keeps_stiff = 0.0, True
+                stepper = self._linearise(hessian, _LEAST_SHIFT)
+            if stepper and self._is_settled(stepper):
+                self.error = stepper.error
+                return self._verdict(stepper)
+        if stepper is None or self._is_idle(value, violation, stepper.error):
+            return self._recover()
+        if DEBUG:
+            print(f"{'' if self._is_main else 'r'}{self._progress.nit} F={value:.10g} v={violation:.1e} gap={stepper.gap:.1e} inf={stepper.infeasibility:.1e} dec={stepper.decrement:.1e} thr={self._threshold:.1e} sh={self._shift:.1e} y={abs(at.u).max():.1e} dx={abs(stepper.affine.w).max():.1e} idle={self._idle}", end=" ")
+        return self._step(stepper, rounding, violation)
 
-    def _step(self, stepper: Stepper, rounding: float) -> Status | None:
+    def _is_settled(self, stepper: Stepper) -> bool:
+        threshold = self._threshold * (_ACCEPTABLE if self._idle > _PATIENCE else 1)
+        error = stepper.error + max(0.0, self._task.sides.top(self.at.g) - self.at.z)
+        return error <= threshold and signs_are_right(stepper, threshold)
+
+    def _is_idle(self, value: float, violation: float, error: float) -> bool:
+        """Count an iteration without progress, and say whether there have been too many."""
+        now = np.array([value, violation or np.inf, error])
+        is_lower = now < self._least * [1, 1 - _JAMMED, 1 / 2] - [_ACCEPTABLE * self._threshold, 0, 0]
+        self._least = np.where(is_lower, now, self._least)
+        self._idle = 0 if is_lower.any() else self._idle + 1
+        return self._idle > _MOST_IDLE
+
+    def _is_unbounded(self, value: float) -> bool:
+        task, first, g = self._task, self._first, self._first_sides
+        if task.model.is_linear or value > -_ENDLESS * (abs(task.sides.top(g)) + first.units[0]):
+            return False
+        furthest = (abs(g) / first.units)[task.sides.of_functions.stop :].max(initial=0)
+        gone = abs((self.at.x - task.start) / first.lengths).max()
+        return bool(gone > _BEYOND * furthest)
+
+    def _linearise(self, hessian: Hessian, first_shift: float) -> Stepper | None:
+        """Factor Newton's equations with the least shift that gives the right inertia."""
+        at, scales = self.at, self._scales
+        self._size = scales.size_of_value(at, hessian.matrix)
+        self._metric = scales.metric(at, self._size)
+        system = NewtonSystem(
+            scales.slopes, hessian, at.u[: len(at.s)] / at.s, self._size / scales.units**2,
+            self._task.factoriser, self._keeps_stiff,
+        )  # fmt: skip
+        regularisation, self._downhill, self._was_shifted = 1.0, None, False
+        while self._shift < _MOST_SHIFT and regularisation <= _MOST_REGULAR:
+            excess = system.factor(self._shift, self._metric, regularisation)
+            if excess == 0:
+                try:
+                    stepper = Stepper(at, scales, system)
+                    return stepper if np.isfinite(stepper.error) else None
+                except NegativeCurvature as found:
+                    self._downhill, excess = found.args[0], 1
+            if excess < 0 or hessian.matrix is None:  # then rounding is to blame
+                regularisation *= _MORE_REGULAR
+            else:
+                self._shift, self._was_shifted = _SHIFT_GROWTH * self._shift or first_shift, True
+        return None
+
+    def _step(self, stepper: Stepper, rounding: float, violation: float) -> Status | None:
+        self._progress.begin_iteration()
+        gap = max(stepper.gap_to_aim_at(), _LEAST_GAP * self._threshold)
+        if not self._task.curvature.looks_linear:
+            gap = max(gap, min(stepper.gap, _LEAST_GAP * max(stepper.decrement, stepper.infeasibility)))
+        mu, search = gap / len(self.at.s), self._search
+        if search is None or not search.mu / _NEW_MU < mu < search.mu * _NEW_MU or self._task.curvature.looks_linear:
+            search = self._search = FilterSearch(self._task, mu, stepper, self._size)
         try:
-            trial, share = stepper.take(self._model, self._bounds, self._threshold / 10, rounding)
-        except NotDefinite:
-            trial, share = None, 0.0
+            trial, share, length = search.take(stepper, rounding)
+        except NegativeCurvature:
+            self._shift = max(_FIRST_SHIFT, _SHIFT_GROWTH * self._shift)
+            return None
+        if DEBUG:
+            print(f"aim={search.mu*len(self.at.s):.1e} share={share:.2g} len={length:.2g}")
         if share < _SHORT_STEP:
             self._shift = max(_FIRST_SHIFT, _SHIFT_GROWTH * self._shift)
         elif share == 1:
-            self._shift = self._shift / _SHIFT_GROWTH * (self._shift > _LEAST_SHIFT)
-        if trial is None:
-            return Status.STALLED if self._idle > _PATIENCE + 1 else None
-        self._at = trial
-        assert self._best is not None
-        fall = self._objective(self._best.g) - self._objective(trial.g)
-        if fall >= 0:
-            self._best = trial
-        if fall > _ACCEPTABLE * self._threshold:
-            self._idle = 0
-        if self._idle > _MOST_IDLE:
-            return Status.STALLED
-        if _TELLING * dot(trial.s, trial.u) < dot(self._recent.s, self._recent.u):
-            self._earlier, self._recent = self._recent, trial
+            fall = _SHIFT_GROWTH if self._was_shifted else _SHIFT_GROWTH**2
+            self._shift = self._shift / fall * (self._shift > _LEAST_SHIFT)
+        self._jammed = self._jammed + 1 if length < _JAMMED else 0
+        if trial is not None:
+            self.at = trial
+            self._report(trial.x, trial.f)
+        can_restore = violation > 0 and self._is_main
+        if (trial is None and self._idle > _PATIENCE + 1) or (can_restore and (trial is None or self._jammed >= _MOST_JAMMED)):
+            return self._recover()
         return None
 
-    def _metric(self) -> Array:
-        """A curvature for each variable, in its own units."""
-        sizes = np.maximum(abs(self._at.x), self._sizes)
-        pull = self._slopes.sizes.T @ abs(self._sides.by_rows(self._at.u)[0]) * sizes
-        return np.asarray((pull + (pull.mean() or self._first_size or 1)) / sizes**2)
+    def _recover(self) -> Status | None:
+        """The iteration has stuck. Each remedy is tried again only after progress."""
+        task, at = self._task, self.at
+        if DEBUG:
+            print("\nrecover")
+        if self._highs_succeeds():
+            return Status.CONVERGED
+        if self._has_found_noise():
+            return self._restart(at.x)
+        value, violation = self._measures(at.g)
+        is_violated = task.sides.violations(at.g) > self._scales.tolerance
+        if (is_violated & ~task.sides.is_linear).any():
+            return self._restore(violation)
+        if value < self._stalled_at - _ACCEPTABLE * self._threshold:
+            self._stalled_at, self._keeps_stiff = value, True
+            return self._restart(at.x)
+        return Status.STALLED
 
-    def _linearise(self, hessian: Hessian, first_shift: float) -> tuple[NewtonSystem, Stepper]:
-        """Shift the Hessian until Newton's step leads down, and estimate the error of F."""
-        at = self._at
-        system = NewtonSystem(self._slopes, hessian, at.u / at.s, self._factoriser)
-        metric = np.zeros(len(at.x)) if self._model.is_linear else self._metric()
-        rounding = 1.0
-        while self._shift < _MOST_SHIFT:
-            try:
-                system.factor(self._shift * metric, rounding)
-                stepper = Stepper(at, self._costs, self._slopes, system)
-                above = max(0.0, dot(self._costs, self._sides.tops(at.g) - at.levels))
-                self._error = stepper.gap + stepper.infeasibility + stepper.decrement + above
-                return system, stepper
-            except NotDefinite:
-                if rounding < _MORE_ROUNDING or self._model.is_linear:
-                    rounding *= _MORE_ROUNDING
-                    if rounding * EPS > 1:
-                        break
-                else:
-                    self._shift = _SHIFT_GROWTH * self._shift or first_shift
-        raise NotDefinite
-
-    def _terms(self) -> Array:
-        at = self._at
-        return self._sides.sizes(abs(at.f) + self._slopes.sizes @ abs(at.x), abs(at.x))
-
-    def _rounding(self) -> float:
-        """Of the objective, with the noise that the caller has declared."""
-        noise = abs(self._sides.by_rows(self._at.u)[0])
-        return NOISE_MARGIN * (EPS * dot(self._at.u, self._terms()) + dot(noise, self._noise))
-
-    def _is_violated(self) -> bool:
-        if len(self._costs) == 1:
+    def _highs_succeeds(self) -> bool:
+        task = self._task
+        if self._has_asked_highs or not task.curvature.looks_linear:
             return False
-        block = self._sides.blocks[1]
-        least = _FEASIBLE * min(1.0, self._terms()[block].max() + _FEASIBLE)
-        return bool((self._at.g[block] > np.maximum(_FEASIBLE * self._terms()[block], least)).any())
-
-    def _raise_penalty(self, tops: Array) -> bool:
-        """Say whether it has grown so far that only the violation is being minimised."""
-        if len(tops) == 1:
+        self._has_asked_highs = True
+        found = solve_by_highs(task, self._tol, self._progress)
+        if DEBUG:
+            print("highs", found is not None)
+        if found is None:
             return False
-        if self._costs[1] > _HOPELESS * self._first_costs[1]:
-            return True
-        at = self._at
-        if self._costs[1] * min(tops[1], at.levels[1]) > _TOO_CHEAP * dot(at.s, at.u):
-            self._multiply_penalty()
-        return False
+        at, scales = found[0], Scales(task, found[0].x, found[0].f, found[0].jacobian)
+        if not (task.model.is_linear or jacobian_holds(task, at, scales, 0 * at.x)):
+            return False
+        (self.at, self.error), self._scales = found, scales
+        self._report(at.x, task.model.values(at.x) if not self._is_main else at.f)
+        return True
 
-    def _multiply_penalty(self) -> None:
-        self._costs[1] *= _PENALTY_GROWTH
-        self._at.u[self._sides.blocks[1]] *= _PENALTY_GROWTH
-        self._least_error = np.inf
+    def _has_found_noise(self) -> bool:
+        """Measure the noise, once, and say whether it is well above the rounding."""
+        if self._has_measured:
+            return False
+        self._has_measured = True
+        noise = measured_noise(self._task, self.at.x, self.at.f)
+        noise *= noise > NOISE_MARGIN * (self._scales.errors + EPS * abs(self.at.jacobian) @ self._task.sizes)
+        self._task.model.noise[:] = noise
+        return bool(noise.any())
 
-    def _verdict(self, system: NewtonSystem, stepper: Stepper, maxiter: int) -> Status | None:
-        """The model sees no fall. Before it is believed, it is tested where it is least sure."""
-        at, model, n = self._at, self._model, len(self._at.x)
-        status = Status.INFEASIBLE if self._is_violated() else Status.CONVERGED
-        sizes = np.maximum(abs(at.x), self._sizes)
-        if model.is_linear:
-            return status if self._is_trusted(sizes) else Status.STALLED
-        soft = softest_direction(system, self._metric(), n + len(self._costs)) * self._sides.is_free
-        lower = lower_point(
-            lambda x: self._objective(self._sides.values(model.values(x), x)),
-            at.x, self._objective(at.g) - 2 * max(self._threshold, self._error),
-            [soft, -soft, stepper.affine.w[:n]], sizes, self._bounds,
+    def _restore(self, violation: float) -> Status | None:
+        """Minimise the largest violation, until it is well below that of any earlier attempt."""
+        task, progress, x = self._task, self._progress, self.at.x
+        if self._restored < EPS:
+            return self._go_back()
+        model = ViolationModel(task.model, task.limits, self._first.units)
+        self._restored = _RESTORED * min(violation, self._restored)
+        elastic = InteriorPoint(
+            task.with_model(model, model.limits, x), self._tol, progress,
+            lambda x, _: self._record(x, model.latest), self._restored,
         )  # fmt: skip
-        value = self._objective(at.g)
-        if lower is None and self._shift > _FIRST_SHIFT:
-            # The way down from a saddle may be curved. Leave it, and see whether we come back.
-            if value >= self._saddle - 2 * self._threshold:
-                return Status.STALLED
-            self._saddle = value
-            away = _SADDLE_STEP * soft / (abs(soft / sizes).max() or 1)
-            lower = np.clip(at.x + away, *self._bounds)
-        if lower is None:
-            return status if self._is_trusted(sizes) else Status.STALLED
-        if not self._count(maxiter):
-            return Status.ITERATION_LIMIT
-        x = at.x + (lower - at.x) * (1 - _FEASIBLE**0.5)  # strictly inside the bounds
-        f = model.values(x)
-        if not np.isfinite(f).all():
+        status, x = elastic.run(), elastic.at.x
+        g = task.sides.values(task.model.values(x), x)
+        if self._measures(g)[1] <= self._restored:
+            return self._restart(x)
+        if progress.has_been_feasible:
+            return self._go_back()
+        is_clear = status is Status.CONVERGED and self._scales.violation(g) > _CLEARLY
+        return Status.INFEASIBLE if is_clear else Status.STALLED
+
+    def _go_back(self, gap: float | None = None) -> Status | None:
+        """Start again from the best point, once."""
+        best = self._progress.best
+        if self._has_gone_back or best is None:
             return Status.STALLED
-        self._start(x, f)
-        return None
+        self._has_gone_back, self._restored = True, np.inf
+        return self._restart(best.x, gap or _JAMMED * _JAMMED * self._scales.units[0])
 
-    def _is_trusted(self, sizes: Array) -> bool:
-        assert self._best is not None
-        above_best = self._objective(self._at.g) - self._objective(self._best.g)
-        return above_best <= _ACCEPTABLE * self._threshold and jacobian_holds(
-            self._model, self._at, self._slopes, sizes, self._bounds, self._noise
-        )
-
-    def _state(self, at: Point, status: Status) -> State:
-        u, value = at.u, float(self._sides.tops(at.g)[0])
-        if status is Status.CONVERGED:
-            # As the gap closes, an inactive side's multiplier falls, and its slack does not.
-            u = np.where(at.s / self._earlier.s < _TELLING**0.5 * u / self._earlier.u, u, 0)
-            block = self._sides.blocks[0]
-            u[block] = u[block] if u[block].any() else at.u[block]
-        of_rows, of_bounds = self._sides.by_rows(u)
-        if at.jacobian is not None and not self._sides.is_free.all():
-            of_bounds = np.where(self._sides.is_free, of_bounds, -(of_rows @ at.jacobian))
-        is_known = status is Status.CONVERGED
-        optimality = self._error / max(abs(value), self._threshold, EPS**4) if is_known else np.inf
-        noise = dot(abs(of_rows), self._noise) * (status is Status.CONVERGED)
-        return State(
-            at.x.copy(), at.f, np.r_[of_rows, of_bounds], value, optimality, noise, self.nit, status
-        )
+    def _verdict(self, stepper: Stepper) -> Status | None:
+        """The model sees no fall. Before it is believed, it is tested where it is least sure."""
+        task, at, scales = self._task, self.at, self._scales
+        value, margin = task.sides.top(at.g), 2 * max(self._threshold, stepper.error)
+        if DEBUG:
+            print("verdict", value, stepper.error, self._shift)
+        if not task.model.is_linear:
+            soft = softest_direction(stepper.system, self._metric, scales.lengths) * task.sides.is_free
+            if self._downhill is not None:
+                soft = self._downhill / abs(self._downhill / scales.lengths).max()
+            if lower := lower_point(task, at, [soft, -soft, stepper.affine.w[:-1]], margin):
+                return self._restart(lower[0], _LEAST_GAP * lower[1])
+            if self._shift > _FIRST_SHIFT:
+                # The way down from a saddle may be curved. Leave it, and see whether we come back.
+                self._returns = self._returns + 1 if value >= self._saddle - margin else 0
+                if self._returns >= _MOST_RETURNS:
+                    return Status.STALLED
+                self._saddle, step = value, _SADDLE_STEP * (-1) ** self._returns * soft
+                away = (task.moved(at.x, step) - at.x) / 2
+                fall = self._shift / _SHIFT_GROWTH * (self._metric * away**2).sum()
+                return self._restart(at.x + away, max(_LEAST_GAP * fall, margin))
+            if not jacobian_holds(task, at, scales, soft):
+                return self._restart(at.x) if self._has_found_noise() else Status.STALLED
+        best = self._progress.best
+        if self._is_main and best and not self._has_gone_back:
+            worth = abs(at.u) @ (scales.tolerance * (np.arange(len(at.u)) >= task.sides.of_functions.stop))
+            if best.value < value - _ACCEPTABLE * margin - worth and self._progress.has_been_feasible:
+                return self._go_back(_JAMMED * (value - best.value))
+        found, is_on_bounds = polished(task, stepper, self._threshold)
+        if not is_on_bounds and self._polishes < _MOST_POLISHES and self._progress.iterations_left:
+            self._polishes += 1
+            self._threshold = min(self._threshold, stepper.gap) / _ACCEPTABLE
+            return self._step(stepper, scales.rounding_of_value(at), 0.0)
+        self.at = found
+        return Status.CONVERGED

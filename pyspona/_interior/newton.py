@@ -1,160 +1,246 @@
-"""Newton's equations (H + G'DG) w = b, for w = (dx, the changes of the levels) and D = u/s.
+"""Newton's equations, for w = (dx, dz) and the changes du of the multipliers:
 
-Only the sparse core is factored. The levels and any dense columns form a border, and dense rows a
-term of low rank; one small Schur complement takes in both. Conjugate gradients on the unformed
-matrix then recover what forming it has lost.
+    (H + shift) w + G'du = b,        G w - du / D = -q.
+
+G holds the gradients of the sides. D is u / s for an inequality, and infinite for an equality.
+
+To eliminate du from every side would give H + G'DG, in which a large D drowns H. So a stiff side
+is kept in the system. Only a moderate weight c of it is eliminated, du = c (G w + q) + v:
+
+    [ H + shift + G'CG    K'           ] [w]   [ b - G'Cq ]
+    [ K                   -1 / (D - c) ] [v] = [ -q       ]
+
+where K holds the kept rows of G, and c = D for the others. The term G'CG changes neither the
+solution nor the inertia, but it makes pivoting needless (Golub and Greif 2003). A long row is kept
+with c = 0, since it would fill the matrix. The level z, and any dense rows and columns, form a
+border that a dense Schur complement takes in.
+
+Both diagonal blocks are regularised for the factorisation, so that redundant equalities and idle
+variables do no harm. The solution is then refined against the unformed equations.
 """
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._input.arrays import Array
-from .curvature import Hessian
-from .factor import Factoriser
-from .pattern import dense_among, scale_rows, with_entries
+from .factor import Factoriser, factor_dense
+from .krylov import conjugate_gradients, refine
+from .pattern import FEW_ENTRIES, only, row_of_entries, scale_rows, with_entries
 from .sides import Sides
 
-_ROUNDING = 1e-14  #: the shift of the diagonal, relative to it, that makes up for rounding
-_MOST_REFINEMENTS, _MOST_PRODUCTS = 20, 500  #: without and with differenced products
+#: The regularisation: of a variable, relative to its diagonal entry; of a kept side, relative to
+#: 1 / c; and of a variable in long rows, relative to what those would add to its diagonal entry.
+_OF_VARIABLES, _OF_SIDES, _IN_LONG_ROWS = 1e-14, 1e-12, 1e-10
+_LEFT_IN = 1e-2  #: the share of the regularisation that refinement leaves in the equations
+_STIFF = 100  #: an inequality is stiff if D is this many times its moderate weight
+_DENSE = 0.1  #: a row or column with more than this share of entries goes to the border
 
 
-class NotDefinite(Exception):
-    """The matrix needs a larger shift."""
-
-
-def dot(a: Array, b: Array) -> float:
-    """Without BLAS, whose threads cost more than they save here."""
-    return float(np.einsum("i,i", a, b))
+class Hessian(NamedTuple):
+    matrix: Any = None  #: None for zero
+    rest: Callable[[Array], Array] | None = None  #: the product with what the matrix lacks
 
 
 class Slopes:
-    """The gradients G of the sides, with respect to x and the levels."""
+    """The gradients G of the sides, and the Jacobian cut into its sparse and dense parts."""
 
     def __init__(self, sides: Sides, jacobian: Any) -> None:
         self.sides, self.given, self.n = sides, jacobian, jacobian.shape[1]
         if not sides.is_free.all():
-            jacobian = with_entries(jacobian, jacobian.data * sides.is_free[jacobian.indices])
+            jacobian = only(jacobian, sides.is_free[jacobian.indices])
         self.jacobian, self.transposed = jacobian, jacobian.T.tocsr()
         self.sizes = with_entries(jacobian, abs(jacobian.data))
-        self.dense_rows = dense_among(np.diff(jacobian.indptr)).nonzero()[0]
-        self.core, self.core_transposed = jacobian, self.transposed
-        if len(self.dense_rows):
-            kept = np.ones(jacobian.shape[0])
-            kept[self.dense_rows] = 0
-            self.core = scale_rows(jacobian, kept).copy()
-            self.core.eliminate_zeros()
-            self.core_transposed = self.core.T.tocsr()
-        is_dense = dense_among(np.diff(self.core_transposed.indptr))
-        self.dense_columns = is_dense.nonzero()[0] if not is_dense.all() else np.empty(0, np.intp)
+        counts = np.diff(jacobian.indptr)
+        self.is_long = counts > _longest_to_eliminate(counts, self.n)
+        self.is_dense = self.is_long & (counts > _DENSE * self.n)
+        short, short_transposed = jacobian, self.transposed
+        if self.is_long.any():
+            short = only(jacobian, ~self.is_long.repeat(counts))
+            short_transposed = short.T.tocsr()
+        most = max(FEW_ENTRIES, _DENSE * len(counts)) if self.n > FEW_ENTRIES else np.inf
+        self.is_wide = np.diff(short_transposed.indptr) > most
+        self.wide = self.is_wide.nonzero()[0]
+        #: The rows that are not long: their wide columns, as rows of an array, and the others.
+        self.wide_columns = np.empty((0, len(counts)))
+        if len(self.wide):
+            self.wide_columns = short_transposed[self.wide].toarray()
+            short = only(short, ~self.is_wide[short.indices])
+            short_transposed = short.T.tocsr()
+        self.core, self.core_transposed = short, short_transposed
 
     def times(self, w: Array) -> Array:
-        dx = w[: self.n]
-        return self.sides.under_levels(self.sides.changes(self.jacobian @ dx, dx), w[self.n :])
+        changes = self.sides.changes(self.jacobian @ w[:-1], w[:-1])
+        changes[self.sides.of_functions] -= w[-1]
+        return changes
 
     def transposed_times(self, u: Array) -> Array:
         of_rows, of_bounds = self.sides.by_rows(u)
-        of_levels = [-u[block].sum() for block in self.sides.blocks]
-        return np.concatenate([self.transposed @ of_rows + of_bounds, of_levels])
+        return np.append(self.transposed @ of_rows + of_bounds, -u[self.sides.of_functions].sum())
+
+
+def _longest_to_eliminate(counts: Any, n: int) -> int:
+    """Keeping k rows costs about n k^2, and eliminating them up to n^3. So at most n / 2 are kept,
+    and only those that are twice as long as the next."""
+    if counts.max() <= FEW_ENTRIES or len(counts) <= n // 2:
+        return FEW_ENTRIES
+    return max(FEW_ENTRIES, 2 * int(np.partition(counts, -1 - n // 2)[-1 - n // 2]))
 
 
 class NewtonSystem:
-    def __init__(self, slopes: Slopes, hessian: Hessian, d: Array, factoriser: Factoriser) -> None:
-        self._slopes, self._hessian, self._d, self._factoriser = slopes, hessian, d, factoriser
-        sides, n, wide = slopes.sides, slopes.n, slopes.dense_columns
-        of_rows, self._of_bounds = sides.squares_by_rows(d)
-        matrix = slopes.core_transposed @ scale_rows(slopes.core, of_rows)
+    """`d` is D for the inequalities, and `moderate` is c for every side. Without `keeps_stiff`,
+    all short inequalities are eliminated, which is quicker and loses more."""
+
+    def __init__(
+        self,
+        slopes: Slopes,
+        hessian: Hessian,
+        d: Array,
+        moderate: Array,
+        factoriser: Factoriser,
+        keeps_stiff: bool,
+    ) -> None:
+        self._slopes, self._hessian, self._factoriser = slopes, hessian, factoriser
+        sides, n = slopes.sides, slopes.n
+        d = np.concatenate([d, np.full(sides.count - len(d), np.inf)])
+        is_stiff = d > _STIFF * moderate
+        is_long = sides.spread(slopes.is_long, np.zeros(n, bool))
+        is_kept = is_long | (is_stiff if keeps_stiff else np.isinf(d))
+        is_kept[sides.of_bounds] = False
+        kept = is_kept.nonzero()[0]
+        is_dense = slopes.is_dense[sides.places[kept]]
+        #: The kept sides, the sparse ones first.
+        self._kept = kept = np.concatenate([kept[~is_dense], kept[is_dense]])
+        self._size = n + np.count_nonzero(~is_dense)  #: of the sparse block
+        self.stiff = kept[is_stiff[kept] & (kept < sides.inequalities.stop)]
+        self._eliminated = d.copy()
+        self._eliminated[kept] = np.where(is_long[kept], 0, moderate[kept])
+        self._softness = 1 / (d[kept] - self._eliminated[kept])
+        self._of_sides = _OF_SIDES / moderate[kept]
+        self._form()
+        self._of_variables = _OF_VARIABLES * self._diagonal
+        if is_long.any():
+            weights = sides.sums(is_long * np.minimum(d, moderate))[0]
+            self._of_variables[:n] += _IN_LONG_ROWS * (weights @ slopes.sizes.power(2))
+
+    def _form(self) -> None:
+        """Load the sparse block, and form the border: wide columns, z, and dense kept sides."""
+        slopes, sides, hessian = self._slopes, self._slopes.sides, self._hessian.matrix
+        n, wide, size, k = slopes.n, slopes.wide, self._size, len(slopes.wide)
+        weights, self._of_bounds = sides.sums(self._eliminated)
+        matrix = slopes.core_transposed @ scale_rows(slopes.core, weights)
+        outer = k + 1 + len(self._kept) - (size - n)
+        border, corner = np.zeros((outer, size)), np.zeros((outer, outer))
+        of_functions = np.zeros(sides.count)
+        of_functions[sides.of_functions] = self._eliminated[sides.of_functions]
+        border[k, :n] = -(slopes.transposed @ sides.by_rows(of_functions)[0])
+        corner[k, k] = of_functions.sum()
         diagonal = matrix.diagonal() + self._of_bounds
-        if hessian.matrix is not None:
-            matrix = matrix + hessian.matrix
-            diagonal += abs(hessian.matrix.diagonal())
-        # The columns of the border: dense variables, levels, and then the dense rows.
-        columns = list(matrix[wide].toarray()) if len(wide) else []
-        ends = [0.0] * len(wide)
-        for block in sides.blocks:
-            own = np.zeros(len(d))
-            own[block] = d[block]
-            columns.append(-(slopes.transposed @ sides.by_rows(own)[0]))
-            ends.append(own.sum() * (1 + _ROUNDING))
-        self._kept = len(columns)  # the unknowns among them
-        if len(slopes.dense_rows):
-            rows = slopes.jacobian[slopes.dense_rows].toarray()
-            rows *= np.sqrt(of_rows[slopes.dense_rows, None])
-            columns += list(rows)
-            ends += [-1.0] * len(rows)
-            diagonal += (rows**2).sum(axis=0)
-        self._border, self._corner = np.array(columns), np.diag(ends)
-        if len(wide):
-            self._corner[:, : len(wide)] = self._border[:, wide]
-            self._corner[: len(wide)] = self._border[:, wide].T
-            self._border[:, wide] = 0
-            inner = np.ones(n)
-            inner[wide] = 0
-            matrix = scale_rows(with_entries(matrix, matrix.data * inner[matrix.indices]), inner)
-            matrix.eliminate_zeros()
-        self.is_seen = diagonal > 0  #: whether each variable has any effect
-        self.floor = np.where(self.is_seen, _ROUNDING * diagonal, 1.0)
-        factoriser.load(matrix)
+        if k:
+            weighted = slopes.wide_columns * weights
+            border[:k, :n] = (slopes.core_transposed @ weighted.T).T
+            border[:k, wide] = weighted @ slopes.wide_columns.T
+            diagonal[wide] += border[np.arange(k), wide]
+        if hessian is not None:
+            diagonal += abs(hessian.diagonal())
+            if k:
+                border[:k, :n] += hessian[wide].toarray()
+                is_wide = slopes.is_wide[hessian.indices] | slopes.is_wide[row_of_entries(hessian)]
+                hessian = only(hessian, ~is_wide)
+            matrix = matrix + hessian
+        self._diagonal = np.append(diagonal, corner[k, k])
+        self._rows = rows = None
+        if len(self._kept):
+            self._rows = scale_rows(
+                slopes.jacobian[sides.places[self._kept]], sides.signs[self._kept]
+            )
+            self._levels = -1.0 * (self._kept < sides.of_functions.stop)
+            border[k, n:], corner[k + 1 :, k] = np.split(self._levels, [size - n])
+            rows = self._rows
+            if outer > k + 1:
+                border[k + 1 :, :n], rows = rows[size - n :].toarray(), rows[: size - n]
+            if k:
+                border[:k, n:] = rows[:, wide].toarray().T
+                rows = only(rows, ~slopes.is_wide[rows.indices])
+        corner[:, :k] = border[:, wide]
+        border[:, wide] = 0
+        self._border, self._corner = border, np.tril(corner) + np.tril(corner, -1).T
+        self._factoriser.load(matrix, rows if size > n else None)
 
-    def factor(self, shift: Array, rounding: float) -> None:
-        """Of the matrix plus diag(shift). `rounding` multiplies the allowance for rounding."""
-        self._shift = shift
-        wide = self._slopes.dense_columns
-        added = self._of_bounds + shift + rounding * self.floor
-        core = self._factoriser.factor(added)
+    def factor(self, shift: float, metric: Array, regularisation: float) -> int:
+        """Factor with shift * metric added to H, and the usual regularisation multiplied by the
+        last argument. The result is the excess of negative eigenvalues over the kept sides. It is
+        zero if H + shift + G'DG is positive definite on the null space of the equalities."""
+        slopes, n, size = self._slopes, self._slopes.n, self._size
+        floor = regularisation * self._of_variables
+        floor[:n] = np.where(floor[:n] > 0, floor[:n], _OF_VARIABLES * metric)
+        floor[-1] = floor[-1] or _OF_VARIABLES * regularisation / self._softness.max()
+        added = np.append(shift * metric, 0)
+        self._added = added + _LEFT_IN * floor
+        self._compliance = self._softness + _LEFT_IN * regularisation * self._of_sides
+        of_w = added + floor + np.append(self._of_bounds, 0)
+        of_v = -self._softness - regularisation * self._of_sides
+        core = self._factoriser.factor(np.concatenate([of_w[:n], of_v[: size - n]]))
         if core is None:
-            raise NotDefinite
-        self._core, self._solved = core, core(self._border.T).T
-        schur = self._corner - np.einsum("in,jn->ij", self._border, self._solved)
-        schur[: len(wide), : len(wide)] += np.diag(added[wide])
-        levels = range(len(wide), self._kept)
-        schur[levels, levels] += (rounding - 1) * _ROUNDING * self._corner[levels, levels]
-        self._scales = 1 / np.sqrt(np.maximum(abs(schur.diagonal()), np.finfo(float).tiny))
-        schur *= np.outer(self._scales, self._scales)
-        if not np.isfinite(schur).all():
-            raise NotDefinite
-        sizes, axes = np.linalg.eigh(schur)
-        if np.count_nonzero(sizes > 0) != self._kept or not sizes.all():
-            raise NotDefinite
-        self._inverse = (axes / sizes) @ axes.T
+            return 1
+        self._core, self._solved = core.solve, core.solve(self._border.T).T
+        schur = self._corner - self._border @ self._solved.T
+        ends = np.concatenate([of_w[slopes.wide], of_w[n:], of_v[size - n :]])
+        dense_sides = slice(len(slopes.wide) + 1, None)
+        ends[dense_sides] -= regularisation * _OF_VARIABLES * abs(schur.diagonal()[dense_sides])
+        outer = factor_dense(schur + np.diag(ends))
+        if outer is None:
+            return 1
+        self._outer = outer.solve
+        # Residuals are measured with each equation divided by the root of its pivot, roughly.
+        pivots = self._diagonal + added + floor
+        if self._rows is not None:
+            of_rows = self._rows.power(2) @ (1 / pivots[:n]) + self._levels**2 / pivots[n] - of_v
+            pivots = np.concatenate([pivots, of_rows])
+        self._scales = pivots**-0.5
+        return core.negatives + outer.negatives - len(self._kept)
 
-    def solve_roughly(self, b: Array) -> Array:
-        n, wide = self._slopes.n, self._slopes.dense_columns
-        dx = self._core(b[:n])
-        right = -np.einsum("in,n->i", self._border, dx)
-        right[: self._kept] += np.concatenate([b[wide], b[n:]])
-        outer = self._scales * (self._inverse @ (self._scales * right))
-        dx -= np.einsum("in,i->n", self._solved, outer)
-        dx[wide] = outer[: len(wide)]
-        return np.concatenate([dx, outer[len(wide) : self._kept]])
+    def _solve_roughly(self, b: Array) -> Array:
+        """By the factors alone. The unknowns are w and then v."""
+        n, wide, size = self._slopes.n, self._slopes.wide, self._size
+        inner = self._core(np.concatenate([b[:n], b[n + 1 : size + 1]]))
+        outer = self._outer(np.concatenate([b[wide], b[n : n + 1], b[size + 1 :]]) - self._border @ inner)
+        inner -= outer @ self._solved
+        inner[wide] = outer[: len(wide)]
+        level, of_dense = outer[len(wide) : len(wide) + 1], outer[len(wide) + 1 :]
+        return np.concatenate([inner[:n], level, inner[n:], of_dense])
 
-    def _times(self, w: Array) -> Array:
-        n, (matrix, rest) = self._slopes.n, self._hessian
-        product = self._slopes.transposed_times(self._d * self._slopes.times(w))
-        if matrix is not None:
-            product[:n] += matrix @ w[:n] + self._shift * w[:n]
-        if rest is not None:
-            product[:n] += rest(w[:n])
-        return product
+    def _times(self, unknowns: Array) -> Array:
+        """The product with the unformed matrix, less the rest of the Hessian."""
+        n = self._slopes.n
+        w, v = unknowns[: n + 1], unknowns[n + 1 :]
+        changes = self._slopes.times(w)
+        du = self._eliminated * changes
+        du[self._kept] += v
+        product = self._slopes.transposed_times(du) + self._added * w
+        if self._hessian.matrix is not None:
+            product[:n] += self._hessian.matrix @ w[:n]
+        return np.concatenate([product, changes[self._kept] - self._compliance * v])
 
-    def solve(self, b: Array, energy: float) -> Array:
-        """To an error e with e'(H + G'DG)e below `energy`, as far as the factors can tell."""
-        is_whole = self._hessian.rest is None
-        w = self.solve_roughly(b) if is_whole else np.zeros(len(b))
-        residual = b - self._times(w)
-        direction, last = np.zeros(len(b)), np.inf
-        for _ in range(_MOST_REFINEMENTS if is_whole else _MOST_PRODUCTS):
-            guess = self.solve_roughly(residual)
-            size = dot(guess, residual)
-            if not size > energy:
-                break
-            direction = guess + size / last * direction
-            product = self._times(direction)
-            bend, last = dot(direction, product), size
-            if not bend > 0:
-                if is_whole:
-                    break
-                raise NotDefinite
-            w += size / bend * direction
-            residual -= size / bend * product
-        return w
+    def _solve_formed(self, b: Array) -> Array:
+        return refine(self._times, self._solve_roughly, b, self._scales)
+
+    def solve(self, b: Array, q: Array) -> tuple[Array, Array, Array]:
+        """w, G w and du. If the Hessian has a rest, this may raise NegativeCurvature."""
+        n, rest = self._slopes.n, self._hessian.rest
+        right = np.concatenate([b - self._slopes.transposed_times(self._eliminated * q), -q[self._kept]])
+        if rest is None:
+            unknowns = self._solve_formed(right)
+        else:
+            unknowns = conjugate_gradients(self._solve_formed, rest, right, n)
+        w = unknowns[: n + 1]
+        changes = self._slopes.times(w)
+        du = self._eliminated * (changes + q)
+        du[self._kept] += unknowns[n + 1 :]
+        return w, changes, du
+
+    def response(self, force: Array) -> Array:
+        """The dx that a force on x causes, with no residuals and without the Hessian's rest."""
+        n = self._slopes.n
+        return self._solve_formed(np.concatenate([force, np.zeros(1 + len(self._kept))]))[:n]

@@ -1,4 +1,4 @@
-"""Where a Jacobian has entries, and which of its columns can be differenced together."""
+"""Where a sparse matrix has entries, and which of its columns can be differenced together."""
 
 from functools import cached_property
 from typing import Any
@@ -9,19 +9,8 @@ from scipy import sparse
 from .._extension import kernels
 from .._input.arrays import Array
 
-#: A row or column is dense if it has more entries than this, and than ten times the usual number.
-_FEW_ENTRIES = 40
-#: So many are kept apart, at the price of a dense vector each.
-_MOST_DENSE = 50
-
-
-def dense_among(counts: Any) -> Any:
-    """Which rows or columns, with these numbers of entries, to keep out of a sparse product."""
-    is_dense = counts > _FEW_ENTRIES
-    if is_dense.any():
-        usual = counts[~is_dense].mean() if not is_dense.all() else 0
-        is_dense &= counts > 10 * usual
-    return is_dense if np.count_nonzero(is_dense) <= _MOST_DENSE else np.zeros_like(is_dense)
+#: A row or column with no more entries than this is never treated as dense.
+FEW_ENTRIES = 40
 
 
 def scale_rows(matrix: Any, factors: Array) -> Any:
@@ -32,27 +21,44 @@ def with_entries(matrix: Any, entries: Array) -> Any:
     return sparse.csr_array((entries, matrix.indices, matrix.indptr), matrix.shape)
 
 
+def only(matrix: Any, is_kept: Any) -> Any:
+    """A CSR matrix of the same shape, with only the chosen entries."""
+    starts = np.r_[0, is_kept.cumsum()][matrix.indptr].astype(matrix.indptr.dtype)
+    return sparse.csr_array((matrix.data[is_kept], matrix.indices[is_kept], starts), matrix.shape)
+
+
+def row_of_entries(matrix: Any) -> Any:
+    return np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr))
+
+
+def row_maxima(matrix: Any, entries: Any) -> Any:
+    """The largest of the entries in each row, or zero in an empty row."""
+    largest, is_filled = np.zeros(matrix.shape[0], entries.dtype), np.diff(matrix.indptr) > 0
+    largest[is_filled] = np.maximum.reduceat(entries, matrix.indptr[:-1][is_filled])
+    return largest
+
+
+def have_same_pattern(a: Any, b: Any) -> bool:
+    return np.array_equal(a.indptr, b.indptr) and np.array_equal(a.indices, b.indices)
+
+
 class Pattern:
     def __init__(self, matrix: Any) -> None:
-        """`matrix` is in CSR form, with its indices in order and none repeated."""
-        self.ones = with_entries(matrix, np.ones(matrix.nnz))
-        self.columns = matrix.indices
+        """`matrix` is in CSR form, with no entry repeated."""
+        self.ones = with_entries(matrix, np.ones(matrix.nnz)).sorted_indices()
+        self.rows, self.columns = row_of_entries(self.ones), self.ones.indices
         self.counts = np.diff(matrix.indptr)
-        self.rows = np.arange(matrix.shape[0]).repeat(self.counts)
+        self._last: Any = None  #: the matrix for which `_places` was worked out
 
-    def entries_of(self, matrix: Any) -> Array | None:
-        """Those of the matrix in our order, or None if it has one elsewhere."""
-        if np.array_equal(matrix.indptr, self.ones.indptr) and np.array_equal(
-            matrix.indices, self.columns
-        ):
-            return np.asarray(matrix.data)
-        entries = (
-            np.asarray(matrix[self.rows, self.columns]).ravel() if len(self.rows) else np.empty(0)
-        )
-        return entries if np.count_nonzero(entries) == np.count_nonzero(matrix.data) else None
-
-    def joined(self, matrix: Any) -> "Pattern":
-        return Pattern(self.ones + with_entries(matrix, np.ones(matrix.nnz)))
+    def entries_of(self, matrix: Any) -> Array:
+        """The matrix's values at our entries. Its own may be more or fewer."""
+        if not len(self.rows):
+            return np.empty(0)
+        if self._last is None or not have_same_pattern(matrix, self._last):
+            numbered = with_entries(matrix, np.arange(1.0, matrix.nnz + 1))
+            self._places = np.asarray(numbered[self.rows, self.columns]).ravel().astype(np.intp)
+            self._last = matrix
+        return np.concatenate([[0.0], matrix.data]).take(self._places)
 
     @cached_property
     def colours(self) -> Any:

@@ -1,82 +1,78 @@
-"""The problem as inequalities g(x) <= level, each with a slack s and a multiplier u.
+"""The functions, constraints and bounds as one vector g(x) of sides.
 
-The level is z for a side of a function, v for one of a constraint, and zero for a bound. The
-objective is z + penalty v, with v >= 0. So every x within the bounds is feasible, an equality is
-two sides like any others, and a large enough penalty makes v zero (Fletcher 1987, section 14.3).
+In order, the sides are: f_i and, if it is absolute, -f_i, which must stay below the level z; the
+finite limits of inequality constraints, as g <= 0; those of the bounds; and the equalities, g = 0.
+A variable whose bounds are equal has no side, and never moves.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from .._input.arrays import Array
+
+Mask = NDArray[np.bool_]
+Box = tuple[Array, Array]
 
 
 @dataclass
 class Limits:
     """The rows are the functions, and then the constraints, which lie between floor and ceiling."""
 
-    absolute: NDArray[np.bool_]
+    absolute: Mask
     floor: Array
     ceiling: Array
-    bounds: tuple[Array, Array]
+    bounds: Box
+    linear: int  #: so many of the last rows are linear constraints, which every iterate meets
 
 
 class Sides:
-    def __init__(self, limits: Limits, constraint_units: Array) -> None:
+    def __init__(self, limits: Limits) -> None:
         m, (lower, upper) = len(limits.absolute), limits.bounds
         self.row_count = rows = m + len(limits.floor)
         self.is_free = lower < upper
-        tops = np.r_[np.zeros(m), limits.ceiling, np.where(self.is_free, upper, np.inf)]
-        bottoms = np.r_[
-            np.where(limits.absolute, 0, -np.inf),
-            limits.floor,
-            np.where(self.is_free, lower, -np.inf),
-        ]
-        places, is_lower = np.isfinite(np.c_[tops, bottoms]).nonzero()
-        units = np.r_[np.ones(m), constraint_units, np.ones(len(lower))]
-        factors = (1 - 2 * is_lower) / units[places]
-        offsets = factors * np.where(is_lower, bottoms[places], tops[places])
+        tops = np.r_[np.zeros(m), limits.ceiling, upper]
+        bottoms = np.r_[np.where(limits.absolute, 0, -np.inf), limits.floor, lower]
+        is_pinned = np.r_[np.zeros(m, bool), tops[m:] == bottoms[m:]]
+        places, is_lower = (np.isfinite(np.c_[tops, bottoms]) & ~is_pinned[:, None]).nonzero()
+        equalities = is_pinned[:rows].nonzero()[0]
         first, second = places.searchsorted([m, rows])
-        self.blocks = [slice(0, first)]  #: the sides under each level
-        if second > first:  # v >= 0 is the last side under v
-            places, factors, offsets = (np.insert(a, second, 0) for a in (places, factors, offsets))
-            second += 1
-            self.blocks.append(slice(first, second))
-        self.of_bounds = slice(second, len(places))
-        self.count, self._offsets = len(places), offsets
-        self._pick = sparse.csr_array(
-            (factors, places, np.arange(self.count + 1)), (self.count, len(tops))
-        )
-        self._gather, self._squares = self._pick.T, self._pick.multiply(self._pick).T
+        self.of_functions, self.of_bounds = slice(0, first), slice(second, len(places))
+        self.inequalities, self.equalities = slice(0, len(places)), slice(len(places), None)
+        #: For each side, its row; or for a bound, the number of rows plus its variable.
+        self.places = np.r_[places, equalities]
+        self.signs = np.r_[1.0 - 2 * is_lower, np.ones(len(equalities))]
+        self.limits = np.where(self.signs < 0, bottoms[self.places], tops[self.places])
+        self.count, self.has_equalities = len(self.places), len(equalities) > 0
+        #: Whether each side is a bound or belongs to a linear constraint.
+        self.is_linear = self.places >= rows - limits.linear
 
     def values(self, f: Array, x: Array) -> Array:
-        return np.asarray(self.changes(f, x) - self._offsets)
+        return np.asarray(self.signs * (self.spread(f, x) - self.limits))
 
     def changes(self, df: Array, dx: Array) -> Array:
-        return np.asarray(self._pick @ np.concatenate([df, dx]))
+        return np.asarray(self.signs * self.spread(df, dx))
 
-    def sizes(self, of_rows: Array, of_variables: Array) -> Array:
-        """The size of each side's terms, given that of each row's."""
-        return np.asarray(abs(self.changes(of_rows, of_variables)) + abs(self._offsets))
+    def spread(self, of_rows: Array, of_variables: Array) -> Array:
+        """For each side, the entry of its row or variable."""
+        return np.concatenate([of_rows, of_variables]).take(self.places)
 
-    def under_levels(self, g: Array, levels: Array) -> Array:
-        """g - level, in the place of g."""
-        for block, level in zip(self.blocks, levels, strict=True):
-            g[block] -= level
-        return g
-
-    def tops(self, g: Array) -> Array:
-        """F, and the largest violation if there are constraints."""
-        return np.array([g[block].max() for block in self.blocks])
+    def sums(self, of_sides: Array) -> tuple[Array, Array]:
+        """For each row and for each variable, the sum over its sides."""
+        both = np.bincount(self.places, of_sides, self.row_count + len(self.is_free))
+        return np.asarray(both[: self.row_count], float), np.asarray(both[self.row_count :], float)
 
     def by_rows(self, u: Array) -> tuple[Array, Array]:
         """Signed multipliers, of the rows and of the variables."""
-        both = self._gather @ u
-        return both[: self.row_count], both[self.row_count :]
+        return self.sums(self.signs * u)
 
-    def squares_by_rows(self, d: Array) -> tuple[Array, Array]:
-        both = self._squares @ d
-        return both[: self.row_count], both[self.row_count :]
+    def top(self, g: Array) -> float:
+        """F, the largest of the functions."""
+        return float(g[self.of_functions].max())
+
+    def violations(self, g: Array) -> Array:
+        """How far each side is beyond its limit; zero for the functions."""
+        beyond = np.maximum(g, 0)
+        beyond[self.equalities], beyond[self.of_functions] = abs(g[self.equalities]), 0
+        return beyond

@@ -5,61 +5,120 @@ from scipy import sparse
 
 from .._input.arrays import Array
 from .._input.constraints import Region
-from .._problem.statement import State, Statement
+from .._problem.statement import OutOfTime, State, Statement
 from .._results import MinimaxResult, active_functions
 from .._status import MESSAGES, VALUES_NOT_FINITE, Status
-from .iterate import pushed_inside
+from .krylov import dot
 from .method import TOLERANCE, InteriorPoint
-from .model import LinearModel, UserModel, typical_sizes
-from .sides import Limits
+from .model import EPS, LinearModel, Model, OutOfCalls, UserModel
+from .progress import Ended, Progress
+from .sides import Limits, Sides
+from .start import Start, start_within
+from .task import Scales, Task, pushed_inside
+from .violation import ViolationModel
 
-_MOST_LINEAR_ITERATIONS = 200
+_MOST_LINEAR_ITERATIONS = 500
+_CLEARLY = 10  #: tolerances, by which a least violation must be positive
 
 
-def interior_start(x0: Array, region: Region) -> Array:
-    x = np.clip(x0, *region.bounds)
-    return pushed_inside(x, region.bounds, typical_sizes(x))
+def interior_start(region: Region, x0: Array, deadline: float) -> Start | Status:
+    """A start within the bounds and linear constraints, or the reason why there is none."""
+    progress = Progress(_MOST_LINEAR_ITERATIONS, deadline)
+    try:
+        with np.errstate(all="ignore"):
+            return start_within(region, x0, progress) or _least_violation(region, x0, progress)
+    except OutOfTime:
+        return Status.TIME_LIMIT
+    except Ended:
+        return Status.STALLED
 
 
-def run_interior(problem: Statement, x0: Array) -> MinimaxResult:
-    region, settings, k = problem.region, problem.settings, problem.region.A.shape[0]
-    x = interior_start(x0, region)
+def _least_violation(region: Region, x0: Array, progress: Progress) -> Start | Status:
+    """Minimise the largest violation of the linear constraints, to prove that it is positive or
+    to find a better point to enter them from."""
+    k, x = region.A.shape[0], pushed_inside(x0, region.bounds)
+    rows = sparse.vstack([sparse.csr_array((1, len(x))), sparse.csr_array(region.A)], "csr")
+    model = LinearModel(sparse.csr_array(rows), np.zeros(k + 1))
+    limits = Limits(np.zeros(1, bool), region.lower[:k], region.upper[:k], region.bounds, 0)
+    task = Task(model, limits, x, model.values(x), None)
+    units = Scales(task, x, task.first_values, task.first_jacobian).units
+    elastic = ViolationModel(model, limits, units)
+    method = InteriorPoint(task.with_model(elastic, elastic.limits, x), TOLERANCE, progress, goal=0)
+    status, x = method.run(), method.at.x
+    f = model.values(x)
+    violation = Scales(task, x, f, task.first_jacobian).violation(task.sides.values(f, x))
+    if violation > _CLEARLY:
+        return Status.INFEASIBLE if status is Status.CONVERGED else Status.STALLED
+    return start_within(region, x, progress) or Start(x, x, region.lower, region.upper)
+
+
+def run_interior(problem: Statement, start: Start) -> MinimaxResult:
+    settings, x, k = problem.settings, start.x, problem.region.A.shape[0]
     f = problem.take_first_values(x)
     if problem.objective.moduli:
         raise TypeError("method 'interior' takes only real values; the default takes complex ones")
     if not np.isfinite(f).all():
         raise ValueError(VALUES_NOT_FINITE)
-    floor, ceiling = (
-        np.r_[problem.floor, region.lower[:k]],
-        np.r_[problem.ceiling, region.upper[:k]],
-    )
+    floor, ceiling = np.r_[problem.floor, start.lower[:k]], np.r_[problem.ceiling, start.upper[:k]]
+    limits = Limits(problem.absolute, floor, ceiling, (start.lower[k:], start.upper[k:]), k)
     model = UserModel(problem, x, f)
-    limits = Limits(problem.absolute, floor, ceiling, region.bounds)
-    method = InteriorPoint(model, limits, x, model.with_linear(x, f), problem.noise)
-    state = method.run(
-        settings.control("tol", TOLERANCE),
+    progress = Progress(
         int(settings.control("maxiter", 1000 + 100 * len(x))),
+        problem.deadline,
         problem.notify if problem.is_observed else None,
     )
+    tol = settings.control("tol", TOLERANCE)
+    state = _minimise(model, limits, start, model.with_linear(x, f), tol, progress)
     return problem.result(state._replace(rows=state.rows[: len(f)]))
 
 
 def solve_sparse_rows(
-    rows: sparse.csr_array, offsets: Array, region: Region, maxiter: int
+    rows: sparse.csr_array, offsets: Array, region: Region, maxiter: int, deadline: float = np.inf
 ) -> MinimaxResult:
-    """Minimise the largest of abs(offsets + rows @ x). A negative `maxiter` is the default."""
+    """Minimise the largest of abs(offsets + rows @ x). A negative `maxiter` is the default, and
+    `deadline` is a time of `time.monotonic`."""
     (m, n), k = rows.shape, region.A.shape[0]
-    matrix = (
-        sparse.csr_array(sparse.vstack([rows, sparse.csr_array(region.A)], "csr")) if k else rows
-    )
-    model = LinearModel(matrix, np.r_[offsets, np.zeros(k)])
-    limits = Limits(np.ones(m, bool), region.lower[:k], region.upper[:k], region.bounds)
-    x = interior_start(np.zeros(n), region)
-    method = InteriorPoint(model, limits, x, model.values(x), np.empty(0))
-    state: State = method.run(TOLERANCE, maxiter if maxiter >= 0 else _MOST_LINEAR_ITERATIONS, None)
+    matrix = sparse.vstack([rows, sparse.csr_array(region.A)], "csr") if k else rows
+    model = LinearModel(sparse.csr_array(matrix), np.r_[offsets, np.zeros(k)])
+    start = interior_start(region, np.zeros(n), deadline)
+    if isinstance(start, Status):
+        x = np.clip(np.zeros(n), *region.bounds)
+        f = model.values(x)
+        state = State(x, f, np.zeros(m + k + n), abs(f[:m]).max(), np.inf, 0.0, 0, start)
+    else:
+        bounds = start.lower[k:], start.upper[k:]
+        limits = Limits(np.ones(m, bool), start.lower[:k], start.upper[:k], bounds, k)
+        progress = Progress(maxiter if maxiter >= 0 else _MOST_LINEAR_ITERATIONS, deadline)
+        state = _minimise(model, limits, start, model.values(start.x), TOLERANCE, progress)
     status, values, u = Status(state.code), state.rows[:m], state.multipliers
     active = active_functions(abs(values), state.value, u[:m], status is Status.CONVERGED)
     return MinimaxResult(
         MESSAGES[status], status, state.value, state.x, values, active, u[:m], u[m:-n], u[-n:],
         state.optimality, state.nit,
     )  # fmt: skip
+
+
+def _minimise(
+    model: Model, limits: Limits, start: Start, f: Array, tol: float, progress: Progress
+) -> State:
+    sides = Sides(limits)
+    progress.record(start.x, f, sides.top(sides.values(f, start.x)), np.inf)
+    try:
+        method = InteriorPoint(Task(model, limits, start.x, f, start.anchor), tol, progress)
+        status = method.run()
+    except OutOfCalls:
+        status = Status.EVALUATION_LIMIT
+    except OutOfTime:
+        status = Status.TIME_LIMIT
+    except Ended as ended:
+        status = ended.args[0]
+    if status is not Status.CONVERGED:
+        assert progress.best is not None
+        return progress.best._replace(nit=progress.nit, code=status)
+    at = method.at
+    of_rows, of_bounds = sides.by_rows(at.u)
+    of_bounds = np.where(sides.is_free, of_bounds, -(of_rows @ at.jacobian))
+    value = sides.top(at.g)
+    optimality = method.error / max(abs(value), method.error, EPS**4)
+    noise = dot(abs(of_rows), model.noise)
+    return State(at.x, at.f, np.r_[of_rows, of_bounds], value, optimality, noise, progress.nit, status)

@@ -1,32 +1,32 @@
 """The choice between the dense drivers and the interior-point method."""
 
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
+
 import numpy as np
 
 from .._dense.loop import feasible_start, run_dense
 from .._input.arrays import Array, real_array
-from .._input.sparse import FITS_DENSE, LARGE, is_large_and_sparse, scipy_sparse
+from .._input.sparse import FITS_DENSE, LARGE, are_large_and_sparse, is_sparse, scipy_sparse
 from .._problem.function import GIVEN
 from .._problem.statement import Statement
 from .._results import MinimaxResult
 from .._status import Status
+
+if TYPE_CHECKING:
+    from .._interior.start import Start
 
 
 def run(problem: Statement) -> MinimaxResult:
     try:
         method = problem.settings.method
         if method == "interior":
-            return _run_interior(problem, problem.x0)
-        if method == "auto" and len(problem.x0) >= LARGE and not _is_surer_dense(problem):
+            return _run_interior(problem, _interior_start(problem, problem.x0))
+        if method == "auto" and len(problem.x0) >= LARGE:
             return _run_large(problem)
         return _run_dense(problem)
     finally:
         problem.rows.close()
-
-
-def _is_surer_dense(problem: Statement) -> bool:
-    """The interior-point method often stalls on constraints, so it gets them only if it must."""
-    region = problem.region
-    return len(problem.x0) <= FITS_DENSE and bool(region.A.shape[0] or region.nonlinear)
 
 
 def _run_dense(problem: Statement) -> MinimaxResult:
@@ -34,25 +34,52 @@ def _run_dense(problem: Statement) -> MinimaxResult:
     return run_dense(problem, x) if status is Status.CONVERGED else problem.unstarted(x, status)
 
 
-def _run_interior(problem: Statement, x: Array) -> MinimaxResult:
+def _interior_start(problem: Statement, x: Array) -> "Start | Status":
     scipy_sparse("method 'interior'")
+    from .._interior.solve import interior_start
+
+    return interior_start(problem.region, x, problem.deadline)
+
+
+def _run_interior(problem: Statement, start: "Start | Status") -> MinimaxResult:
     from .._interior.solve import run_interior
 
-    return run_interior(problem, x)
+    if isinstance(start, Status):
+        return problem.unstarted(np.clip(problem.x0, *problem.region.bounds), start)
+    return run_interior(problem, start)
 
 
 def _run_large(problem: Statement) -> MinimaxResult:
-    """The first Jacobian shows whether the problem is sparse. It is kept for the method chosen."""
-    objective, region, n = problem.objective, problem.region, len(problem.x0)
-    x = np.clip(problem.x0, *region.bounds)
-    is_finite = np.isfinite(problem.take_first_values(x)).all()
-    shown = objective.peek(x) if objective.scheme == GIVEN and is_finite else objective.sparsity
-    has_hard_goals = len(problem.floor) > 0 and n <= FITS_DENSE
-    if objective.moduli or has_hard_goals or not is_large_and_sparse(shown):
-        return _run_dense(problem)
-    result = _run_interior(problem, x)
-    if result.status is Status.STALLED and n <= FITS_DENSE:
+    """The first Jacobians show whether the problem is sparse. They are taken within the linear
+    constraints, and kept for the method chosen."""
+    region, fits_dense = problem.region, len(problem.x0) <= FITS_DENSE
+    x, start = np.clip(problem.x0, *region.bounds), None
+    if region.A.shape[0] and (is_sparse(region.A) or (not fits_dense and find_spec("scipy"))):
+        start = _interior_start(problem, x)
+        if start is Status.STALLED and fits_dense:
+            return _run_dense(problem)
+        if isinstance(start, Status):
+            return problem.unstarted(x, start)
+        x = start.x
+    elif region.A.shape[0]:
+        x, status = feasible_start(problem)
+        if status is not Status.CONVERGED:
+            return problem.unstarted(x, status)
+    if not _is_sparse_at(problem, x):
+        return run_dense(problem, x) if start is None else _run_dense(problem)
+    result = _run_interior(problem, start or _interior_start(problem, x))
+    if result.status is Status.STALLED and fits_dense:
         spent, problem.x0 = result.nit, real_array(result.x, "x").ravel()
         result = _run_dense(problem)
         result.nit += spent
     return result
+
+
+def _is_sparse_at(problem: Statement, x: Array) -> bool:
+    if not np.isfinite(problem.take_first_values(x)).all() or problem.objective.moduli:
+        return False
+    blocks: list[tuple[int, Any]] = [
+        (part.size, part.peek(x) if part.scheme == GIVEN else part.sparsity)
+        for part in problem.rows.parts
+    ]
+    return are_large_and_sparse([*blocks, (problem.region.A.shape[0], problem.region.A)], len(x))

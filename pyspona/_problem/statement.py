@@ -61,7 +61,7 @@ class Statement:
         callback: Any,
         workers: Any,
     ) -> None:
-        self._deadline = time.monotonic() + settings.maxtime
+        self.deadline = time.monotonic() + settings.maxtime
         self.objective, self.x0, self.settings = objective, x0, settings
         self.x_shape = objective.call.x_shape
         self._given_absolute = absolute
@@ -69,7 +69,7 @@ class Statement:
         if self.region.nonlinear:
             settings.require_nonlinear_constraints()
         parts = [objective, *constraint_functions(self.region, self.x_shape)]
-        self.check_time = partial(_check_time, self._deadline)
+        self.check_time = partial(_check_time, self.deadline)
         self.rows = Rows(parts, read_workers(workers), self.check_time)
         self._first: tuple[Array, Array] | None = None
         self._observers: list[Callable[[Iterate], Any]] = []
@@ -78,7 +78,7 @@ class Statement:
         self.is_observed = callback is not None or settings.disp
 
     def is_out_of_time(self) -> bool:
-        return time.monotonic() > self._deadline
+        return time.monotonic() > self.deadline
 
     def take_first_values(self, x: Array) -> Array:
         """The rows at x. They show how many there are, so what is given for each is read now."""

@@ -1,0 +1,161 @@
+"""A problem as the method holds it, its points, and the measures that are taken at a point."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._input.arrays import Array
+from .._status import JACOBIAN_NOT_FINITE
+from .curvature import NOISE_MARGIN, Curvature, uneven
+from .factor import Factoriser
+from .krylov import dot
+from .model import EPS, FINEST, Model, UserModel, inward
+from .newton import Slopes
+from .pattern import have_same_pattern
+from .scaling import column_lengths, typical_size
+from .sides import Box, Limits, Sides
+
+PUSH = 1e-2  #: how far inside a bound or an inequality the start is put, relative to its unit
+#: A constraint holds to this, times its unit if that is below one, or to so many roundings.
+FEASIBLE, _ROUNDINGS = 1e-9, 100
+#: The constraints' rounding excuses an error in F of at most this share of its size and slope.
+#: Multipliers that grow without limit must not loosen the test.
+_MOST_EXCUSED = 1e-8
+
+
+@dataclass
+class Point:
+    x: Array
+    f: Array  #: the rows
+    g: Array  #: the sides
+    z: float  #: the level
+    s: Array  #: the slacks of the inequalities
+    u: Array  #: the multipliers of all the sides
+    jacobian: Any = None
+
+    @property
+    def gap(self) -> float:
+        return dot(self.s, self.u[: len(self.s)])
+
+
+def pushed_inside(x: Array, bounds: Box) -> Array:
+    lower, upper = bounds
+    x = np.clip(x, lower, upper)
+    margin = PUSH * np.minimum(np.maximum(typical_size(x), FINEST * abs(x)), upper - lower)
+    return np.asarray(np.clip(x, lower + margin, upper - margin))
+
+
+class Task:
+    """x is strictly inside the bounds and linear inequalities, and f is the latest of `values`.
+    If there are linear constraints, `anchor` is another such point, near x."""
+
+    def __init__(self, model: Model, limits: Limits, x: Array, f: Array, anchor: Array | None) -> None:
+        self.model, self.limits, self.bounds = model, limits, limits.bounds
+        self.sides, self.factoriser = Sides(limits), Factoriser()
+        self.start, self.first_values, self._anchor = x, f, anchor
+        self.first_jacobian = jacobian = model.jacobian(x, True)
+        if not np.isfinite(jacobian.data).all():
+            raise ValueError(JACOBIAN_NOT_FINITE)
+        self._lengths = column_lengths(jacobian, len(limits.absolute), limits.bounds)
+        #: The scale of the steps that look around a point.
+        self.sizes = np.minimum(self._lengths, typical_size(x))
+        if isinstance(model, UserModel):
+            model.sizes = self.sizes
+        self._slopes = Slopes(self.sides, jacobian)
+        self.curvature = Curvature(model, limits.bounds, self.sizes, x, f, jacobian)
+        #: The largest change of a function between x and a point nearby.
+        self.variation = 0.0
+        if not model.is_linear:
+            self.curvature.look_around(x, f)
+            near = self.nearby(x, PUSH)
+            values = model.values(near)
+            if np.isfinite(values).all():
+                self.variation = float(abs(values - f)[: len(limits.absolute)].max())
+                self.curvature.observe(near, values, model.jacobian(near, True))
+
+    def with_model(self, model: Model, limits: Limits, x: Array) -> "Task":
+        """Another problem on the same region, from x moved a little away from its boundary."""
+        x = pushed_inside(x, self.bounds) if self._anchor is None else x + PUSH * (self.start - x)
+        return Task(model, limits, x, model.values(x), self._anchor)
+
+    def lengths(self, x: Array) -> Array:
+        """A variable's length grows with the distance that it has gone, unless that is to zero."""
+        gone = np.minimum(abs(x), abs(x - self.start))
+        return np.maximum(self._lengths, np.maximum(gone, FINEST * abs(x)))
+
+    def nearby(self, x: Array, share: float) -> Array:
+        """A point within the bounds and linear constraints, up to this share of the sizes away."""
+        steps = share * np.maximum(self.sizes, FINEST * abs(x))
+        if self._anchor is None:
+            return np.clip(x + inward(x, steps * uneven(len(x), 1), self.bounds), *self.bounds)
+        way = self._anchor - x
+        return np.clip(x + way / max(1.0, abs(way / steps).max()), *self.bounds)
+
+    def moved(self, x: Array, step: Array) -> Array:
+        """x + step, cut short where it would leave the bounds or the linear inequalities."""
+        if self._anchor is not None:
+            sides, matrix = self.sides, self.first_jacobian
+            chosen = sides.is_linear[sides.inequalities].nonzero()[0]
+            slack = np.maximum(-sides.values(matrix @ x, x)[chosen], 0)
+            used = sides.changes(matrix @ step, step)[chosen]
+            step = step * (slack[used > slack] / used[used > slack]).min(initial=1)
+        return np.clip(x + step, *self.bounds)
+
+    def slopes(self, jacobian: Any) -> Slopes:
+        last = self._slopes.given
+        if jacobian is not last and not (
+            have_same_pattern(jacobian, last) and np.array_equal(jacobian.data, last.data)
+        ):
+            self._slopes = Slopes(self.sides, jacobian)
+        return self._slopes
+
+
+class Scales:
+    """The units and the rounding errors of the sides at a point."""
+
+    def __init__(self, task: Task, x: Array, f: Array, jacobian: Any) -> None:
+        sides, m = task.sides, len(task.limits.absolute)
+        self._sides, self._noise = sides, task.model.noise
+        self.slopes = task.slopes(jacobian)
+        self.lengths = task.lengths(x)
+        self._reach = reach = self.slopes.sizes @ self.lengths
+        #: How much the functions change over the lengths.
+        self.slope = float(reach[:m].max())
+        units = np.where(reach > 0, reach, 1)
+        units[:m] = max(self.slope, task.variation) or 1
+        self.units = sides.spread(units, self.lengths)
+        #: The error of each row's value.
+        self.errors = EPS * (abs(f) + abs(jacobian) @ abs(x)) + self._noise
+        self.rounding = sides.spread(self.errors, EPS * abs(x))
+        of_steps = sides.spread(EPS * (self.slopes.sizes @ task.sizes), EPS * task.sizes)
+        noise = sides.spread(self._noise, 0 * x)
+        #: The violation that each side may have at a feasible point.
+        self.tolerance = np.maximum(
+            FEASIBLE * np.minimum(self.units, 1),
+            _ROUNDINGS * (self.rounding - noise + of_steps) + NOISE_MARGIN * noise,
+        )
+
+    def violation(self, g: Array) -> float:
+        """The largest, in tolerances: a point is feasible if this is at most one."""
+        return float((self._sides.violations(g) / self.tolerance).max())
+
+    def rounding_of_value(self, at: Point) -> float:
+        """Of F. The errors of the constraints are independent, and add as squares."""
+        errors, own = abs(at.u) * self.rounding, self._sides.of_functions
+        others = errors[own.stop :]
+        most = _MOST_EXCUSED * (abs(self._sides.top(at.g)) + self.slope)
+        return NOISE_MARGIN * float(errors[own].sum()) + min(dot(others, others) ** 0.5, most)
+
+    def size_of_value(self, at: Point, hessian: Any) -> float:
+        """A unit for F: its slope and curvature over the lengths, and the duality gap."""
+        own = self._sides.of_functions
+        size = dot(at.u[own], self._reach[self._sides.places[own]]) + at.gap
+        if hessian is not None:
+            size += dot(abs(hessian.diagonal()), self.lengths**2) / len(at.x)
+        return size
+
+    def metric(self, at: Point, size: float) -> Array:
+        """A curvature for each variable, in its own units, by which the Hessian is shifted."""
+        pull = abs(self._sides.by_rows(at.u)[0]) @ self.slopes.sizes * self.lengths
+        return np.asarray((pull + max(pull.mean(), size / len(pull))) / self.lengths**2)
