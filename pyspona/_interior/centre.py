@@ -22,18 +22,26 @@ def centred(task: Task, x: Array, f: Array, jacobian: Any, gap: float | None = N
     system = None
     if violations.any() or not sides.is_linear[k:].all():
         d = (np.where(violations > 0, _FIRM, PUSH**2) / scales.units**2)[:k]
-        system = NewtonSystem(scales.slopes, Hessian(), d, scales.units**-2.0, task.factoriser, False)
+        system = NewtonSystem(
+            scales.slopes, Hessian(), d, scales.units**-2.0, task.factoriser, False
+        )
         system = None if system.factor(1.0, scales.lengths**-2.0, 1.0) else system
     if gap is None:
         slope = float(scales.units[0])
-        gap = max(top - g[own].mean(), _OF_VALUE * min(abs(top), slope), _OF_SLOPE * slope * task.sizes.max() / scales.lengths.max())
+        gap = max(
+            top - g[own].mean(),
+            _OF_VALUE * min(abs(top), slope),
+            _OF_SLOPE * slope * task.sizes.max() / scales.lengths.max(),
+        )
         if system is not None:  # the change of the functions over the shortest step to feasibility
             w = system.solve(np.zeros(len(x) + 1), np.r_[violations[:k], g[k:]])[0]
             gap = max(gap, abs(jacobian @ w[:-1])[: len(task.limits.absolute)].max())
     s = -g[:k]
     s[own] += top + gap
     push = min(PUSH, gap / scales.units[0]) * scales.units[:k]
-    least = np.where(sides.is_linear[:k], scales.tolerance[:k] * PUSH, np.maximum(push, violations[:k]))
+    least = np.where(
+        sides.is_linear[:k], scales.tolerance[:k] * PUSH, np.maximum(push, violations[:k])
+    )
     s[own.stop :] = np.maximum(s, least)[own.stop :]
     u = np.r_[gap / k / s, np.zeros(sides.count - k)]
     u[own] /= u[own].sum()

@@ -43,7 +43,9 @@ def uneven(n: int, seed: int = 0) -> Array:
 
 
 class Curvature:
-    def __init__(self, model: Model, bounds: Box, sizes: Array, x: Array, f: Array, jacobian: Any) -> None:
+    def __init__(
+        self, model: Model, bounds: Box, sizes: Array, x: Array, f: Array, jacobian: Any
+    ) -> None:
         self._model, self._bounds, self._sizes = model, bounds, sizes
         self._first, self._first_noise = jacobian, self._noise(x, f, jacobian)
         self._is_free, self._probe = bounds[0] < bounds[1], uneven(len(x))
@@ -88,7 +90,9 @@ class Curvature:
 
     def look_around(self, x: Array, f: Array) -> None:
         """Observe the Jacobian one difference step away, in all the variables at once."""
-        near = np.clip(x + inward(x, self._probe * self._steps(x, True), self._bounds), *self._bounds)
+        near = np.clip(
+            x + inward(x, self._probe * self._steps(x, True), self._bounds), *self._bounds
+        )
         self.observe(near, f, self._model.jacobian(near, False))
 
     def _steps(self, x: Array, of_all: bool = False) -> Array:
@@ -126,7 +130,9 @@ class Curvature:
         self._errors = self._noise(x, f, jacobian)
         for sign in (1, -1):
             try:
-                return self._difference(x, jacobian, weights, inward(x, sign * self._steps(x), self._bounds))
+                return self._difference(
+                    x, jacobian, weights, inward(x, sign * self._steps(x), self._bounds)
+                )
             except _NotFinite:
                 continue
         return Hessian()
@@ -163,7 +169,11 @@ class Curvature:
                 return Hessian(short + long)
             self._searches += 1
             far = inward(x, _SEARCH_STEPS * self._probe * steps, self._bounds)
-            more = _find_pattern(long_changes, far, noise) if self._searches <= _MOST_SEARCHES else None
+            more = (
+                _find_pattern(long_changes, far, noise)
+                if self._searches <= _MOST_SEARCHES
+                else None
+            )
             self._coupling = None if more is None else sparse.csr_array(self._coupling + more)
             self._is_coloured = False
 
@@ -194,7 +204,9 @@ class Curvature:
         short = _symmetric(*map(np.concatenate, (rows, columns, entries)), n)
         if read is None:
             return short, None
-        return short, _symmetric(read.rows, read.columns, of_long * inverse[read.columns] * self._shares, n)
+        return short, _symmetric(
+            read.rows, read.columns, of_long * inverse[read.columns] * self._shares, n
+        )
 
 
 def _symmetric(rows: Any, columns: Any, entries: Any, n: int) -> Any:

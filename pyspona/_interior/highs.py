@@ -39,9 +39,14 @@ def solve_by_highs(task: Task, tol: float, progress: Progress) -> tuple[Point, f
     upper, equal = every[: sides.of_bounds.start], every[sides.equalities]
     blocks = []
     for chosen in (upper, equal):
-        rows = scale_rows(jacobian[sides.places[chosen]], sides.signs[chosen] / scales.units[chosen])
+        rows = scale_rows(
+            jacobian[sides.places[chosen]], sides.signs[chosen] / scales.units[chosen]
+        )
         level = sparse.csr_array(-1.0 * (chosen < sides.of_functions.stop)[:, None])
-        blocks += [sparse.hstack([rows @ sparse.diags_array(lengths), level]), -(g / scales.units)[chosen]]
+        blocks += [
+            sparse.hstack([rows @ sparse.diags_array(lengths), level]),
+            -(g / scales.units)[chosen],
+        ]
     box = np.r_[(np.transpose(task.bounds) - x[:, None]) / lengths[:, None], [[-np.inf, np.inf]]]
     progress.begin_iteration()
     options = {
@@ -81,7 +86,9 @@ def _verified(task: Task, x: np.ndarray, u: np.ndarray, tol: float) -> tuple[Poi
     gradient = scales.slopes.transposed_times(u)
     unbalanced = dot(abs(gradient[:-1]), scales.lengths) + abs(gradient[-1] + 1) * scales.units[0]
     error = at.gap + abs(dot(u[k:], g[k:]))
-    is_optimal = error <= max(tol * abs(top), scales.rounding_of_value(at), tol * _TOLERANCE * scales.slope)
+    is_optimal = error <= max(
+        tol * abs(top), scales.rounding_of_value(at), tol * _TOLERANCE * scales.slope
+    )
     is_balanced = unbalanced <= _BALANCED * scales.units[0]
     if task.curvature.looks_linear and is_optimal and is_balanced and scales.violation(g) <= 1:
         return at, error

@@ -62,6 +62,7 @@ from .violation import ViolationModel
 
 DEBUG = os.environ.get("IPDEBUG")
 TOLERANCE = 1e-9
+P = lambda k, d: float(os.environ.get(k, d))
 #: After so many idle iterations, an error of this many thresholds is accepted.
 _PATIENCE, _ACCEPTABLE = 8, 100
 _MOST_IDLE = 50  #: iterations that lower neither F, nor the violation, nor the error
@@ -87,11 +88,18 @@ class InteriorPoint:
     """`report` is told of each new x and its rows. The run also ends once F is below `goal`."""
 
     def __init__(
-        self, task: Task, tol: float, progress: Progress, report: Report | None = None, goal: float = -np.inf
+        self,
+        task: Task,
+        tol: float,
+        progress: Progress,
+        report: Report | None = None,
+        goal: float = -np.inf,
     ) -> None:
         self._task, self._tol, self._progress, self._goal = task, tol, progress, goal
         self._is_main, self._report = report is None, report or self._record
-        self._scales = self._first = Scales(task, task.start, task.first_values, task.first_jacobian)
+        self._scales = self._first = Scales(
+            task, task.start, task.first_values, task.first_jacobian
+        )
         self._first_sides = task.sides.values(task.first_values, task.start)
         self._keeps_stiff = task.sides.has_equalities
         self._stalled_at = self._saddle = self._restored = np.inf
@@ -148,7 +156,9 @@ class InteriorPoint:
         if violation == 0 and self._is_unbounded(value):
             return Status.UNBOUNDED
         rounding = scales.rounding_of_value(at)
-        self._threshold = max(self._tol * abs(value), rounding, EPS**2 * min(self._first.units[0], 1))
+        self._threshold = max(
+            self._tol * abs(value), rounding, EPS**2 * min(self._first.units[0], 1)
+        )
         task.curvature.observe(at.x, at.f, at.jacobian)
         hessian = task.curvature.at(at.x, at.f, at.jacobian, task.sides.by_rows(at.u)[0])
         stepper = self._linearise(hessian, _FIRST_SHIFT)
@@ -162,7 +172,10 @@ class InteriorPoint:
         if stepper is None or self._is_idle(value, violation, stepper.error):
             return self._recover()
         if DEBUG:
-            print(f"{'' if self._is_main else 'r'}{self._progress.nit} F={value:.10g} v={violation:.1e} gap={stepper.gap:.1e} inf={stepper.infeasibility:.1e} dec={stepper.decrement:.1e} thr={self._threshold:.1e} sh={self._shift:.1e} y={abs(at.u).max():.1e} dx={abs(stepper.affine.w).max():.1e} idle={self._idle}", end=" ")
+            print(
+                f"{'' if self._is_main else 'r'}{self._progress.nit} F={value:.10g} v={violation:.1e} gap={stepper.gap:.1e} inf={stepper.infeasibility:.1e} dec={stepper.decrement:.1e} thr={self._threshold:.1e} sh={self._shift:.1e} y={abs(at.u).max():.1e} dx={abs(stepper.affine.w).max():.1e} idle={self._idle}",
+                end=" ",
+            )
         return self._step(stepper, rounding, violation)
 
     def _is_settled(self, stepper: Stepper) -> bool:
@@ -173,7 +186,11 @@ class InteriorPoint:
     def _is_idle(self, value: float, violation: float, error: float) -> bool:
         """Count an iteration without progress, and say whether there have been too many."""
         now = np.array([value, violation or np.inf, error])
-        is_lower = now < self._least * [1, 1 - _JAMMED, 1 / 2] - [_ACCEPTABLE * self._threshold, 0, 0]
+        is_lower = now < self._least * [1, 1 - _JAMMED, 1 / 2] - [
+            _ACCEPTABLE * self._threshold,
+            0,
+            0,
+        ]
         self._least = np.where(is_lower, now, self._least)
         self._idle = 0 if is_lower.any() else self._idle + 1
         return self._idle > _MOST_IDLE
@@ -214,9 +231,20 @@ class InteriorPoint:
         self._progress.begin_iteration()
         gap = max(stepper.gap_to_aim_at(), _LEAST_GAP * self._threshold)
         if not self._task.curvature.looks_linear:
-            gap = max(gap, min(stepper.gap, _LEAST_GAP * max(stepper.decrement, stepper.infeasibility)))
+            gap = max(
+                gap, min(stepper.gap, P("K",.1) * max(stepper.decrement, stepper.infeasibility))
+            )
+        up = P("UP",3) if P("DI",.1) * stepper.infeasibility < stepper.decrement else 1
+        gap = max(gap, min(up * stepper.gap, P("KD",1) * stepper.decrement))
+        if self._was_shifted or self._shift > P("SH",1e99):
+            gap = max(gap, P("SLOW",0) * stepper.gap)
+        stepper_shift = self._shift
         mu, search = gap / len(self.at.s), self._search
-        if search is None or not search.mu / _NEW_MU < mu < search.mu * _NEW_MU or self._task.curvature.looks_linear:
+        if (
+            search is None
+            or not search.mu / _NEW_MU < mu < search.mu * _NEW_MU
+            or self._task.curvature.looks_linear
+        ):
             search = self._search = FilterSearch(self._task, mu, stepper, self._size)
         try:
             trial, share, length = search.take(stepper, rounding)
@@ -224,18 +252,31 @@ class InteriorPoint:
             self._shift = max(_FIRST_SHIFT, _SHIFT_GROWTH * self._shift)
             return None
         if DEBUG:
-            print(f"aim={search.mu*len(self.at.s):.1e} share={share:.2g} len={length:.2g}")
-        if share < _SHORT_STEP:
+            print(f"aim={search.mu * len(self.at.s):.1e} share={share:.2g} len={length:.2g} pd={stepper.affine.primal:.1g},{stepper.affine.dual:.1g}")
+        if violation > 0 and stepper.error < self._threshold:
+            self._shift = max(_FIRST_SHIFT, _SHIFT_GROWTH * self._shift)
+        elif share < _SHORT_STEP:
             self._shift = max(_FIRST_SHIFT, _SHIFT_GROWTH * self._shift)
         elif share == 1:
             fall = _SHIFT_GROWTH if self._was_shifted else _SHIFT_GROWTH**2
             self._shift = self._shift / fall * (self._shift > _LEAST_SHIFT)
-        self._jammed = self._jammed + 1 if length < _JAMMED else 0
+        self._jammed = self._jammed + 1 if length < P("JA",.1) else 0
+        if violation > 0 and stepper.infeasibility > P("EX",1e4) * (self._first.units[0] + abs(self.at.z)):
+            self._jammed = 99
+        if trial is not None and P("Y",0) and violation > 0 and self._task.sides.has_equalities and (stepper_shift > P("YS",0) or share < 1):
+            k = len(trial.s)
+            trial.u[k:] = (self.at.u + stepper.direction(search.mu, 0 * stepper.residual).du)[k:]
         if trial is not None:
             self.at = trial
             self._report(trial.x, trial.f)
+        if P("RC",30) and length < 0.1 and stepper.decrement > 10 * stepper.gap and stepper.decrement > stepper.infeasibility:
+            at = self.at
+            self.at = centred(self._task, at.x, at.f, at.jacobian, min(stepper.decrement, P("RC",30) * stepper.gap))
+            self._search = None
         can_restore = violation > 0 and self._is_main
-        if (trial is None and self._idle > _PATIENCE + 1) or (can_restore and (trial is None or self._jammed >= _MOST_JAMMED)):
+        if (trial is None and self._idle > _PATIENCE + 1) or (
+            can_restore and (trial is None or self._jammed >= _MOST_JAMMED)
+        ):
             return self._recover()
         return None
 
@@ -280,7 +321,9 @@ class InteriorPoint:
             return False
         self._has_measured = True
         noise = measured_noise(self._task, self.at.x, self.at.f)
-        noise *= noise > NOISE_MARGIN * (self._scales.errors + EPS * abs(self.at.jacobian) @ self._task.sizes)
+        noise *= noise > NOISE_MARGIN * (
+            self._scales.errors + EPS * abs(self.at.jacobian) @ self._task.sizes
+        )
         self._task.model.noise[:] = noise
         return bool(noise.any())
 
@@ -319,7 +362,9 @@ class InteriorPoint:
         if DEBUG:
             print("verdict", value, stepper.error, self._shift)
         if not task.model.is_linear:
-            soft = softest_direction(stepper.system, self._metric, scales.lengths) * task.sides.is_free
+            soft = (
+                softest_direction(stepper.system, self._metric, scales.lengths) * task.sides.is_free
+            )
             if self._downhill is not None:
                 soft = self._downhill / abs(self._downhill / scales.lengths).max()
             if lower := lower_point(task, at, [soft, -soft, stepper.affine.w[:-1]], margin):
@@ -337,8 +382,13 @@ class InteriorPoint:
                 return self._restart(at.x) if self._has_found_noise() else Status.STALLED
         best = self._progress.best
         if self._is_main and best and not self._has_gone_back:
-            worth = abs(at.u) @ (scales.tolerance * (np.arange(len(at.u)) >= task.sides.of_functions.stop))
-            if best.value < value - _ACCEPTABLE * margin - worth and self._progress.has_been_feasible:
+            worth = abs(at.u) @ (
+                scales.tolerance * (np.arange(len(at.u)) >= task.sides.of_functions.stop)
+            )
+            if (
+                best.value < value - _ACCEPTABLE * margin - worth
+                and self._progress.has_been_feasible
+            ):
                 return self._go_back(_JAMMED * (value - best.value))
         found, is_on_bounds = polished(task, stepper, self._threshold)
         if not is_on_bounds and self._polishes < _MOST_POLISHES and self._progress.iterations_left:

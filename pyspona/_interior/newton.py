@@ -205,7 +205,9 @@ class NewtonSystem:
         """By the factors alone. The unknowns are w and then v."""
         n, wide, size = self._slopes.n, self._slopes.wide, self._size
         inner = self._core(np.concatenate([b[:n], b[n + 1 : size + 1]]))
-        outer = self._outer(np.concatenate([b[wide], b[n : n + 1], b[size + 1 :]]) - self._border @ inner)
+        outer = self._outer(
+            np.concatenate([b[wide], b[n : n + 1], b[size + 1 :]]) - self._border @ inner
+        )
         inner -= outer @ self._solved
         inner[wide] = outer[: len(wide)]
         level, of_dense = outer[len(wide) : len(wide) + 1], outer[len(wide) + 1 :]
@@ -229,7 +231,9 @@ class NewtonSystem:
     def solve(self, b: Array, q: Array) -> tuple[Array, Array, Array]:
         """w, G w and du. If the Hessian has a rest, this may raise NegativeCurvature."""
         n, rest = self._slopes.n, self._hessian.rest
-        right = np.concatenate([b - self._slopes.transposed_times(self._eliminated * q), -q[self._kept]])
+        right = np.concatenate(
+            [b - self._slopes.transposed_times(self._eliminated * q), -q[self._kept]]
+        )
         if rest is None:
             unknowns = self._solve_formed(right)
         else:

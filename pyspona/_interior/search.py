@@ -83,17 +83,26 @@ class FilterSearch:
                 if is_for_phi:
                     is_better = new_phi <= phi + _SUFFICIENT * first_length * slope
                 else:
-                    is_better = new_theta < (1 - _MARGIN) * theta or new_phi <= phi - _MARGIN * theta * self._size
+                    is_better = (
+                        new_theta < (1 - _MARGIN) * theta
+                        or new_phi <= phi - _MARGIN * theta * self._size
+                    )
                 # The filter would let z fall while the functions rise far above it.
                 is_better &= task.sides.top(trial.g) - trial.z <= excess
                 if is_better and self._passes(new_theta, new_phi):
                     if not self._has_jacobian(trial):
                         break
                     if not is_for_phi and theta > 0:
-                        self._pairs.append(((1 - _MARGIN) * theta, phi - _MARGIN * theta * self._size))
+                        self._pairs.append(
+                            ((1 - _MARGIN) * theta, phi - _MARGIN * theta * self._size)
+                        )
                     return trial, share, length
                 size = self._theta(missed, scales)
-                if share < 1 or not 0 < size < _CORRECTED * last or size > _MOST_THETA * self._theta_unit:
+                if (
+                    share < 1
+                    or not 0 < size < _CORRECTED * last
+                    or size > _MOST_THETA * self._theta_unit
+                ):
                     break
                 # The same step, with the curvature of the sides that it has just shown.
                 curved, last = curved + (missed - (1 - length) * stepper.residual) / length, size
@@ -107,7 +116,8 @@ class FilterSearch:
         if slope >= 0 or theta > _NEARLY_FEASIBLE * self._theta_unit:
             return False
         return theta == 0 or bool(
-            np.log(length) + _POWER_OF_SLOPE * np.log(-slope / self._size) > _POWER_OF_THETA * np.log(theta)
+            np.log(length) + _POWER_OF_SLOPE * np.log(-slope / self._size)
+            > _POWER_OF_THETA * np.log(theta)
         )
 
     def _passes(self, theta: float, phi: float) -> bool:

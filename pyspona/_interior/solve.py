@@ -121,4 +121,6 @@ def _minimise(
     value = sides.top(at.g)
     optimality = method.error / max(abs(value), method.error, EPS**4)
     noise = dot(abs(of_rows), model.noise)
-    return State(at.x, at.f, np.r_[of_rows, of_bounds], value, optimality, noise, progress.nit, status)
+    return State(
+        at.x, at.f, np.r_[of_rows, of_bounds], value, optimality, noise, progress.nit, status
+    )

@@ -74,7 +74,9 @@ class _Polyhedron:
 
     def _system(self, d: Array) -> NewtonSystem | None:
         """With a unit curvature in each variable's length."""
-        system = NewtonSystem(self._slopes, Hessian(), d, self._units**-2.0, self._factoriser, False)
+        system = NewtonSystem(
+            self._slopes, Hessian(), d, self._units**-2.0, self._factoriser, False
+        )
         for power in range(4):
             if system.factor(1.0, self._lengths**-2.0, _MORE_REGULAR**power) == 0:
                 return system
@@ -89,7 +91,7 @@ class _Polyhedron:
         ranges = np.r_[np.inf, self.upper - self.lower][sides.places[:k]]
         least = np.minimum(distance * self._units[:k], ranges / 2)
         first = s = np.where(-g[:k] > PUSH * least, -g[:k], least)
-        mu, is_whole = distance**2, True
+        mu, has_arrived = distance**2, False
         u = np.r_[mu / s, np.zeros(sides.count - k)]
         for _ in range(_MOST_STEPS):
             residual = self._values(x)
@@ -98,21 +100,24 @@ class _Polyhedron:
             terms = sides.spread(abs(self._rows) @ abs(x), abs(x)) + abs(sides.limits)
             allowed = _MET * np.minimum(self._units, 1) + _ROUNDINGS * EPS * terms
             if (abs(residual) <= allowed).all():
-                return x, (s < _VANISHED * first) & (not is_whole)
+                return x, (s < _VANISHED * first) & (not has_arrived)
             progress.check_time()
             system = self._system(u[:k] / s)
             if system is None:
                 return None
             q = residual.copy()
-            q[:k] += mu / u[:k] - s
-            u[0] = 0
-            w, changes, du = system.solve(-self._slopes.transposed_times(u), q)
+            u[0], force = 0, np.zeros(len(x) + 1)
+            if not has_arrived:  # afterwards only rounding is left to remove, by projection
+                q[:k] += mu / np.r_[mu, u[1:k]] - s
+                force = -self._slopes.transposed_times(u)
+            w, changes, du = system.solve(force, q)
             ds = -(residual + changes)[:k]
             u[0], du[0], ds[0] = mu, 0, 0
             primal, dual = (min(1, TO_BOUNDARY * room(a, b)) for a, b in ((s, ds), (u[:k], du[:k])))
             if not primal > _HOPELESS:
                 return None
-            x, s, u, is_whole = x + primal * w[:-1], s + primal * ds, u + dual * du, primal == 1
+            x, s, u = x + primal * w[:-1], s + primal * ds, u + dual * du
+            has_arrived |= primal == 1
             u[k:] = 0  # only the step of x is wanted, which these do not affect
         return None
 

@@ -26,7 +26,7 @@ class Direction:
 
 def room(values: Array, changes: Array) -> float:
     """The share of the changes that takes the first value to zero, or a little over one."""
-    return float(1 / max(-(changes / values).min(), TO_BOUNDARY))
+    return float(1 / max(-(changes / values).min(), TO_BOUNDARY**2))
 
 
 def residuals(at: Point, scales: Scales) -> Array:

@@ -50,7 +50,9 @@ class Task:
     """x is strictly inside the bounds and linear inequalities, and f is the latest of `values`.
     If there are linear constraints, `anchor` is another such point, near x."""
 
-    def __init__(self, model: Model, limits: Limits, x: Array, f: Array, anchor: Array | None) -> None:
+    def __init__(
+        self, model: Model, limits: Limits, x: Array, f: Array, anchor: Array | None
+    ) -> None:
         self.model, self.limits, self.bounds = model, limits, limits.bounds
         self.sides, self.factoriser = Sides(limits), Factoriser()
         self.start, self.first_values, self._anchor = x, f, anchor

@@ -45,7 +45,9 @@ def softest_direction(system: NewtonSystem, metric: Array, lengths: Array) -> Ar
     return direction
 
 
-def lower_point(task: Task, at: Point, directions: list[Array], fall: float) -> tuple[Array, float] | None:
+def lower_point(
+    task: Task, at: Point, directions: list[Array], fall: float
+) -> tuple[Array, float] | None:
     """A point along one of the directions where F is lower by more than `fall`, and by how much.
     Each violation is charged at twice its multiplier, or refused if that is next to nothing."""
     sides = task.sides
@@ -85,7 +87,9 @@ def jacobian_holds(task: Task, at: Point, scales: Scales, soft: Array) -> bool:
 def _slopes_are_right(task: Task, at: Point, scales: Scales, weights: Array, step: Array) -> bool:
     for _ in range(_SHORTENINGS):
         half = (at.x + step / 2) - at.x
-        near, far = (task.model.values(np.clip(at.x + k * half, *task.bounds)) - at.f for k in (1, 2))
+        near, far = (
+            task.model.values(np.clip(at.x + k * half, *task.bounds)) - at.f for k in (1, 2)
+        )
         if np.isfinite(near + far).all():
             bend, change = dot(weights, abs(far - 2 * near)), dot(weights, abs(far))
             wrong = dot(weights, abs(2 * near - far / 2 - at.jacobian @ half))

@@ -24,7 +24,10 @@ class ViolationModel(Model):
         )
         self._offsets = factors * np.r_[sides.limits[chosen], np.zeros(k)]
         self._model, self._rows, self.is_linear = model, rows, model.is_linear
-        self.noise, self.is_differenced = abs(factors) * model.noise[rows], model.is_differenced[rows]
+        self.noise, self.is_differenced = (
+            abs(factors) * model.noise[rows],
+            model.is_differenced[rows],
+        )
         first = len(limits.floor) - k
         self.limits = Limits(
             chosen >= sides.equalities.start, limits.floor[first:], limits.ceiling[first:], limits.bounds, k
