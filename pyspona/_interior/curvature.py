@@ -30,6 +30,9 @@ _MATCHED = 1e-3  #: the long rows' Hessian stands if a product with it is right 
 _MOST_SEARCHES = 3  #: for its pattern
 _MOST_COLOURS = 150  #: that a pattern of the long rows' Hessian may need
 _SEARCH_STEPS = 100  #: the steps of that search, in difference steps
+_CLEAR = 100  #: how many times its error the change of a differenced Jacobian should be
+_STRETCH, _MOST_STRETCH = 10, 1e6  #: by which the steps grow to that end, at a time and in all
+_LONGEST = 1e-2  #: of the stretched steps, relative to x
 
 
 class _NotFinite(Exception):
@@ -53,6 +56,7 @@ class Curvature:
         #: Of the long rows' Hessian; None once it is known not to be sparse.
         self._coupling: Any = sparse.eye_array(len(x), format="csr")
         self._searches, self._is_coloured = 0, False
+        self._stretch = 1.0  #: of the steps over which differences are differenced
 
     @property
     def looks_linear(self) -> bool:
@@ -100,6 +104,8 @@ class Curvature:
         if self._model.is_differenced[slice(None) if of_all else self._curved.rows].any():
             # A central difference with step h has a relative error of about (h / L)^2.
             steps = np.maximum(steps, self._model.difference_steps(x))
+            longest = _LONGEST * np.maximum(abs(x), self._sizes)
+            steps = np.clip(longest, steps, self._stretch * steps)
         return steps
 
     def _choose_colours(self) -> None:
@@ -138,15 +144,23 @@ class Curvature:
         return Hessian()
 
     def _difference(self, x: Array, jacobian: Any, weights: Array, steps: Array) -> Hessian:
-        curved, n = self._curved, len(x)
+        curved = self._curved
         here, factors, wanted = curved.entries_of(jacobian), weights[curved.rows], curved.counts > 0
+
+        of_rows, of_columns = self._errors
+        errors = abs(factors) * (
+            EPS * abs(here) + of_rows[curved.rows] / of_columns[curved.columns]
+        )
+        seen = np.zeros(len(here))
 
         def changes(step: Array) -> Array:
             """Of the curved entries, with their weights."""
             moved = self._model.jacobian(np.clip(x + step, *self._bounds), False, wanted)
             if not np.isfinite(moved.data).all():
                 raise _NotFinite
-            return np.asarray((curved.entries_of(moved) - here) * factors)
+            change = (curved.entries_of(moved) - here) * factors
+            np.maximum(seen, abs(change), out=seen)
+            return np.asarray(change)
 
         def long_changes(step: Array) -> Array:
             return self._sum_of_long(changes(step))
@@ -155,15 +169,14 @@ class Curvature:
             if not self._is_coloured:
                 self._choose_colours()
             short, long = self._by_colours(changes, steps)
+            self._adapt_stretch(seen.sum(), errors.sum())
             if not self._in_long.any():
                 return Hessian(short)
             probe = inward(x, self._probe * steps, self._bounds)
             found = long_changes(probe)
             if long is None:
                 return _with_products(short, long_changes, steps, probe, found)
-            of_rows, of_columns = self._errors
-            errors = EPS * abs(here) + of_rows[curved.rows] / of_columns[curved.columns]
-            noise = NOISE_MARGIN * self._sum_of_long(abs(factors) * errors)
+            noise = NOISE_MARGIN * self._sum_of_long(errors)
             missed = np.maximum(abs(found - long @ probe) - noise, 0)
             if abs(missed * probe).sum() <= _MATCHED * abs(found * probe).sum():
                 return Hessian(short + long)
@@ -176,6 +189,14 @@ class Curvature:
             )
             self._coupling = None if more is None else sparse.csr_array(self._coupling + more)
             self._is_coloured = False
+
+    def _adapt_stretch(self, change: float, error: float) -> None:
+        """The next steps are longer if the change of the Jacobian did not stand out from its error,
+        as when the functions vary over much more than the lengths that were assumed."""
+        if change < _CLEAR * error:
+            self._stretch = min(_STRETCH * self._stretch, _MOST_STRETCH)
+        elif change > _CLEAR * _STRETCH**2 * error:
+            self._stretch = max(self._stretch / _STRETCH, 1.0)
 
     def _sum_of_long(self, entries: Array) -> Array:
         columns = self._curved.columns[self._in_long]
@@ -201,7 +222,9 @@ class Curvature:
             if read is not None:
                 own = self._colours[read.columns] == c
                 of_long[own] = self._sum_of_long(change)[read.rows[own]]
-        short = _symmetric(*map(np.concatenate, (rows, columns, entries)), n)
+        short = _symmetric(
+            np.concatenate(rows), np.concatenate(columns), np.concatenate(entries), n
+        )
         if read is None:
             return short, None
         return short, _symmetric(

@@ -1,21 +1,27 @@
 """A problem that looks linear, solved by HiGHS and then verified on the problem's own functions."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
+from .._input.arrays import Array
 from .krylov import dot
 from .pattern import scale_rows
 from .progress import Progress
 from .task import Point, Scales, Task
+from .unbounded import ENDLESS
 
 _TOLERANCE = 1e-9  #: HiGHS's, of primal and dual feasibility
-_BALANCED = 1e-7  #: what may be left of the Lagrangian's gradient, relative to the slope of F
+_BALANCED = (
+    1e-9  #: what may be left of an entry of the Lagrangian's gradient, relative to its terms
+)
 
 
 def is_network(task: Task) -> bool:
     """Whether the equalities conserve flows: no variable is in more than two, and most have a
-    bound. Such factors fill up, while the bases that HiGHS works with are trees."""
+    bound. Our factors fill up on such problems, while the bases that HiGHS works with are trees."""
     sides = task.sides
     if not sides.has_equalities:
         return False
@@ -24,52 +30,80 @@ def is_network(task: Task) -> bool:
     return bool(counts.max(initial=0) <= 2 and is_bounded.mean() > 1 / 2)
 
 
-def solve_by_highs(task: Task, tol: float, progress: Progress) -> tuple[Point, float] | None:
-    """A minimum and the error of its value, or None if HiGHS finds none that passes the test.
+class LinearProgram:
+    """Its unknowns are the steps of x and z from the start, in their units, so that the origin and
+    the caller's units do not meet the absolute tolerances of HiGHS."""
 
-    HiGHS is given the step from the start, in units, so that the origin and the caller's units do
-    not meet its absolute tolerances.
-    """
-    sides, x, jacobian = task.sides, task.start, task.first_jacobian
-    scales = Scales(task, x, task.first_values, jacobian)
-    lengths, n = scales.lengths, len(x)
-    g = sides.values(task.first_values, x)
-    g[sides.of_functions] -= sides.top(g)
-    every = np.arange(sides.count)
-    upper, equal = every[: sides.of_bounds.start], every[sides.equalities]
-    blocks = []
-    for chosen in (upper, equal):
-        rows = scale_rows(
-            jacobian[sides.places[chosen]], sides.signs[chosen] / scales.units[chosen]
-        )
+    def __init__(self, task: Task, progress: Progress) -> None:
+        self._task, self._progress, sides = task, progress, task.sides
+        self._scales = scales = Scales(task, task.start, task.first_values, task.first_jacobian)
+        every = np.arange(sides.count)
+        self._upper, self._equal = every[: sides.of_bounds.start], every[sides.equalities]
+        self._matrices = [self._rows(chosen) for chosen in (self._upper, self._equal)]
+        self._room = -task.first_sides
+        self._room[sides.of_functions] += sides.top(task.first_sides)
+        self._room /= scales.units
+        self._box = (np.transpose(task.bounds) - task.start[:, None]) / scales.lengths[:, None]
+
+    def _rows(self, chosen: Any) -> Any:
+        sides, scales = self._task.sides, self._scales
+        rows = self._task.first_jacobian[sides.places[chosen]]
+        rows = scale_rows(rows, (sides.signs / scales.units)[chosen])
         level = sparse.csr_array(-1.0 * (chosen < sides.of_functions.stop)[:, None])
-        blocks += [
-            sparse.hstack([rows @ sparse.diags_array(lengths), level]),
-            -(g / scales.units)[chosen],
-        ]
-    box = np.r_[(np.transpose(task.bounds) - x[:, None]) / lengths[:, None], [[-np.inf, np.inf]]]
-    progress.begin_iteration()
-    options = {
-        "primal_feasibility_tolerance": _TOLERANCE,
-        "dual_feasibility_tolerance": _TOLERANCE,
-        "time_limit": max(progress.seconds_left, 0.0),
-    }
-    found = linprog(np.r_[np.zeros(n), 1], *blocks, box, "highs-ipm", options=options)
-    progress.check_time()
-    if found.status != 0:
-        return None
-    steps = found.x[:-1]
-    x = np.where(steps <= box[:n, 0], task.bounds[0], np.clip(x + lengths * steps, *task.bounds))
-    x = np.where(steps >= box[:n, 1], task.bounds[1], x)
-    u = np.zeros(sides.count)
-    u[upper], u[equal] = np.maximum(-found.ineqlin.marginals, 0), -found.eqlin.marginals
-    variables = sides.places[sides.of_bounds] - sides.row_count
-    of_bounds = (found.lower.marginals + found.upper.marginals)[variables]
-    u[sides.of_bounds] = np.maximum(-sides.signs[sides.of_bounds] * of_bounds, 0)
-    return _verified(task, x, u * scales.units[0] / scales.units, tol)
+        return sparse.hstack([rows @ sparse.diags_array(scales.lengths), level])
+
+    def _solve(self, room: Array, box: Array, lowest: float) -> Any:
+        """The least z, which is at least `lowest`; or None."""
+        self._progress.begin_iteration()
+        options = {
+            "primal_feasibility_tolerance": _TOLERANCE,
+            "dual_feasibility_tolerance": _TOLERANCE,
+            "time_limit": max(self._progress.seconds_left, 0.0),
+        }
+        found = linprog(
+            np.r_[np.zeros(len(box)), 1], self._matrices[0], room[self._upper], self._matrices[1],
+            room[self._equal], np.r_[box, [[lowest, np.inf]]], "highs-ipm", options=options,
+        )  # fmt: skip
+        self._progress.check_time()
+        return found if found.status == 0 else None
+
+    def minimum(self, tol: float) -> tuple[Point, float] | None:
+        """A minimum and the error of its value, or None if HiGHS finds none that passes the test."""
+        task, sides, scales, box = self._task, self._task.sides, self._scales, self._box
+        found = self._solve(self._room, box, -np.inf)
+        if found is None:
+            return None
+        steps = found.x[:-1]
+        x = np.clip(task.start + scales.lengths * steps, *task.bounds)
+        x = np.select([steps <= box[:, 0], steps >= box[:, 1]], task.bounds, x)
+        u = np.zeros(sides.count)
+        u[self._upper], u[self._equal] = (
+            np.maximum(-found.ineqlin.marginals, 0),
+            -found.eqlin.marginals,
+        )
+        variables = sides.places[sides.of_bounds] - sides.row_count
+        of_bounds = (found.lower.marginals + found.upper.marginals)[variables]
+        u[sides.of_bounds] = np.maximum(-sides.signs[sides.of_bounds] * of_bounds, 0)
+        return _verified(task, x, u * scales.units[0] / scales.units, tol)
+
+    def falls_without_end(self, at: Point) -> bool:
+        """Whether some ray from this feasible point keeps within the constraints while F falls.
+        HiGHS gives its direction, and the functions are evaluated far along it."""
+        task, sides, unit = self._task, self._task.sides, self._scales.units[0]
+        found = self._solve(0 * self._room, np.where(np.isinf(self._box), self._box, 0), -1.0)
+        if found is None or found.fun > -1 / 2:
+            return False
+        fall = ENDLESS * (abs(sides.top(at.g)) + unit)
+        x = np.clip(at.x + 2 * fall / unit * self._scales.lengths * found.x[:-1], *task.bounds)
+        expected = at.f + at.jacobian @ (x - at.x)
+        scales = Scales(task, x, expected, at.jacobian)
+        if scales.violation(sides.values(expected, x)) > 1:
+            return False
+        g = sides.values(task.model.values(x), x)
+        return sides.top(g) < -fall and scales.violation(g) <= 1
 
 
-def _verified(task: Task, x: np.ndarray, u: np.ndarray, tol: float) -> tuple[Point, float] | None:
+def _verified(task: Task, x: Array, u: Array, tol: float) -> tuple[Point, float] | None:
     """The conditions of optimality, with the values and the Jacobian taken anew at x."""
     sides, k = task.sides, task.sides.inequalities.stop
     f = task.model.values(x)
@@ -84,12 +118,11 @@ def _verified(task: Task, x: np.ndarray, u: np.ndarray, tol: float) -> tuple[Poi
     s[sides.of_functions] += top
     at = Point(x, f, g, top, abs(s), u, jacobian)
     gradient = scales.slopes.transposed_times(u)
-    unbalanced = dot(abs(gradient[:-1]), scales.lengths) + abs(gradient[-1] + 1) * scales.units[0]
-    error = at.gap + abs(dot(u[k:], g[k:]))
-    is_optimal = error <= max(
-        tol * abs(top), scales.rounding_of_value(at), tol * _TOLERANCE * scales.slope
-    )
-    is_balanced = unbalanced <= _BALANCED * scales.units[0]
-    if task.curvature.looks_linear and is_optimal and is_balanced and scales.violation(g) <= 1:
+    of_rows, of_bounds = sides.sums(abs(u))
+    excess = abs(gradient[:-1]) - _BALANCED * (of_rows @ scales.slopes.sizes + of_bounds)
+    error = at.gap + abs(dot(u[k:], g[k:])) + dot(np.maximum(excess, 0), scales.lengths)
+    threshold = max(tol * abs(top), scales.rounding_of_value(at))
+    is_optimal = error <= threshold and abs(gradient[-1] + 1) <= _BALANCED
+    if task.curvature.looks_linear and is_optimal and scales.violation(g) <= 1:
         return at, error
     return None

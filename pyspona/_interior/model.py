@@ -1,5 +1,7 @@
 """The functions, nonlinear constraints and linear constraints as rows with a sparse Jacobian."""
 
+from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,13 +12,17 @@ from .._input.limits import check_size
 from .._problem.function import COMPLEX_STEP, GIVEN
 from .._problem.rows import complex_steps
 from .._problem.statement import Statement
-from .pattern import Pattern, with_entries
+from .pattern import Pattern, stacked, with_entries
 from .scaling import typical_size
 from .sides import Box, Mask
 
 EPS = float(np.finfo(float).eps)
 #: A function is not taken to vary over less than this share of a variable's size.
 FINEST = 1e-6
+#: A difference step is too long if a row is not finite there, or bends over it by this share of the
+#: largest row and by this many times the noise. That variable's steps are then shortened.
+_WILD, _WILD_NOISE = 1e-3, 100
+_SHORTER, _MOST_SHORTENINGS, _SHORTEST = 30, 4, 1e3 * EPS  #: the last is relative to x
 
 
 class OutOfCalls(Exception):
@@ -83,12 +89,22 @@ class UserModel(Model):
             for i, part in enumerate(self._rows.parts)
             if part.scheme != GIVEN
         }
+        self._starts = np.r_[0, np.cumsum(counts)]
         self._blocks: list[Any] = [None] * len(counts)
         schemes = np.repeat([part.scheme for part in self._rows.parts], counts)
         self.is_differenced = np.r_[schemes > GIVEN, np.zeros(self._linear.shape[0], bool)]
         self.noise = np.r_[problem.noise, np.zeros(len(self.is_differenced) - len(problem.noise))]
-        self._largest = max(abs(first).max(), EPS)
+        self._first_size, self._shortened = abs(first).max(), np.ones(len(x0))
+        self._is_declared = self.noise > 0
+        self._relative_noise = self.noise.max() / max(abs(first).max(), EPS)
+        #: The method ignores NumPy's warnings, but the caller's functions run as the caller set.
+        self.as_caller = partial(np.errstate, **np.geterr())
         self._given_steps = problem.settings.relative_steps(problem.x_shape, len(x0))
+
+    def set_noise(self, noise: Array, size: float) -> None:
+        """`size` is that of the largest row's terms. Noise that the caller declared stands."""
+        self.noise[:] = np.where(self._is_declared, self.noise, noise)
+        self._relative_noise = self.noise.max() / max(size, EPS)
 
     def _spend(self, calls: int) -> None:
         if self._problem.objective.nfev + calls > self._problem.settings.maxfev:
@@ -100,67 +116,88 @@ class UserModel(Model):
 
     def values(self, x: Array) -> Array:
         self._spend(1)
-        return self.with_linear(x, self._rows.values(x))
+        with self.as_caller():
+            f = self._rows.values(x)
+        return self.with_linear(x, f)
 
     def jacobian(self, x: Array, is_latest: bool, wanted: Mask | None = None) -> Any:
         self._spend(0)
-        for i, part in enumerate(self._rows.parts):
-            if wanted is not None and not self._rows.split(wanted)[i].any():  # type: ignore[arg-type]
-                continue
-            if part.scheme != GIVEN:
-                self._blocks[i] = self._differences(i, x)
-                continue
+        for i, (first, last) in enumerate(pairwise(self._starts)):
+            if wanted is None or wanted[first:last].any():
+                self._blocks[i] = self._block(i, x, is_latest)
+        blocks = self._blocks + [self._linear] * (self._linear.shape[0] > 0)
+        return blocks[0] if len(blocks) == 1 else stacked(blocks)
+
+    def _block(self, i: int, x: Array, is_latest: bool) -> Any:
+        """The Jacobian of the objective or of one constraint."""
+        part = self._rows.parts[i]
+        if part.scheme != GIVEN:
+            return self._differences(i, x)
+        with self.as_caller():
             if not is_latest and part.call.gives_both:
                 self._spend(i == 0)
                 part.values(x.copy())
-            self._blocks[i] = sparse.csr_array(part.jacobian(x.copy(), keep_sparse=True), copy=True)
-            self._blocks[i].sum_duplicates()
-        blocks = self._blocks + [self._linear] * (self._linear.shape[0] > 0)
-        return blocks[0] if len(blocks) == 1 else sparse.csr_array(sparse.vstack(blocks, "csr"))
+            block = sparse.csr_array(part.jacobian(x.copy(), keep_sparse=True), copy=True)
+        block.sum_duplicates()
+        return block
 
     def difference_steps(self, x: Array) -> Array:
         if len(self._given_steps):
             return np.asarray(self._given_steps * np.maximum(abs(x), self.sizes))
-        return balanced_steps(x, self.sizes, max(EPS, self.noise.max() / self._largest), 3)
+        steps = balanced_steps(x, self.sizes, max(EPS, self._relative_noise), 3)
+        return np.asarray(np.maximum(self._shortened * steps, _SHORTEST * abs(x)))
 
     def _differences(self, i: int, x: Array) -> Any:
-        """By a parabola through three points, which are central unless a bound is near."""
+        pattern = self._patterns[i]
+        if self._rows.parts[i].scheme == COMPLEX_STEP:
+            steps = complex_steps(x)
+            entries = self._by_colours(i, x, 1j * steps) / steps[pattern.columns]
+            return with_entries(pattern.ones, entries)
+        self._spend(i == 0)
+        with self.as_caller():
+            base = next(self._rows.of_part(i, [x]))
+        for _ in range(_MOST_SHORTENINGS):
+            slopes, bends = self._parabolas(i, x, base)
+            size = max(abs(base).max(), self._first_size) or np.inf
+            is_wild = ~(bends <= _WILD * size + _WILD_NOISE * self.noise.max())
+            if not is_wild.any() or len(self._given_steps):
+                break
+            self._shortened[pattern.columns[is_wild]] /= _SHORTER
+        return with_entries(pattern.ones, slopes)
+
+    def _parabolas(self, i: int, x: Array, base: Array) -> tuple[Array, Array]:
+        """For each entry, the slope of a parabola through three points, which are central unless a
+        bound is near, and the size of its quadratic term over the step."""
+        pattern, bounds, h = (
+            self._patterns[i],
+            self._problem.region.bounds,
+            self.difference_steps(x),
+        )
+        is_central = (x - h >= bounds[0]) & (x + h <= bounds[1])
+        far = np.where(is_central, (x + h) - x, inward(x, 2 * h, bounds))
+        near = (x + np.where(is_central, -far, far / 2)) - x
+        at_near, at_far = (
+            self._by_colours(i, x, step) - base[pattern.rows] for step in (near, far)
+        )
+        a, b = near[pattern.columns], far[pattern.columns]
+        is_moved = (a != 0) & (a != b)
+        a, b = np.where(is_moved, a, 1), np.where(is_moved, b, 2)
+        # f(t) - f(0) = slope t + bend t^2, at t = a and t = b.
+        bend = (at_far / b - at_near / a) / (b - a)
+        return is_moved * (at_near / a - bend * a), is_moved * abs(bend * b**2)
+
+    def _by_colours(self, i: int, x: Array, steps: Any) -> Array:
+        """For each entry, its row when the variables of its colour are moved by their steps."""
         pattern, bounds = self._patterns[i], self._problem.region.bounds
-        is_complex = self._rows.parts[i].scheme == COMPLEX_STEP
-        if is_complex:
-            offsets: list[Any] = [1j * complex_steps(x)]
-            weights = [1 / offsets[0].imag]
-        else:
-            h = self.difference_steps(x)
-            is_central = (x - h >= bounds[0]) & (x + h <= bounds[1])
-            far = np.where(is_central, (x + h) - x, inward(x, 2 * h, bounds))
-            near = (x + np.where(is_central, -far, far / 2)) - x
-            offsets = [near, far]
-            # The slope at 0 is the sum of b / (a (b - a)) (f(a) - f(0)) over both orders of a, b.
-            weights = [
-                np.divide(
-                    b / np.where(a == 0, 1, a),
-                    b - a,
-                    out=np.zeros(len(x)),
-                    where=(a != b) & (near != 0),
-                )
-                for a, b in (offsets, offsets[::-1])
-            ]
-        colours = range(pattern.colours.max() + 1)
-        self._spend((i == 0) * (len(offsets) * len(colours) + (not is_complex)))
-        base = np.zeros(len(pattern.counts)) if is_complex else next(self._rows.of_part(i, [x]))
+        self._spend((i == 0) * len(pattern.groups))
+        points = (x + steps * (pattern.colours == c) for c in range(len(pattern.groups)))
+        if not np.iscomplexobj(steps):  # x + (bound - x) may round to beyond the bound
+            points = (np.clip(point, *bounds) for point in points)
         entries = np.zeros(len(pattern.rows))
-        of_entry = pattern.colours[pattern.columns]
-        order = of_entry.argsort(kind="stable")
-        groups = np.split(order, of_entry[order].searchsorted(colours[1:]))
-        for offset, weight in zip(offsets, weights, strict=True):
-            points = (x + offset * (pattern.colours == c) for c in colours)
-            if not is_complex:  # x + (bound - x) may round to beyond the bound
-                points = (np.clip(point, *bounds) for point in points)
-            for group, f in zip(groups, self._rows.of_part(i, points), strict=True):
-                rows = pattern.rows[group]
-                entries[group] += (f[rows] - base[rows]) * weight[pattern.columns[group]]
-        return with_entries(pattern.ones, entries)
+        with self.as_caller():
+            for group, f in zip(pattern.groups, self._rows.of_part(i, points), strict=True):
+                entries[group] = f[pattern.rows[group]]
+        return entries
 
 
 def _read_pattern(sparsity: Any, m: int, n: int) -> Pattern:

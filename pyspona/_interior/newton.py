@@ -244,6 +244,12 @@ class NewtonSystem:
         du[self._kept] += unknowns[n + 1 :]
         return w, changes, du
 
+    def hessian_times(self, dx: Array) -> Array:
+        """Without the shift."""
+        matrix, rest = self._hessian
+        product = 0 * dx if matrix is None else matrix @ dx
+        return np.asarray(product if rest is None else product + rest(dx))
+
     def response(self, force: Array) -> Array:
         """The dx that a force on x causes, with no residuals and without the Hessian's rest."""
         n = self._slopes.n

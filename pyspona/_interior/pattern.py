@@ -27,6 +27,11 @@ def only(matrix: Any, is_kept: Any) -> Any:
     return sparse.csr_array((matrix.data[is_kept], matrix.indices[is_kept], starts), matrix.shape)
 
 
+def stacked(blocks: list[Any]) -> Any:
+    """CSR matrices, one below another."""
+    return sparse.csr_array(sparse.vstack(blocks, "csr"))
+
+
 def row_of_entries(matrix: Any) -> Any:
     return np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr))
 
@@ -63,6 +68,13 @@ class Pattern:
     @cached_property
     def colours(self) -> Any:
         return colour(self.ones)
+
+    @cached_property
+    def groups(self) -> list[Any]:
+        """For each colour, the entries in its columns."""
+        of_entry = self.colours[self.columns]
+        order = of_entry.argsort(kind="stable")
+        return np.split(order, of_entry[order].searchsorted(range(1, self.colours.max() + 1)))
 
 
 def colour(matrix: Any) -> Any:

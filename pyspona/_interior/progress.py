@@ -10,6 +10,9 @@ from .._problem.statement import OutOfTime, State
 from .._status import Status
 
 
+LOWER_VIOLATION = 0.99  #: a violation has fallen if at most this share of it is left
+
+
 class Ended(Exception):
     """The solve ends early, with the status that is the argument."""
 
@@ -19,7 +22,7 @@ class Progress:
         self, maxiter: int, deadline: float, notify: Callable[[State], bool] | None = None
     ) -> None:
         self._maxiter, self._deadline, self._notify = maxiter, deadline, notify
-        self.nit, self.is_observed = 0, notify is not None
+        self.nit = 0
         #: The feasible point with the least F, or else the one with the least violation.
         self.best: State | None = None
         self._least_violation = np.inf
@@ -33,8 +36,19 @@ class Progress:
         return self._maxiter - self.nit
 
     @property
+    def standing(self) -> tuple[float, float]:
+        """The violation and F of the best point."""
+        return self._least_violation, np.inf if self.best is None else self.best.value
+
+    @property
     def has_been_feasible(self) -> bool:
         return self._least_violation == 0
+
+    def improves_on(self, earlier: tuple[float, float], margin: float) -> bool:
+        """Whether the best point is better than an earlier `standing`: by `margin` in F if that was
+        feasible, and else in the violation."""
+        (violation, value), now = earlier, self.standing
+        return now[0] < LOWER_VIOLATION * violation if violation else now[1] < value - margin
 
     def check_time(self) -> None:
         if self.seconds_left < 0:

@@ -5,6 +5,8 @@ residuals in their units. A trial must improve one of them, on the present point
 in the filter. Close to feasibility, a step that promises enough must lower phi by Armijo's rule.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._input.arrays import Array
@@ -22,6 +24,13 @@ _SHORTEST = 1e-10  #: of the trials, as a share of the first
 _CORRECTIONS, _CORRECTED = 3, 0.9  #: each must leave at most this share of theta
 _ROUNDINGS = 100  #: by which a linear row may miss its prediction
 _ABSORBED = 0.5  #: a slack takes its true value if that is at least this share of it
+_LEAP = 100  #: the most by which that may raise the product of a slack and its multiplier
+
+
+class Outcome(NamedTuple):
+    point: Point | None  #: with its Jacobian; None if the search failed
+    share: float  #: of the longest step that keeps the slacks positive
+    length: float  #: the share of Newton's step
 
 
 class FilterSearch:
@@ -51,66 +60,81 @@ class FilterSearch:
         z, s, u = at.z + primal * step.w[-1], at.s + primal * step.ds, at.u + dual * step.du
         return Point(x, f, task.sides.values(f, x), z, s, u), primal
 
-    def take(self, stepper: Stepper, rounding: float) -> tuple[Point | None, float, float]:
-        """The next point with its Jacobian, if there is one; the share of the longest step that
-        was taken; and the share of Newton's. A change of phi below `rounding` is none."""
-        task, at, scales = self._task, stepper.at, stepper.scales
-        step = stepper.corrected(self.mu)
-        if task.curvature.looks_linear:
+    def take(self, stepper: Stepper) -> Outcome:
+        """A step from the stepper's point."""
+        at, step = stepper.at, stepper.corrected(self.mu)
+        if self._task.curvature.looks_linear:
             trial, length = self._trial(at, step, 1.0)
-            expected = at.f + at.jacobian @ (trial.x - at.x)
-            allowed = _MARGIN * abs(expected - at.f) + _ROUNDINGS * scales.errors
-            if task.model.is_linear or (abs(trial.f - expected) <= allowed).all():
-                if self._has_jacobian(trial):
-                    return trial, 1.0, length
-        theta, phi = self._theta(stepper.residual, scales), self._phi(at)
+            if self._is_as_predicted(trial, stepper) and self._has_jacobian(trial):
+                return Outcome(trial, 1.0, length)
+        theta = self._theta(stepper.residual, stepper.scales)
         if self._slope(at, step) >= 0 and theta <= _NEARLY_FEASIBLE * self._theta_unit:
-            step = stepper.direction(self.mu, stepper.residual)
-        slope, share = self._slope(at, step), 1.0
-        excess = max(0.0, task.sides.top(at.g) - at.z) + stepper.error + rounding
+            step = stepper.direction(self.mu, stepper.residual)  # the corrections led uphill
+        share = 1.0
         while share > _SHORTEST:
-            tried, curved, last = step, stepper.residual, np.inf
-            for _ in range(1 + _CORRECTIONS * (share == 1)):
-                trial, length = self._trial(at, tried, share)
-                if not np.isfinite(trial.f).all():
-                    break
-                missed = residuals(trial, scales)
-                new_theta = self._theta(self._absorb(trial, missed), scales)
-                new_phi = self._phi(trial) - rounding
-                if tried is step:
-                    first_length = length
-                is_for_phi = self._promises_enough(theta, slope, first_length)
-                if is_for_phi:
-                    is_better = new_phi <= phi + _SUFFICIENT * first_length * slope
-                else:
-                    is_better = (
-                        new_theta < (1 - _MARGIN) * theta
-                        or new_phi <= phi - _MARGIN * theta * self._size
-                    )
-                # The filter would let z fall while the functions rise far above it.
-                is_better &= task.sides.top(trial.g) - trial.z <= excess
-                if is_better and self._passes(new_theta, new_phi):
-                    if not self._has_jacobian(trial):
-                        break
-                    if not is_for_phi and theta > 0:
-                        self._pairs.append(
-                            ((1 - _MARGIN) * theta, phi - _MARGIN * theta * self._size)
-                        )
-                    return trial, share, length
-                size = self._theta(missed, scales)
-                if (
-                    share < 1
-                    or not 0 < size < _CORRECTED * last
-                    or size > _MOST_THETA * self._theta_unit
-                ):
-                    break
-                # The same step, with the curvature of the sides that it has just shown.
-                curved, last = curved + (missed - (1 - length) * stepper.residual) / length, size
-                tried = stepper.direction(step.target, curved)
-                if min(1.0, tried.primal) < first_length / 2:
-                    break
+            if outcome := self._attempt(stepper, step, share):
+                return outcome
             share /= 2
-        return None, 0.0, 0.0
+        return Outcome(None, 0.0, 0.0)
+
+    def _is_as_predicted(self, trial: Point, stepper: Stepper) -> bool:
+        """Whether the rows have changed linearly, so that no search is needed."""
+        if self._task.model.is_linear:
+            return True
+        at = stepper.at
+        change = at.jacobian @ (trial.x - at.x)
+        allowed = _MARGIN * abs(change) + _ROUNDINGS * stepper.scales.errors
+        return bool((abs(trial.f - at.f - change) <= allowed).all())
+
+    def _attempt(self, stepper: Stepper, step: Direction, share: float) -> Outcome | None:
+        """This share of the step. If the whole step fails, its second-order corrections follow."""
+        trial, length = self._trial(stepper.at, step, share)
+        first_length, curved, last = length, stepper.residual, np.inf
+        for left in range(_CORRECTIONS * (share == 1), -1, -1):
+            if not np.isfinite(trial.f).all():
+                break
+            missed = residuals(trial, stepper.scales)
+            if self._accepts(stepper, step, first_length, trial, missed):
+                return Outcome(trial, share, length)
+            size = self._theta(missed, stepper.scales)
+            if not (left and 0 < size < min(_CORRECTED * last, _MOST_THETA * self._theta_unit)):
+                break
+            # The same step, with the curvature of the sides that it has just shown.
+            curved, last = curved + (missed - (1 - length) * stepper.residual) / length, size
+            corrected = stepper.direction(step.target, curved)
+            if min(1.0, corrected.primal) < first_length / 2:
+                break
+            trial, length = self._trial(stepper.at, corrected, share)
+        return None
+
+    def _accepts(
+        self, stepper: Stepper, step: Direction, length: float, trial: Point, missed: Array
+    ) -> bool:
+        """`missed` holds the trial's residuals. An accepted trial is given its Jacobian."""
+        at, scales, top = stepper.at, stepper.scales, self._task.sides.top
+        rounding = scales.rounding_of_value(at)
+        theta, phi, slope = (
+            self._theta(stepper.residual, scales),
+            self._phi(at),
+            self._slope(at, step),
+        )
+        new_theta = self._theta(self._absorb(trial, missed), scales)
+        new_phi = self._phi(trial) - rounding
+        pair = (1 - _MARGIN) * theta, phi - _MARGIN * theta * self._size
+        is_for_phi = self._promises_enough(theta, slope, length)
+        if is_for_phi:
+            is_better = new_phi <= phi + _SUFFICIENT * length * slope
+        else:
+            is_better = new_theta < pair[0] or new_phi <= pair[1]
+        # The filter alone would let z fall while the functions rise far above it.
+        is_level = top(trial.g) - trial.z <= max(0.0, top(at.g) - at.z) + stepper.error + rounding
+        if not (is_better and is_level and self._passes(new_theta, new_phi)):
+            return False
+        if not self._has_jacobian(trial):
+            return False
+        if not is_for_phi and theta > 0:
+            self._pairs.append(pair)
+        return True
 
     def _promises_enough(self, theta: float, slope: float, length: float) -> bool:
         if slope >= 0 or theta > _NEARLY_FEASIBLE * self._theta_unit:
@@ -128,7 +152,10 @@ class FilterSearch:
         """Let the slacks take up the residuals that they can spare, and give the others."""
         k, left = len(trial.s), missed.copy()
         is_absorbed = missed[:k] < (1 - _ABSORBED) * trial.s
-        trial.s = trial.s - is_absorbed * missed[:k]
+        s = trial.s - is_absorbed * missed[:k]
+        # A slack that leaps would take its product s u far off the central path.
+        trial.u[:k] *= np.minimum(1, _LEAP * trial.s / s)
+        trial.s = s
         left[:k] *= ~is_absorbed
         return left
 

@@ -6,6 +6,7 @@ A variable whose bounds are equal has no side, and never moves.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,9 +55,9 @@ class Sides:
     def changes(self, df: Array, dx: Array) -> Array:
         return np.asarray(self.signs * self.spread(df, dx))
 
-    def spread(self, of_rows: Array, of_variables: Array) -> Array:
+    def spread(self, of_rows: NDArray[Any], of_variables: NDArray[Any]) -> NDArray[Any]:
         """For each side, the entry of its row or variable."""
-        return np.concatenate([of_rows, of_variables]).take(self.places)
+        return np.asarray(np.concatenate([of_rows, of_variables]).take(self.places))
 
     def sums(self, of_sides: Array) -> tuple[Array, Array]:
         """For each row and for each variable, the sum over its sides."""

@@ -8,9 +8,11 @@ from .._input.constraints import Region
 from .._problem.statement import OutOfTime, State, Statement
 from .._results import MinimaxResult, active_functions
 from .._status import MESSAGES, VALUES_NOT_FINITE, Status
+from .centre import centred
 from .krylov import dot
 from .method import TOLERANCE, InteriorPoint
 from .model import EPS, LinearModel, Model, OutOfCalls, UserModel
+from .noise import update_noise
 from .progress import Ended, Progress
 from .sides import Limits, Sides
 from .start import Start, start_within
@@ -18,7 +20,6 @@ from .task import Scales, Task, pushed_inside
 from .violation import ViolationModel
 
 _MOST_LINEAR_ITERATIONS = 500
-_CLEARLY = 10  #: tolerances, by which a least violation must be positive
 
 
 def interior_start(region: Region, x0: Array, deadline: float) -> Start | Status:
@@ -47,9 +48,10 @@ def _least_violation(region: Region, x0: Array, progress: Progress) -> Start | S
     status, x = method.run(), method.at.x
     f = model.values(x)
     violation = Scales(task, x, f, task.first_jacobian).violation(task.sides.values(f, x))
-    if violation > _CLEARLY:
-        return Status.INFEASIBLE if status is Status.CONVERGED else Status.STALLED
-    return start_within(region, x, progress) or Start(x, x, region.lower, region.upper)
+    if method.proves_infeasible(status, violation):
+        return Status.INFEASIBLE
+    on_boundary = Start(x, x, region.lower, region.upper) if violation <= 1 else Status.STALLED
+    return start_within(region, x, progress) or on_boundary
 
 
 def run_interior(problem: Statement, start: Start) -> MinimaxResult:
@@ -62,10 +64,15 @@ def run_interior(problem: Statement, start: Start) -> MinimaxResult:
     floor, ceiling = np.r_[problem.floor, start.lower[:k]], np.r_[problem.ceiling, start.upper[:k]]
     limits = Limits(problem.absolute, floor, ceiling, (start.lower[k:], start.upper[k:]), k)
     model = UserModel(problem, x, f)
+
+    def notify(state: State) -> bool:
+        with model.as_caller():
+            return problem.notify(state)
+
     progress = Progress(
         int(settings.control("maxiter", 1000 + 100 * len(x))),
         problem.deadline,
-        problem.notify if problem.is_observed else None,
+        notify if problem.is_observed else None,
     )
     tol = settings.control("tol", TOLERANCE)
     state = _minimise(model, limits, start, model.with_linear(x, f), tol, progress)
@@ -98,14 +105,25 @@ def solve_sparse_rows(
     )  # fmt: skip
 
 
+def _task(model: Model, limits: Limits, start: Start, f: Array) -> Task:
+    """If the Jacobian is differenced and there is noise, it is taken again with longer steps."""
+    task = Task(model, limits, start.x, f, start.anchor)
+    if model.is_differenced.any():
+        at = centred(task, start.x, f, task.first_jacobian)
+        if update_noise(task, at):
+            return Task(model, limits, start.x, model.values(start.x), start.anchor)
+    return task
+
+
 def _minimise(
     model: Model, limits: Limits, start: Start, f: Array, tol: float, progress: Progress
 ) -> State:
     sides = Sides(limits)
     progress.record(start.x, f, sides.top(sides.values(f, start.x)), np.inf)
     try:
-        method = InteriorPoint(Task(model, limits, start.x, f, start.anchor), tol, progress)
-        status = method.run()
+        with np.errstate(all="ignore"):  # values that are not finite are tested for
+            method = InteriorPoint(_task(model, limits, start, f), tol, progress)
+            status = method.run()
     except OutOfCalls:
         status = Status.EVALUATION_LIMIT
     except OutOfTime:

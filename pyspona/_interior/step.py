@@ -12,6 +12,8 @@ from .task import Point, Scales
 TO_BOUNDARY = 0.995  #: the share of the way that a slack or a multiplier may go towards zero
 #: Gondzio's correctors aim this much further, and bring the products s u within this factor of mu.
 _CORRECTORS, _FURTHER, _CENTRAL = 2, 0.3, 10
+_OF_RESIDUALS = 0.1  #: the share of the residuals' worth below which the gap is not aimed
+_WIDENING = 3  #: the most by which one step is to widen the gap
 
 
 @dataclass
@@ -65,12 +67,23 @@ class Stepper:
         ds[stiff] = (q[stiff] - residual[stiff]) - s[stiff] / u[stiff] * du[stiff]
         return Direction(target, w, ds, du, room(s, ds), room(u, du[:k]))
 
-    def gap_to_aim_at(self) -> float:
-        """Mehrotra's: the gap, times the cube of the share of it that the affine step leaves."""
+    def gap_to_aim_at(self, is_linear: bool) -> float:
+        """Mehrotra's: the gap, times the cube of the share of it that the affine step leaves.
+
+        But iterates whose gap is far below their distance from the minimum crawl along the
+        boundary. So the gap is not aimed below the decrement, and may even widen. In a nonlinear
+        problem it also waits for the residuals.
+        """
         first, k = self.affine, len(self._u)
         s = self.at.s + min(1, first.primal) * first.ds
         reached = dot(s, self._u + min(1, first.dual) * first.du[:k])
-        return float(self.gap * min(1.0, reached / self.gap) ** 3)
+        gap = self.gap * min(1.0, reached / self.gap) ** 3
+        residuals = _OF_RESIDUALS * self.infeasibility
+        if not is_linear:
+            gap = max(gap, min(self.gap, residuals))
+        # Far from feasibility, the decrement only shows that the multipliers are wrong.
+        widest = self.gap * (_WIDENING if self.decrement > residuals else 1)
+        return float(max(gap, min(widest, self.decrement)))
 
     def corrected(self, mu: float) -> Direction:
         """Towards s u = mu, allowing for the products ds du, and lengthened by centring."""

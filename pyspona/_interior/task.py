@@ -56,6 +56,7 @@ class Task:
         self.model, self.limits, self.bounds = model, limits, limits.bounds
         self.sides, self.factoriser = Sides(limits), Factoriser()
         self.start, self.first_values, self._anchor = x, f, anchor
+        self.first_sides = self.sides.values(f, x)
         self.first_jacobian = jacobian = model.jacobian(x, True)
         if not np.isfinite(jacobian.data).all():
             raise ValueError(JACOBIAN_NOT_FINITE)
@@ -68,13 +69,18 @@ class Task:
         self.curvature = Curvature(model, limits.bounds, self.sizes, x, f, jacobian)
         #: The largest change of a function between x and a point nearby.
         self.variation = 0.0
-        if not model.is_linear:
-            self.curvature.look_around(x, f)
-            near = self.nearby(x, PUSH)
-            values = model.values(near)
-            if np.isfinite(values).all():
-                self.variation = float(abs(values - f)[: len(limits.absolute)].max())
-                self.curvature.observe(near, values, model.jacobian(near, True))
+        self.look_around(x, f)
+
+    def look_around(self, x: Array, f: Array) -> None:
+        """Find which entries of the Jacobian change near x, and how much the functions do."""
+        if self.model.is_linear:
+            return
+        self.curvature.look_around(x, f)
+        near = self.nearby(x, PUSH)
+        values = self.model.values(near)
+        if np.isfinite(values).all():
+            self.variation = float(abs(values - f)[: len(self.limits.absolute)].max())
+            self.curvature.observe(near, values, self.model.jacobian(near, True))
 
     def with_model(self, model: Model, limits: Limits, x: Array) -> "Task":
         """Another problem on the same region, from x moved a little away from its boundary."""
@@ -154,7 +160,7 @@ class Scales:
         own = self._sides.of_functions
         size = dot(at.u[own], self._reach[self._sides.places[own]]) + at.gap
         if hessian is not None:
-            size += dot(abs(hessian.diagonal()), self.lengths**2) / len(at.x)
+            size += dot(abs(hessian) @ self.lengths, self.lengths) / len(at.x)
         return size
 
     def metric(self, at: Point, size: float) -> Array:

@@ -5,18 +5,21 @@ from dataclasses import replace
 import numpy as np
 
 from .._input.arrays import Array
-from .._problem.differences import estimate_jacobian
 from .curvature import NOISE_MARGIN, uneven
+from .inertia import Shift
 from .krylov import dot
-from .newton import NewtonSystem
+from .model import EPS
 from .step import Stepper
 from .task import PUSH, Point, Scales, Task
 
 _LENGTHS = 4.0 ** -np.arange(12)  #: of the probes, relative to the lengths of the variables
-_INVERSE_ITERATIONS = 4
+#: At a saddle the shift may be six times the negative curvature, so more iterations are needed.
+_INVERSE_ITERATIONS, _AT_SADDLE = 4, 20
+_HIDDEN = 1e-5  #: the fall that `is_balanced` lets pass, relative to F
 _SLOPE_STEP, _SHORTENINGS, _SHORTER = 1e-4, 4, 30  #: the steps that test the Jacobian
+_FINEST_STEP = 1e4 * EPS  #: relative to x; over a shorter step, rounding excuses any Jacobian
 _WRONG_SLOPE = 1e-2  #: relative to the change of the rows
-_FAR_STEP = 0.05  #: over which rows with no slope at all must stay level
+_FAR_STEP = 0.05  #: over which functions with no slope at all must not fall, as a staircase would
 _WRONG_SIGN = 1e-6  #: the pull of negative multipliers, relative to that of all
 #: A bound is active if the affine step leaves less than such a share of its slack. A bound whose
 #: multiplier tends to zero keeps a half, so the first share includes it and the second does not.
@@ -35,23 +38,40 @@ def signs_are_right(stepper: Stepper, threshold: float) -> bool:
     return wrong <= max(threshold, _WRONG_SIGN * units[0])
 
 
-def softest_direction(system: NewtonSystem, metric: Array, lengths: Array) -> Array:
+def is_balanced(stepper: Stepper, threshold: float) -> bool:
+    """Whether G'(u + du) + H dx vanishes, as it would after an exact Newton step.
+
+    The shift, the regularisation and rounding all shorten the step along a nearly level valley, and
+    the decrement with it. What they leave of this gradient, times the lengths of the variables, is
+    a fall of F that they may hide.
+    """
+    step, slopes, lengths = stepper.affine, stepper.scales.slopes, stepper.scales.lengths
+    u = stepper.at.u + step.du
+    gradient = slopes.transposed_times(u)[:-1] + stepper.system.hessian_times(step.w[:-1])
+    rounding = NOISE_MARGIN * EPS * (slopes.sides.sums(abs(u))[0] @ slopes.sizes)
+    hidden = dot(np.maximum(abs(gradient) - rounding, 0) * slopes.sides.is_free, lengths)
+    return hidden <= max(_HIDDEN * abs(stepper.at.z), threshold)
+
+
+def softest_direction(stepper: Stepper, shift: Shift) -> Array:
     """Of least curvature in the metric, by inverse iteration. At a saddle it leads down. It keeps
     the active sides level, and moves no variable by more than its length."""
+    metric, lengths = shift.metric, stepper.scales.lengths
+    if shift.downhill is not None:
+        return np.asarray(shift.downhill / abs(shift.downhill / lengths).max())
     direction = uneven(len(metric), 2) / np.sqrt(metric)
-    for _ in range(_INVERSE_ITERATIONS):
-        direction = system.response(metric * direction)
+    for _ in range(_AT_SADDLE if shift.is_large else _INVERSE_ITERATIONS):
+        direction = stepper.system.response(metric * direction)
         direction /= abs(direction / lengths).max() or 1
     return direction
 
 
 def lower_point(
-    task: Task, at: Point, directions: list[Array], fall: float
+    task: Task, at: Point, scales: Scales, directions: list[Array], fall: float
 ) -> tuple[Array, float] | None:
     """A point along one of the directions where F is lower by more than `fall`, and by how much.
     Each violation is charged at twice its multiplier, or refused if that is next to nothing."""
     sides = task.sides
-    scales = Scales(task, at.x, at.f, at.jacobian)
     prices = 2 * abs(at.u) + _WRONG_SLOPE * scales.units[0] / scales.units
 
     def merit(g: Array) -> float:
@@ -68,19 +88,21 @@ def lower_point(
     return None
 
 
-def jacobian_holds(task: Task, at: Point, scales: Scales, soft: Array) -> bool:
+def jacobian_holds(task: Task, at: Point, scales: Scales, soft: list[Array]) -> bool:
     """Whether the rows change over a short step as the Jacobian says. They do not if it is wrong,
     or if the values have too few digits. A differenced one is also tested along `soft`, since
-    that is the direction that its errors would swamp first."""
+    those are the directions that its errors would swamp first."""
     model, m = task.model, len(task.limits.absolute)
     weights = abs(task.sides.by_rows(at.u)[0])
     weights[len(weights) - task.limits.linear :] = 0
     if not model.is_differenced.any():
         return _slopes_are_right(task, at, scales, weights, task.nearby(at.x, _SLOPE_STEP) - at.x)
     if not (at.jacobian[:m].count_nonzero() or model.noise.any()):
-        return bool((model.values(task.nearby(at.x, _FAR_STEP)) == at.f)[:m].all())
+        step = task.nearby(at.x, _FAR_STEP) - at.x
+        ends = task.moved(at.x, step), task.moved(at.x, -step)
+        return all((model.values(end) >= at.f)[:m].all() for end in ends)
     share = max(_SLOPE_STEP, 10 * (model.difference_steps(at.x) / scales.lengths).max())
-    ends = task.nearby(at.x, share), task.moved(at.x, share * soft)
+    ends = [task.nearby(at.x, share), *(task.moved(at.x, share * way) for way in soft)]
     return all(_slopes_are_right(task, at, scales, weights, end - at.x) for end in ends)
 
 
@@ -98,16 +120,9 @@ def _slopes_are_right(task: Task, at: Point, scales: Scales, weights: Array, ste
             if bend <= _WRONG_SLOPE * change:  # so the error is not that of too long a step
                 return False
         step = step / _SHORTER
+        if (abs(step) < _FINEST_STEP * abs(at.x)).all():
+            break
     return False
-
-
-def measured_noise(task: Task, x: Array, f: Array) -> Array:
-    """Of each row, by the dense method's estimate along one line within the region."""
-    way = task.nearby(x, 1.0) - x
-    line = np.ones(1), np.full(1, 2.0)
-    return estimate_jacobian(
-        lambda t: task.model.values(np.clip(x + (t[0] - 1) * way, *task.bounds)), line[0], f, line
-    ).noise
 
 
 def polished(task: Task, stepper: Stepper, threshold: float) -> tuple[Point, bool]:

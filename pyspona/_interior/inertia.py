@@ -1,0 +1,86 @@
+"""The shift of the Hessian that gives Newton's equations the inertia of a minimum.
+
+As in Algorithm IC of Wächter and Biegler (2006), the last shift is tried and then raised. It
+multiplies a diagonal metric and not the identity, so that it has no units. It also serves as a
+trust region: it grows after a step that the line search cut short, and falls after a whole one.
+"""
+
+import numpy as np
+
+from .._input.arrays import Array
+from .krylov import NegativeCurvature, dot
+from .newton import Hessian, NewtonSystem
+from .step import Stepper
+from .task import Point, Scales, Task
+
+_LEAST, _FIRST, _MOST, _GROWTH = 1e-10, 1e-4, 1e20, 6
+_MORE_REGULAR, _MOST_REGULAR = 100, 1e8  #: factors of the usual regularisation
+_SHORT_STEP = 0.1  #: as a share of the longest step that the bounds allow
+
+
+class Shift:
+    def __init__(self, task: Task) -> None:
+        self._factoriser, self._keeps_stiff = task.factoriser, task.sides.has_equalities
+        self._value, self._was_raised = 0.0, False
+        #: Of the latest point: the unit of F, and the curvatures that the shift multiplies.
+        self.size, self.metric = 1.0, np.empty(0)
+        self.downhill: Array | None = None  #: a direction of negative curvature, if one was met
+
+    @property
+    def is_large(self) -> bool:
+        """Whether it is more than the errors of a differenced Hessian would call for."""
+        return self._value > _FIRST
+
+    def clear(self) -> None:
+        self._value = 0.0
+
+    def grow(self) -> None:
+        self._value = max(_FIRST, _GROWTH * self._value)
+
+    def adapt(self, share: float) -> None:
+        """To the share of the longest step that was taken."""
+        if share < _SHORT_STEP:
+            self.grow()
+        elif share == 1:
+            fall = _GROWTH if self._was_raised else _GROWTH**2
+            self._value = self._value / fall if self._value > _LEAST else 0.0
+
+    def keep_stiff_sides(self) -> None:
+        """Use the slower and more exact form of Newton's equations from now on."""
+        self._keeps_stiff = True
+
+    def fall_along(self, step: Array) -> float:
+        """About what F would fall by, if the step had the negative curvature that was found."""
+        return self._value / _GROWTH * dot(self.metric, step**2)
+
+    def sharpen(self, stepper: Stepper, hessian: Hessian) -> Stepper | None:
+        """With the least shift and the exact form, since either may have hidden a further fall."""
+        if self._value == 0 and self._keeps_stiff:
+            return stepper
+        self._value, self._keeps_stiff = 0.0, True
+        return self.linearise(stepper.at, stepper.scales, hessian, _LEAST)
+
+    def linearise(
+        self, at: Point, scales: Scales, hessian: Hessian, first: float = _FIRST
+    ) -> Stepper | None:
+        """Factor Newton's equations, or give None if no shift will do. Zero is raised to `first`."""
+        self.size = scales.size_of_value(at, hessian.matrix)
+        self.metric = scales.metric(at, self.size)
+        system = NewtonSystem(
+            scales.slopes, hessian, at.u[: len(at.s)] / at.s, self.size / scales.units**2,
+            self._factoriser, self._keeps_stiff,
+        )  # fmt: skip
+        regularisation, self.downhill, self._was_raised = 1.0, None, False
+        while self._value < _MOST and regularisation <= _MOST_REGULAR:
+            excess = system.factor(self._value, self.metric, regularisation)
+            if excess == 0:
+                try:
+                    stepper = Stepper(at, scales, system)
+                    return stepper if np.isfinite(stepper.error) else None
+                except NegativeCurvature as found:
+                    self.downhill, excess = found.args[0], 1
+            if excess < 0 or hessian.matrix is None:  # only rounding can cause either
+                regularisation *= _MORE_REGULAR
+            else:
+                self._value, self._was_raised = _GROWTH * self._value or first, True
+        return None
