@@ -1,4 +1,7 @@
-"""How the interior-point method grows with n, and SuperLU beside QDLDL. Needs Linux."""
+"""How the interior-point method grows with n and with dense rows, and SuperLU beside QDLDL.
+
+Needs Linux.
+"""
 
 from common import best_time, ms, print_table  # isort: skip
 
@@ -8,9 +11,9 @@ import numpy as np
 import qdldl
 from scale import peak_memory
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 import pyspona
+from pyspona._interior.factor import Factoriser
 
 
 def banded(n: int) -> list[str]:
@@ -40,20 +43,61 @@ def banded(n: int) -> list[str]:
     ]
 
 
-def mesh(side: int) -> list[str]:
-    """The normal matrix of a bilinear surface."""
-    line = sparse.diags_array([1.0, 4, 1], offsets=[-1, 0, 1], shape=(side, side))
-    matrix = sparse.csc_matrix(sparse.kron(line, line))
-    solver = qdldl.Solver(matrix)
-    runs = (
-        lambda: splu(matrix, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}),
-        lambda: solver.update(matrix),
+def controlled_plate(side: int) -> list[str]:
+    """Newton's matrix for a plate that is heated at each point of a mesh."""
+    line, n = sparse.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(side, side)), side**2
+    rows = sparse.csr_array(sparse.hstack([sparse.kronsum(line, line), -sparse.eye_array(n)]))
+    return factorisations(f"plate, {side} by {side}", rows)
+
+
+def trajectory(steps: int) -> list[str]:
+    """And that for two states and an input at each time."""
+    earlier, later = (sparse.eye_array(steps, steps + 1, k=k) for k in (0, 1))
+    step = np.array([[1, 0.1, 0], [0.1, 1, 0.1]])
+    rows = sparse.csr_array(sparse.kron(earlier, step) - sparse.kron(later, np.eye(2, 3)))
+    rows.eliminate_zeros()
+    return factorisations(f"trajectory, {steps:,} steps", rows)
+
+
+def factorisations(name: str, rows: sparse.csr_array) -> list[str]:
+    """QDLDL chooses its own order. Neither time includes that choice."""
+    (k, n), ours = rows.shape, Factoriser()
+    normal = sparse.csr_array(rows.T @ rows)
+    diagonal = np.r_[np.ones(n), np.full(k, -1e-12)]
+    ours.load(normal, rows)
+    whole = sparse.block_array([[normal, rows.T], [rows, None]]) + sparse.diags_array(diagonal)
+    upper = sparse.csc_matrix(sparse.triu(whole))
+    theirs = qdldl.Solver(upper, upper=True)
+    runs = lambda: ours.factor(diagonal), lambda: theirs.update(upper, upper=True)
+    return [name, f"{n + k:,}", *(ms(best_time(run)[0]) for run in runs)]
+
+
+def dense_rows(k: int) -> list[str]:
+    """The nearest point, in its worst coordinate, that meets k dense equalities."""
+    n, rng = 3000, np.random.default_rng(0)
+    centre, rows = (
+        rng.standard_normal(n),
+        pyspona.LinearConstraint(rng.standard_normal((k, n)), 0, 0),
     )
-    return [f"{side**2:,}", *(ms(best_time(run)[0]) for run in runs)]
+    seconds, result = best_time(
+        lambda: pyspona.minimax(
+            lambda x: (x - centre) ** 2,
+            np.zeros(n),
+            jac=lambda x: sparse.diags_array(2 * (x - centre)),
+            constraints=rows,
+        )
+    )
+    assert result.success
+    return [str(k), str(result.nit), ms(seconds)]
 
 
 if __name__ == "__main__":
     header = "n", "iterations", "time", "per iteration", "peak extra memory"
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         print_table("A banded problem", header, pool.imap(banded, (10_000, 30_000, 100_000)))
-    print_table("One factorisation", ("n", "SuperLU", "QDLDL"), map(mesh, (100, 200, 300)))
+    print_table("Dense rows", ("rows", "iterations", "time"), map(dense_rows, (25, 50, 100, 200)))
+    print_table(
+        "One factorisation",
+        ("problem", "order", "SuperLU", "QDLDL"),
+        [*map(trajectory, (1000, 20_000)), *map(controlled_plate, (50, 150))],
+    )

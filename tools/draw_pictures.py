@@ -1,5 +1,6 @@
 """Draw the pictures of the README and the docs: make pictures."""
 
+import runpy
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,22 @@ from matplotlib import pyplot
 import pyspona
 from pyspona import plot, tables
 
-FOLDER = Path(__file__).parents[1] / "docs" / "pictures"
+ROOT = Path(__file__).parents[1]
+FOLDER = ROOT / "docs" / "pictures"
+
+
+def swing_up() -> pyplot.Axes:
+    example = runpy.run_path(str(ROOT / "examples" / "swing_up.py"))
+    t, peak = example["t"], example["swing"].fun
+    above, below = pyplot.subplots(2, sharex=True, figsize=(7, 3.6), layout="constrained")[1]
+    above.plot(t, np.degrees(example["angle"]))
+    above.set(ylabel="angle (degrees)", yticks=[-90, 0, 90, 180])
+    for level in (-peak, peak):
+        below.axhline(level, color="grey", linestyle=":")
+    below.plot(t, example["torque"], color="C1")
+    below.set(xlabel="time", ylabel="torque", xlim=t[[0, -1]])
+    return below
+
 
 if __name__ == "__main__":
     t = np.linspace(0, 1, 101)
@@ -18,6 +34,7 @@ if __name__ == "__main__":
         "error": plot.error_curve(result, t, ax=strip),
         "response": plot.response(pyspona.fir(61, [0, 0.1, 0.14, 0.5], [1, 0], weight=[1, 10])),
         "counts": plot.counts(tables.compute()),
+        "swing_up": swing_up(),
     }
     for name, ax in pictures.items():
         ax.figure.savefig(FOLDER / f"{name}.png", dpi=90, metadata={"Software": None})

@@ -68,7 +68,7 @@ class LinearProgram:
         return found if found.status == 0 else None
 
     def minimum(self, tol: float) -> tuple[Point, float] | None:
-        """A minimum and the error of its value, or None if HiGHS finds none that passes the test."""
+        """A minimum and the error of its value, or None if none is found and verified."""
         task, sides, scales, box = self._task, self._task.sides, self._scales, self._box
         found = self._solve(self._room, box, -np.inf)
         if found is None:

@@ -63,7 +63,7 @@ class Shift:
     def linearise(
         self, at: Point, scales: Scales, hessian: Hessian, first: float = _FIRST
     ) -> Stepper | None:
-        """Factor Newton's equations, or give None if no shift will do. Zero is raised to `first`."""
+        """None if no shift will do. A shift of zero that fails is raised to `first`."""
         self.size = scales.size_of_value(at, hessian.matrix)
         self.metric = scales.metric(at, self.size)
         system = NewtonSystem(

@@ -49,7 +49,7 @@ from .noise import update_noise
 from .progress import LOWER_VIOLATION, Progress
 from .search import FilterSearch
 from .step import Stepper
-from .task import Point, Scales, Task
+from .task import PUSH, Point, Scales, Task
 from .unbounded import ENDLESS, ENDLESS_IF_STUCK, has_run_away
 from .verdict import (
     is_balanced,
@@ -115,7 +115,7 @@ class InteriorPoint:
         # Where x and F both tend to zero, so does the rounding, and the threshold needs a floor.
         unit, first_value = min(self._first.units[0], 1), abs(task.sides.top(task.first_sides))
         self._vanished = max(EPS**2 * unit, _VANISHED * min(unit, first_value))
-        #: F at the last stall and the last saddle, and the violation that restoration last aimed at.
+        #: F at the last stall and the last saddle, and the violation that restoration aimed at.
         self._stalled_at = self._saddle = self._restored = np.inf
         self._returns = self._polishes = self._steps = self._vain_restarts = self._doubts = 0
         self._standing = np.inf, np.inf  #: of the best point, at the last restart that had gained
@@ -200,13 +200,17 @@ class InteriorPoint:
         if stepper is None or self._count_idle(value, violation, stepper.error) > _MOST_IDLE:
             return self._recover()
         if self._idle == _PATIENCE and self._noise_has_changed():
-            return self._restart(at.x, stepper.error)
+            return self._restart(at.x, stepper.error) if task.model.is_differenced.any() else None
         # When only feasibility is lacking, long steps along the constraints would keep spoiling it.
-        return self._step(stepper, violation > 0 and (is_far or stepper.error < self._threshold))
+        is_close = stepper.error < self._allowed_error()
+        return self._step(stepper, violation > 0 and (is_far or is_close))
+
+    def _allowed_error(self) -> float:
+        return self._acceptable if self._idle > _PATIENCE else self._threshold
 
     def _is_settled(self, stepper: Stepper) -> bool:
         value, is_level = self._task.sides.top(self.at.g), self._idle > _PATIENCE
-        threshold = self._acceptable if is_level else self._threshold
+        threshold = self._allowed_error()
         # In a curved valley, the fall of one step may be below the noise although that of many is
         # not. So if noise sets the threshold, F must also have been level for some iterations.
         is_noisy = _ACCEPTABLE * self._tol * abs(value) < threshold < abs(value) / _NOISY
@@ -305,7 +309,7 @@ class InteriorPoint:
         scales = Scales(task, at.x, at.f, at.jacobian)
         if self._better_point(at, scales, max(error, self._tol * abs(at.z))) is not None:
             return None
-        if not (task.model.is_linear or jacobian_holds(task, at, scales, [])):
+        if not (task.model.is_linear or jacobian_holds(task, at, scales, [], 0.0)):
             return None
         self.at, self.error, self._scales = at, error, scales
         # The report of a restoration reads the rows of the latest evaluation.
@@ -361,10 +365,13 @@ class InteriorPoint:
         if not task.model.is_linear:
             soft = softest_direction(stepper, self._shift) * task.sides.is_free
             if lower := lower_point(task, at, scales, [soft, -soft, stepper.affine.w[:-1]], margin):
-                return self._restart(lower[0], _LEAST_GAP * lower[1])
+                x, fall = lower
+                return self._restart(
+                    self._jostled(x) if self._shift.is_large else x, _LEAST_GAP * fall
+                )
             if self._shift.is_large:
                 return self._leave_saddle(soft, margin)
-            if not jacobian_holds(task, at, scales, [soft]):
+            if not jacobian_holds(task, at, scales, [soft], self._threshold):
                 return self._restart(at.x) if self._noise_has_changed() else Status.STALLED
         # Where rounding decides this test, it will pass sooner or later. So it must pass as often
         # as it has failed.
@@ -389,7 +396,16 @@ class InteriorPoint:
         task, x, value = self._task, self.at.x, self._task.sides.top(self.at.g)
         self._returns = self._returns + 1 if value >= self._saddle - margin else 0
         if self._returns >= _MOST_RETURNS:
-            return Status.STALLED
+            # An F that has vanished, and that every step off leads back to, is a minimum even if it
+            # has no second derivative there, as at the tip of a cone.
+            has_vanished = abs(value) < _NOISY * _VANISHED * abs(task.sides.top(task.first_sides))
+            return Status.CONVERGED if has_vanished else Status.STALLED
         self._saddle = value
         away = (task.moved(x, _SADDLE_STEP * (-1) ** self._returns * soft) - x) / 2
-        return self._restart(x + away, max(_LEAST_GAP * self._shift.fall_along(away), margin))
+        gap = max(_LEAST_GAP * self._shift.fall_along(away), margin)
+        return self._restart(self._jostled(x + away), gap)
+
+    def _jostled(self, x: Array) -> Array:
+        """With every variable moved a little. A symmetric start often holds many variables on
+        saddles of their own, which would otherwise be met and left one at a time."""
+        return (x + self._task.nearby(x, PUSH)) / 2

@@ -9,7 +9,6 @@ from .._input.arrays import Array
 from .._problem.statement import OutOfTime, State
 from .._status import Status
 
-
 LOWER_VIOLATION = 0.99  #: a violation has fallen if at most this share of it is left
 
 

@@ -88,7 +88,9 @@ def lower_point(
     return None
 
 
-def jacobian_holds(task: Task, at: Point, scales: Scales, soft: list[Array]) -> bool:
+def jacobian_holds(
+    task: Task, at: Point, scales: Scales, soft: list[Array], threshold: float
+) -> bool:
     """Whether the rows change over a short step as the Jacobian says. They do not if it is wrong,
     or if the values have too few digits. A differenced one is also tested along `soft`, since
     those are the directions that its errors would swamp first."""
@@ -99,8 +101,8 @@ def jacobian_holds(task: Task, at: Point, scales: Scales, soft: list[Array]) -> 
         return _slopes_are_right(task, at, scales, weights, task.nearby(at.x, _SLOPE_STEP) - at.x)
     if not (at.jacobian[:m].count_nonzero() or model.noise.any()):
         step = task.nearby(at.x, _FAR_STEP) - at.x
-        ends = task.moved(at.x, step), task.moved(at.x, -step)
-        return all((model.values(end) >= at.f)[:m].all() for end in ends)
+        ends = [task.moved(at.x, step), task.moved(at.x, -step)]
+        return all((model.values(end) >= at.f - threshold)[:m].all() for end in ends)
     share = max(_SLOPE_STEP, 10 * (model.difference_steps(at.x) / scales.lengths).max())
     ends = [task.nearby(at.x, share), *(task.moved(at.x, share * way) for way in soft)]
     return all(_slopes_are_right(task, at, scales, weights, end - at.x) for end in ends)

@@ -24,13 +24,12 @@ class ViolationModel(Model):
         )
         self._offsets = factors * np.r_[sides.limits[chosen], np.zeros(k)]
         self._model, self._rows, self.is_linear = model, rows, model.is_linear
-        self.noise, self.is_differenced = (
-            abs(factors) * model.noise[rows],
-            model.is_differenced[rows],
-        )
+        self.noise = abs(factors) * model.noise[rows]
+        self.is_differenced = model.is_differenced[rows]
         first = len(limits.floor) - k
         self.limits = Limits(
-            chosen >= sides.equalities.start, limits.floor[first:], limits.ceiling[first:], limits.bounds, k
+            chosen >= sides.equalities.start, limits.floor[first:], limits.ceiling[first:],
+            limits.bounds, k,
         )  # fmt: skip
         self.latest = np.empty(0)  #: the other model's rows at the latest of `values`
 

@@ -5,11 +5,9 @@ import tracemalloc
 import numpy as np
 import pytest
 from scipy import sparse
-from scipy.linalg import expm
 from scipy.optimize import linprog
 
 from pyspona import (
-    Bounds,
     LinearConstraint,
     NonlinearConstraint,
     Status,
@@ -60,9 +58,12 @@ def test_the_collection(name):
     assert p.violation(result.x) <= 1e-7
 
 
-def test_an_ill_conditioned_problem_is_solved_or_reported():
-    result = problems.get("Watson").solve(method="interior")
-    assert not result.success or result.fun < 1e-10
+def test_a_valley_that_rounding_hides_is_not_called_a_minimum():
+    """Watson's Jacobian has a condition number of 3e13. The dense method gets down to 4e-11."""
+    p = problems.get("Watson")
+    result = p.solve(method="interior", maxiter=5000)
+    assert result.status is Status.STALLED
+    assert result.fun < p.best
 
 
 @pytest.mark.parametrize("shape", ["band", "shuffled", "dense row", "dense column", "scattered"])
@@ -169,13 +170,15 @@ def stop(x):
         ({"maxfev": 3}, Status.EVALUATION_LIMIT),
         ({"maxtime": 1e-9}, Status.TIME_LIMIT),
         ({"callback": stop}, Status.STOPPED),
-        ({"constraints": LinearConstraint(PAIRS, 5), "bounds": (0, 2)}, Status.INFEASIBLE),
+        (
+            {
+                "constraints": NonlinearConstraint(lambda x: PAIRS @ x, 5, 9, lambda x: PAIRS),
+                "bounds": (0, 2),
+            },
+            Status.INFEASIBLE,
+        ),
         ({"fun": lambda x: x, "jac": lambda x: sparse.eye_array(N)}, Status.UNBOUNDED),
         ({"jac": lambda x: chain_jacobian(x + 0.3)}, Status.STALLED),
-        (
-            {"fun": lambda x: chain(x).round(2), "jac": None, "jac_sparsity": PATTERN},
-            Status.STALLED,
-        ),
     ],
 )
 def test_failures_are_reported(keywords, status):
@@ -200,12 +203,15 @@ def test_a_pattern_of_the_wrong_shape():
 
 
 def test_the_dense_method_takes_over_when_it_stalls():
-    def rounded(x):
-        return (np.c_[x - 1, 3 - x] ** 2).round(4).ravel()
-
-    keywords = {"jac_sparsity": sparse.kron(sparse.eye_array(200), [[1], [1]])}
-    assert not minimax(rounded, np.full(200, 5), method="interior", **keywords).success
-    assert minimax(rounded, np.full(200, 5), **keywords).fun == pytest.approx(1, abs=1e-2)
+    """Each function has a kink at its minimum."""
+    kinks = {
+        "fun": lambda x: 1 + abs(x - 0.3),
+        "jac": lambda x: sparse.diags_array(np.sign(x - 0.3)),
+    }
+    stalled, result = (minimax(x0=np.full(200, 2), method=m, **kinks) for m in ("interior", "auto"))
+    assert stalled.status is Status.STALLED
+    assert result.nit > stalled.nit
+    assert result.fun == pytest.approx(1, rel=1e-7)
 
 
 def test_a_nonconvex_problem_that_no_order_makes_a_band():
@@ -219,7 +225,7 @@ def test_a_nonconvex_problem_that_no_order_makes_a_band():
     assert (result.success, result.fun) == (True, pytest.approx(-1))
 
 
-def test_the_penalty_grows_for_a_feasible_set_far_away():
+def test_a_feasible_set_far_away():
     far = NonlinearConstraint(lambda x: x**3, 1e9, jac=lambda x: sparse.diags_array(3 * x**2))
     result = interior(lambda x: x**4, jac=lambda x: sparse.diags_array(4 * x**3), constraints=far)
     assert result.fun == pytest.approx(1e12)
@@ -256,38 +262,87 @@ def test_declared_noise_is_the_precision(fun):
 
 
 @pytest.mark.parametrize("density", [0, 0.02])
-def test_a_factorisation_tells_whether_its_matrix_is_definite(density):
+def test_a_factorisation_gives_the_inertia(density):
     half = sparse.random(N, N, density, random_state=0) + sparse.eye_array(N, k=1)
-    matrix, factoriser = sparse.csr_array(half + half.T), Factoriser()
-    least = np.linalg.eigvalsh(matrix.toarray())[0]
-    factoriser.load(matrix)
-    assert factoriser.factor(np.full(N, -0.99 * least)) is None
-    x = factoriser.factor(np.full(N, -1.01 * least))(np.ones(N))
-    assert matrix @ x - 1.01 * least * x == pytest.approx(1)
+    matrix, rows = sparse.csr_array(half + half.T), sparse.csr_array(PAIRS)[::3]
+    factoriser, k = Factoriser(), rows.shape[0]
+    factoriser.load(matrix, rows)
+    for shift in (0.7, 30):
+        diagonal = np.r_[np.full(N, shift), np.full(k, -1e-9)]
+        whole = sparse.block_array([[matrix, rows.T], [rows, None]]).toarray() + np.diag(diagonal)
+        factors = factoriser.factor(diagonal)
+        assert factors.negatives == (np.linalg.eigvalsh(whole) < 0).sum()
+        assert whole @ factors.solve(np.ones(N + k)) == pytest.approx(1, abs=1e-5)
 
 
-def integrators(steps, order):
-    """A chain of integrators, from rest at 0 to rest at 1, with the least peak input."""
-    advance = expm(np.eye(order + 1, k=1) / steps)
-    later, earlier = (sparse.eye_array(steps, steps + 1, k=k) for k in (1, 0))
-    states = sparse.kron(later, np.eye(order)) - sparse.kron(earlier, advance[:-1, :-1])
-    A = sparse.csr_array(sparse.hstack([states, -sparse.kron(np.eye(steps), advance[:-1, -1:])]))
-    n = A.shape[1]
-    lower, upper = np.full(n, -np.inf), np.full(n, np.inf)
-    lower[:order] = upper[:order] = 0
-    lower[-steps - order : -steps] = upper[-steps - order : -steps] = np.eye(order)[0]
-    inputs = sparse.eye_array(steps, n, k=n - steps, format="csr")
-    return {
-        "fun": lambda x: inputs @ x, "x0": np.zeros(n), "jac": lambda x: inputs, "absolute": True,
-        "bounds": Bounds(lower, upper), "constraints": LinearConstraint(A, 0, 0),
-    }  # fmt: skip
+@pytest.mark.parametrize("jac", [chain_jacobian, None])
+def test_noise_is_found_without_a_hint(jac):
+    result = interior(lambda x: chain(x).round(5), jac=jac, jac_sparsity=PATTERN)
+    assert result.success
+    assert chain(result.x).max() == pytest.approx(2, abs=2e-4)
 
 
-def test_equalities_give_the_bang_bang_input():
-    result = minimax(**integrators(100, 3))
-    assert (result.success, result.fun) == (True, pytest.approx(32))
+def test_noise_at_the_start_does_not_excuse_an_error_at_the_end():
+    rng = np.random.default_rng(0)
+
+    def fun(x):
+        return (1e-3 + (x - 0.3) ** 4) * (1 + 1e-7 * rng.standard_normal(N))
+
+    result = interior(fun, np.full(N, 100), jac=None, jac_sparsity=sparse.eye_array(N))
+    assert (result.success, result.fun) == (True, pytest.approx(1e-3, rel=1e-5))
 
 
-def test_a_penalty_does_not_buy_a_success():
-    result = minimax(**integrators(100, 3), method="interior")
-    assert result.success == (result.fun == pytest.approx(32))
+@pytest.mark.parametrize(
+    ("fun", "x0", "best"),
+    [
+        (lambda x: 1 + x**2, 2, 1),  # central differences vanish exactly at the minimum
+        (lambda x: x**2 / 1e12 - 2 * x, 0, -1e12),  # the steps must grow to see the curvature
+        (
+            lambda x: np.cosh(np.clip(3e6 * (x - 1), -500, 500)),
+            1 + 1e-6,
+            1,
+        ),  # and here they must shrink
+    ],
+)
+def test_difference_steps_suit_the_function(fun, x0, best):
+    result = interior(fun, np.full(N, x0), jac=None, jac_sparsity=sparse.eye_array(N))
+    assert (result.success, result.fun) == (True, pytest.approx(best, rel=1e-7))
+
+
+def test_linear_rows_are_not_differenced_twice():
+    result = interior(
+        lambda x: PAIRS @ x - np.arange(N - 1) % 3,
+        jac=None,
+        jac_sparsity=PAIRS,
+        bounds=(0, 1),
+        absolute=True,
+    )
+    assert result.success
+    one_jacobian = 2 * 2 + 1  # two colours, and the point itself
+    assert result.nfev < (one_jacobian + 2) * result.nit + 150
+
+
+def test_the_callers_functions_keep_their_floating_point_errors():
+    def fun(x):
+        return chain(x) + 0 * np.sqrt(x[0] - 1.5)
+
+    with np.errstate(invalid="raise"), pytest.raises(FloatingPointError):
+        interior(fun)
+
+
+@pytest.mark.parametrize(
+    ("fun", "jac", "best"),
+    [
+        (lambda x: -(x**2), lambda x: sparse.diags_array(-2 * x), -1),
+        (
+            lambda x: x[:150] * x[150:],
+            lambda x: sparse.diags_array([x[150:], x[:150]], offsets=[0, 150], shape=(150, N)),
+            -1,
+        ),
+        (lambda x: x[:150] @ x[150:], lambda x: sparse.csr_array(np.roll(x, 150)[None]), -150),
+    ],
+)
+def test_it_leaves_a_start_where_everything_vanishes(fun, jac, best):
+    result = interior(fun, np.zeros(N), jac=jac, bounds=(-1, 1))
+    assert (result.success, result.fun) == (True, pytest.approx(best))
+    assert abs(result.x).max() == 1

@@ -4,6 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 from scipy.optimize import minimize
 from scipy.signal import freqz, remez
 
@@ -60,3 +61,16 @@ def test_low_delay_filter_lies_between_a_polygon_and_its_circle():
     )
     assert polygon.fun <= e.design.fun <= polygon.fun / np.cos(np.pi / 32)
     assert e.design.success
+
+
+def test_swing_up_is_bang_bang_and_ends_upright():
+    e = run("swing_up.py")
+    assert e.swing.success
+
+    def motion(t, state):
+        return state[1], np.interp(t, e.t, e.torque) - np.sin(state[0])
+
+    flown = solve_ivp(motion, (0, e.DURATION), [0, 0], max_step=0.01)
+    assert flown.y[:, -1] == pytest.approx([np.pi, 0], abs=0.01)
+    # By the maximum principle the torque is at its peak, except while it reverses.
+    assert np.count_nonzero(abs(e.torque) < 0.999 * e.swing.fun) <= 4

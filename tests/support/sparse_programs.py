@@ -65,6 +65,7 @@ def by_highs(J, offsets, A, b, lower, upper):
     found = linprog(
         np.r_[np.zeros(n), 1], sparse.hstack([J, -np.ones((m, 1))]), -offsets,
         sparse.hstack([A, np.zeros((A.shape[0], 1))]), b, np.r_[box, [[-np.inf, np.inf]]],
+        options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
     )  # fmt: skip
     return {0: found.fun, 2: np.inf, 3: -np.inf}[found.status]
 
@@ -161,7 +162,7 @@ def circles(rng):
     return Program(
         lambda x: x[k:], lambda x: heights, np.r_[radii * np.sin(angles), radii * np.cos(angles)],
         -radii.min(), con=lambda x: x[:k] ** 2 + x[k:] ** 2 - radii**2,
-        con_jac=lambda x: sparse.diags_array([2 * x[:k], 2 * x[k:]], offsets=[0, k], shape=(k, 2 * k)),
+        con_jac=lambda x: sparse.diags_array(2 * x.reshape(2, k), offsets=[0, k], shape=(k, 2 * k)),
     )  # fmt: skip
 
 

@@ -10,7 +10,7 @@ from itertools import product
 
 from sparse_programs import FAMILIES, HARDSHIPS, drawn
 
-FIRST_SEED = 0
+FIRST_SEED = 216
 KINDS = list(product(FAMILIES, HARDSHIPS))
 
 
