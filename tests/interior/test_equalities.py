@@ -139,8 +139,8 @@ def test_many_dense_rows_do_not_fill_the_factors():
     A, centre = rng.standard_normal((60, n)), rng.standard_normal(n)
     tracemalloc.start()
     result = minimax(
-        lambda x: (x - centre) ** 2, np.zeros(n), jac=lambda x: sparse.diags_array(2 * (x - centre)),
-        constraints=LinearConstraint(A, 0, 0),
+        lambda x: (x - centre) ** 2, np.zeros(n),
+        jac=lambda x: sparse.diags_array(2 * (x - centre)), constraints=LinearConstraint(A, 0, 0),
     )  # fmt: skip
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()

@@ -49,7 +49,7 @@ def by_highs(A, b, **limits):
     return linprog(cost, rows, np.r_[b, -b], **{"bounds": (None, None)} | limits).fun
 
 
-@pytest.mark.parametrize("name", sorted(set(problems.NAMES) - {"GAMMA", "BPfilter", "Watson"}))
+@pytest.mark.parametrize("name", sorted(set(problems.NAMES) - {"GAMMA", "Watson"}))
 def test_the_collection(name):
     p = problems.get(name)
     result = p.solve(method="interior")
@@ -292,16 +292,16 @@ def test_noise_at_the_start_does_not_excuse_an_error_at_the_end():
     assert (result.success, result.fun) == (True, pytest.approx(1e-3, rel=1e-5))
 
 
+def steep(t):
+    return np.exp(np.minimum(t, 100)) - t
+
+
 @pytest.mark.parametrize(
     ("fun", "x0", "best"),
     [
         (lambda x: 1 + x**2, 2, 1),  # central differences vanish exactly at the minimum
         (lambda x: x**2 / 1e12 - 2 * x, 0, -1e12),  # the steps must grow to see the curvature
-        (
-            lambda x: np.cosh(np.clip(3e6 * (x - 1), -500, 500)),
-            1 + 1e-6,
-            1,
-        ),  # and here they must shrink
+        (lambda x: steep(1e5 * (x - 1)), 1 + 1e-5, 1),  # and here they must shrink
     ],
 )
 def test_difference_steps_suit_the_function(fun, x0, best):
