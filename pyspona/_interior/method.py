@@ -1,278 +1,411 @@
-"""The iteration, and the test that ends it."""
+"""A primal-dual interior-point method with a filter line search, for
+
+    minimise z   subject to   g(x) - e z + s = 0,   s >= 0,   h(x) = 0.
+
+g holds the inequality sides of sides.py: e is 1 for those of the functions, and 0 for constraints
+and bounds. h holds the equalities. With multipliers u > 0 and y of any sign, the central path is
+
+    G'u + A'y = 0,   e'u = 1,   g - e z + s = 0,   h = 0,   s_j u_j = mu,
+
+where G and A are the Jacobians of g and h. An iteration takes one Newton step towards it:
+
+1. The Hessian H of u'g + y'h is differenced (curvature.py).
+2. Newton's equations are factored (newton.py). H is shifted until their inertia is that of a
+   minimum: H + shift + G'(u/s)G must be positive definite on the null space of A (inertia.py).
+3. The affine step (mu = 0) gives the error of F: the gap s'u, plus the residuals times their
+   multipliers, plus the decrement, which is the gradient of the Lagrangian times the step.
+4. If x is feasible and that error is below tol |F|, or rounding and noise, x is tested
+   (verdict.py). This is the only way to a success, apart from a verified answer of HiGHS.
+5. Otherwise mu is chosen as Mehrotra does, but not far below the rest of the error (step.py), and
+   a filter line search finds the next point (search.py).
+6. If that fails at an infeasible point, the same method minimises the largest violation
+   (violation.py) until it has fallen tenfold. A positive minimum of that problem means INFEASIBLE.
+
+HiGHS takes a linear problem on a network, and any linear problem on which this is slow (highs.py).
+
+References
+----------
+A. Wächter and L. T. Biegler, On the implementation of an interior-point filter line-search
+algorithm for large-scale nonlinear programming, Math. Programming 106 (2006), 25-57.
+S. Mehrotra, On the implementation of a primal-dual interior point method, SIAM J. Optim. 2 (1992).
+J. Gondzio, Multiple centrality corrections in a primal-dual method for linear programming,
+Comput. Optim. Appl. 6 (1996).
+G. H. Golub and C. Greif, On solving block-structured indefinite linear systems, SIAM J. Sci.
+Comput. 24 (2003).
+"""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from .._input.arrays import Array
-from .._problem.statement import OutOfTime, State
-from .._status import JACOBIAN_NOT_FINITE, Status
-from .curvature import Curvature, Hessian
-from .factor import Factoriser
-from .iterate import Point, first_point
-from .model import EPS, Model, OutOfCalls, typical_sizes
-from .newton import NewtonSystem, NotDefinite, Slopes, dot
-from .probes import NOISE_MARGIN, jacobian_holds, lower_point, softest_direction
-from .sides import Limits, Sides
+from .._status import Status
+from .centre import centred
+from .highs import LinearProgram, is_network
+from .inertia import Shift
+from .krylov import NegativeCurvature
+from .model import EPS
+from .noise import update_noise
+from .progress import LOWER_VIOLATION, Progress
+from .search import FilterSearch
 from .step import Stepper
+from .task import PUSH, Point, Scales, Task
+from .unbounded import ENDLESS, ENDLESS_IF_STUCK, has_run_away
+from .verdict import (
+    is_balanced,
+    jacobian_holds,
+    lower_point,
+    polished,
+    signs_are_right,
+    softest_direction,
+)
+from .violation import ViolationModel
 
 TOLERANCE = 1e-9
-#: If rounding stops all progress, an error of this many tolerances is still a success.
-_ACCEPTABLE, _PATIENCE = 100, 8
-_MOST_IDLE = 60  #: iterations that lower neither the objective nor the error
-_SADDLE_STEP = 0.05  #: relative to the variables
-_FEASIBLE = 1e-10  #: a violation, relative to the terms of the constraints
-#: The penalty grows tenfold while the violation costs more than this many gaps.
-_TOO_CHEAP, _PENALTY_GROWTH = 3, 10
-_HOPELESS = 1e12  #: times the first penalty: the functions no longer count
-_ENDLESS = 1e18  #: a fall of F, relative to its first size and slope
-#: The shift of the Hessian, relative to slope/size^2 for each variable.
-_LEAST_SHIFT, _FIRST_SHIFT, _MOST_SHIFT, _SHIFT_GROWTH = 1e-10, 1e-4, 1e20, 6
-_MORE_ROUNDING = 100  #: the allowance for rounding grows by this before the Hessian is blamed
-_SHORT_STEP = 0.1  #: a share of the step; after a shorter one the shift grows
-_TELLING = 1e3  #: a fall of the gap over which active sides can be told from the others
+#: An error is acceptable if it is within the first of these times tol |F|, or the second times
+#: the threshold, which includes rounding and noise.
+_ACCEPTABLE, _NOISY = 100, 3
+#: An iteration is idle unless it lowers F by more than that and by `_CREEP` times its
+#: slope, or the violation, or the error to `_LOWER_ERROR` of its least value.
+_CREEP, _LOWER_ERROR = 1e-12, 0.5
+#: After `_PATIENCE` idle iterations the noise is measured, and an acceptable error
+#: will do. After `_MOST_IDLE` the iteration is stuck.
+_PATIENCE, _MOST_IDLE = 8, 50
+_VANISHED = EPS**1.5  #: F is zero once it is this share of its first value and slope
+_LEAST_GAP = 0.1  #: the gap is not aimed below this share of the threshold
+_NEW_MU = 2  #: mu changes, and the filter is emptied, only by more than this factor
+#: A step is jammed if it is a smaller share of Newton's. So many in a row call for a remedy.
+_JAMMED, _MOST_JAMMED = 0.1, 8
+#: A jammed point whose decrement is this many gaps is centred anew, with a gap so much wider.
+_OFF_CENTRE, _WIDER = 10, 30
+#: Multipliers have exploded if they price the residuals at this many times F and its slope.
+_EXPLODED = 1e4
+_MOST_LINEAR_STEPS = 60  #: after which HiGHS is asked
+_RESTORED = 0.1  #: the share of the violation that restoration leaves
+#: A least violation proves infeasibility if it is this many tolerances, and times its own error.
+_CLEARLY = 10
+_WARM_GAP = 1e-4  #: of a start from the best point, relative to the slope of F
+_SADDLE_STEP, _MOST_RETURNS = 0.05, 3  #: a step off a saddle, and how often it may be in vain
+_MOST_POLISHES = 3
+_MOST_VAIN_RESTARTS = 8  #: in a row, with no better point found
+
+Report = Callable[[Array, Array], None]
 
 
 class InteriorPoint:
-    """x0 is strictly inside the bounds that are not equal, and f is the values there."""
+    """`report` is told of each new x and its rows. The run also ends once F is below `goal`.
 
-    def __init__(self, model: Model, limits: Limits, x0: Array, f: Array, noise: Array) -> None:
-        self._model, self._limits, self._bounds = model, limits, limits.bounds
-        self._noise = np.r_[noise, np.zeros(len(f) - len(noise))]
-        self._sizes, self._factoriser = typical_sizes(x0), Factoriser()
-        self._x0, self._f0 = x0, f
-        self._best: Point | None = None
-        self._error = self._threshold = self._saddle = np.inf
-        self._shift = 0.0
-        self.nit = 0
+    The methods that return `Status | None` give None to go on.
+    """
 
-    def _start(self, x: Array, f: Array) -> None:
-        jacobian, m = self._model.jacobian(x, f), len(self._limits.absolute)
-        if not np.isfinite(jacobian.data).all():
-            raise ValueError(JACOBIAN_NOT_FINITE)
-        reach = abs(jacobian) @ np.maximum(abs(x), self._sizes)
-        self._slope = float(reach[:m].max())
-        if self._best is None:
-            self._sides = Sides(self._limits, np.where(reach[m:] > 0, reach[m:], 1))
-            self._curvature = Curvature(self._model, jacobian, self._bounds, self._sizes)
-        self._at, self._costs = first_point(self._sides, x, f, self._slope)
-        self._at.jacobian = jacobian
-        self._earlier = self._recent = self._at
-        self._least_error, self._idle = np.inf, 0
-        if self._best is None:
-            self._best, self._first_costs = self._at, self._costs.copy()
-            self._first_size = abs(self._sides.tops(self._at.g)[0]) + self._slope
-        self._slopes = Slopes(self._sides, jacobian)
-
-    def run(self, tol: float, maxiter: int, notify: Callable[[State], bool] | None) -> State:
-        try:
-            self._start(self._x0, self._f0)
-            while (status := self._iterate(tol, maxiter)) is None:
-                if notify and not notify(self._state(self._at, Status.STOPPED)):
-                    status = Status.STOPPED
-                    break
-        except (OutOfCalls, OutOfTime) as error:
-            status = Status.TIME_LIMIT if isinstance(error, OutOfTime) else Status.EVALUATION_LIMIT
-        if self._best is None:
-            self._sides = Sides(self._limits, np.ones(len(self._limits.floor)))
-            self._best = first_point(self._sides, self._x0, self._f0, 1.0)[0]
-        return self._state(self._at if status is Status.CONVERGED else self._best, status)
-
-    def _objective(self, g: Array) -> float:
-        return float(self._costs @ self._sides.tops(g))
-
-    def _iterate(self, tol: float, maxiter: int) -> Status | None:
-        at = self._at
-        if at.jacobian is not self._slopes.given:
-            self._slopes = Slopes(self._sides, at.jacobian)
-        tops = self._sides.tops(at.g)
-        if tops[0] < -_ENDLESS * self._first_size and not self._is_violated():
-            return Status.UNBOUNDED
-        is_hopeless = self._raise_penalty(tops)
-        rounding = self._rounding()
-        self._threshold = max(
-            tol * abs(self._objective(at.g)), rounding, EPS**2 * min(self._first_size or 1, 1)
+    def __init__(
+        self,
+        task: Task,
+        tol: float,
+        progress: Progress,
+        report: Report | None = None,
+        goal: float = -np.inf,
+    ) -> None:
+        self._task, self._tol, self._progress, self._goal = task, tol, progress, goal
+        self._is_main, self._report = report is None, report or self._record
+        self._scales = self._first = Scales(
+            task, task.start, task.first_values, task.first_jacobian
         )
-        hessian = self._curvature.at(at.x, at.jacobian, self._sides.by_rows(at.u)[0])
-        try:
-            system, stepper = self._linearise(hessian, _FIRST_SHIFT)
-            if self._is_settled() and self._shift > 0:  # a shift hides how far F can still fall
-                self._shift = 0
-                system, stepper = self._linearise(hessian, _LEAST_SHIFT)
-        except NotDefinite:
+        self._shift = Shift(task)
+        # Where x and F both tend to zero, so does the rounding, and the threshold needs a floor.
+        unit, first_value = min(self._first.units[0], 1), abs(task.sides.top(task.first_sides))
+        self._vanished = max(EPS**2 * unit, _VANISHED * min(unit, first_value))
+        #: F at the last stall and the last saddle, and the violation that restoration aimed at.
+        self._stalled_at = self._saddle = self._restored = np.inf
+        self._returns = self._polishes = self._steps = self._vain_restarts = self._doubts = 0
+        self._standing = np.inf, np.inf  #: of the best point, at the last restart that had gained
+        self._has_asked_highs = self._has_gone_back = False
+        self.error = self._threshold = self._acceptable = np.inf
+        self._begin(centred(task, task.start, task.first_values, task.first_jacobian))
+        if self._is_main:
+            progress.record(task.start, task.first_values, *self._measures(self.at.g))
+
+    def run(self) -> Status:
+        """At CONVERGED, `at` is the minimum and `error` that of its value."""
+        status = None
+        is_exact = not self._task.model.is_differenced.any()
+        if is_exact and is_network(self._task):
+            status = self._ask_highs()
+        while status is None:
+            status = self._iterate()
+        return status
+
+    def proves_infeasible(self, status: Status, violation: float) -> bool:
+        """Of a run that minimised the largest violation, which is now so many tolerances."""
+        is_positive = self._task.sides.top(self.at.g) > _CLEARLY * self.error
+        return status is Status.CONVERGED and is_positive and violation > _CLEARLY
+
+    def _begin(self, at: Point) -> None:
+        self.at = at
+        self._search: FilterSearch | None = None
+        self._idle = self._jammed = 0
+        self._least = np.full(3, np.inf)  #: F, the violation and the error
+        self._shift.clear()
+
+    def _restart(self, x: Array, gap: float | None = None) -> Status | None:
+        """From x, with new slacks and multipliers."""
+        task, progress = self._task, self._progress
+        if progress.improves_on(self._standing, self._least_fall()):
+            self._standing, self._vain_restarts = progress.standing, 0
+        self._vain_restarts += 1
+        if self._vain_restarts > _MOST_VAIN_RESTARTS:
             return Status.STALLED
-        self._idle += 1
-        if self._error < self._least_error / 2:
-            self._least_error, self._idle = self._error, 0
-        if self._is_settled() and (is_hopeless or not self._is_violated()):
-            status = self._verdict(system, stepper, maxiter)
-            return (
-                Status.STALLED if status is Status.CONVERGED and self._is_inflated(tol) else status
-            )
-        if not self._count(maxiter):
-            return Status.ITERATION_LIMIT
-        if self._is_settled():
-            self._multiply_penalty()
-            return None
-        return self._step(stepper, rounding)
-
-    def _is_settled(self) -> bool:
-        return self._error <= self._threshold * (_ACCEPTABLE if self._idle > _PATIENCE else 1)
-
-    def _is_inflated(self, tol: float) -> bool:
-        """Whether the penalty, and not F or its rounding, has set the threshold.
-
-        The two sides of an equality share the penalty between their multipliers. Only their
-        difference belongs to the problem, so the rounding is taken with that.
-        """
-        at = self._at
-        of_rows, of_bounds = map(abs, self._sides.by_rows(at.u))
-        terms = abs(at.f) + self._slopes.sizes @ abs(at.x)
-        rounding = dot(of_rows, EPS * terms + self._noise) + EPS * dot(of_bounds, abs(at.x))
-        own = max(tol * abs(self._sides.tops(at.g)[0]), NOISE_MARGIN * rounding, EPS**2)
-        return len(self._costs) > 1 and self._error > _ACCEPTABLE * own
-
-    def _count(self, maxiter: int) -> bool:
-        is_allowed = self.nit < maxiter
-        self.nit += is_allowed
-        return is_allowed
-
-    def _step(self, stepper: Stepper, rounding: float) -> Status | None:
-        try:
-            trial, share = stepper.take(self._model, self._bounds, self._threshold / 10, rounding)
-        except NotDefinite:
-            trial, share = None, 0.0
-        if share < _SHORT_STEP:
-            self._shift = max(_FIRST_SHIFT, _SHIFT_GROWTH * self._shift)
-        elif share == 1:
-            self._shift = self._shift / _SHIFT_GROWTH * (self._shift > _LEAST_SHIFT)
-        if trial is None:
-            return Status.STALLED if self._idle > _PATIENCE + 1 else None
-        self._at = trial
-        assert self._best is not None
-        fall = self._objective(self._best.g) - self._objective(trial.g)
-        if fall >= 0:
-            self._best = trial
-        if fall > _ACCEPTABLE * self._threshold:
-            self._idle = 0
-        if self._idle > _MOST_IDLE:
-            return Status.STALLED
-        if _TELLING * dot(trial.s, trial.u) < dot(self._recent.s, self._recent.u):
-            self._earlier, self._recent = self._recent, trial
-        return None
-
-    def _metric(self) -> Array:
-        """A curvature for each variable, in its own units."""
-        sizes = np.maximum(abs(self._at.x), self._sizes)
-        pull = self._slopes.sizes.T @ abs(self._sides.by_rows(self._at.u)[0]) * sizes
-        return np.asarray((pull + (pull.mean() or self._first_size or 1)) / sizes**2)
-
-    def _linearise(self, hessian: Hessian, first_shift: float) -> tuple[NewtonSystem, Stepper]:
-        """Shift the Hessian until Newton's step leads down, and estimate the error of F."""
-        at = self._at
-        system = NewtonSystem(self._slopes, hessian, at.u / at.s, self._factoriser)
-        metric = np.zeros(len(at.x)) if self._model.is_linear else self._metric()
-        rounding = 1.0
-        while self._shift < _MOST_SHIFT:
-            try:
-                system.factor(self._shift * metric, rounding)
-                stepper = Stepper(at, self._costs, self._slopes, system)
-                above = max(0.0, dot(self._costs, self._sides.tops(at.g) - at.levels))
-                self._error = stepper.gap + stepper.infeasibility + stepper.decrement + above
-                return system, stepper
-            except NotDefinite:
-                if rounding < _MORE_ROUNDING or self._model.is_linear:
-                    rounding *= _MORE_ROUNDING
-                    if rounding * EPS > 1:
-                        break
-                else:
-                    self._shift = _SHIFT_GROWTH * self._shift or first_shift
-        raise NotDefinite
-
-    def _terms(self) -> Array:
-        at = self._at
-        return self._sides.sizes(abs(at.f) + self._slopes.sizes @ abs(at.x), abs(at.x))
-
-    def _rounding(self) -> float:
-        """Of the objective, with the noise that the caller has declared."""
-        noise = abs(self._sides.by_rows(self._at.u)[0])
-        return NOISE_MARGIN * (EPS * dot(self._at.u, self._terms()) + dot(noise, self._noise))
-
-    def _is_violated(self) -> bool:
-        if len(self._costs) == 1:
-            return False
-        block = self._sides.blocks[1]
-        least = _FEASIBLE * min(1.0, self._terms()[block].max() + _FEASIBLE)
-        return bool((self._at.g[block] > np.maximum(_FEASIBLE * self._terms()[block], least)).any())
-
-    def _raise_penalty(self, tops: Array) -> bool:
-        """Say whether it has grown so far that only the violation is being minimised."""
-        if len(tops) == 1:
-            return False
-        if self._costs[1] > _HOPELESS * self._first_costs[1]:
-            return True
-        at = self._at
-        if self._costs[1] * min(tops[1], at.levels[1]) > _TOO_CHEAP * dot(at.s, at.u):
-            self._multiply_penalty()
-        return False
-
-    def _multiply_penalty(self) -> None:
-        self._costs[1] *= _PENALTY_GROWTH
-        self._at.u[self._sides.blocks[1]] *= _PENALTY_GROWTH
-        self._least_error = np.inf
-
-    def _verdict(self, system: NewtonSystem, stepper: Stepper, maxiter: int) -> Status | None:
-        """The model sees no fall. Before it is believed, it is tested where it is least sure."""
-        at, model, n = self._at, self._model, len(self._at.x)
-        status = Status.INFEASIBLE if self._is_violated() else Status.CONVERGED
-        sizes = np.maximum(abs(at.x), self._sizes)
-        if model.is_linear:
-            return status if self._is_trusted(sizes) else Status.STALLED
-        soft = softest_direction(system, self._metric(), n + len(self._costs)) * self._sides.is_free
-        lower = lower_point(
-            lambda x: self._objective(self._sides.values(model.values(x), x)),
-            at.x, self._objective(at.g) - 2 * max(self._threshold, self._error),
-            [soft, -soft, stepper.affine.w[:n]], sizes, self._bounds,
-        )  # fmt: skip
-        value = self._objective(at.g)
-        if lower is None and self._shift > _FIRST_SHIFT:
-            # The way down from a saddle may be curved. Leave it, and see whether we come back.
-            if value >= self._saddle - 2 * self._threshold:
-                return Status.STALLED
-            self._saddle = value
-            away = _SADDLE_STEP * soft / (abs(soft / sizes).max() or 1)
-            lower = np.clip(at.x + away, *self._bounds)
-        if lower is None:
-            return status if self._is_trusted(sizes) else Status.STALLED
-        if not self._count(maxiter):
-            return Status.ITERATION_LIMIT
-        x = at.x + (lower - at.x) * (1 - _FEASIBLE**0.5)  # strictly inside the bounds
-        f = model.values(x)
+        progress.begin_iteration()
+        f = task.model.values(x)
         if not np.isfinite(f).all():
             return Status.STALLED
-        self._start(x, f)
+        self._report(x, f)
+        jacobian = task.model.jacobian(x, True)
+        if not np.isfinite(jacobian.data).all():
+            return Status.STALLED
+        task.look_around(x, f)
+        self._begin(centred(task, x, f, jacobian, gap))
         return None
 
-    def _is_trusted(self, sizes: Array) -> bool:
-        assert self._best is not None
-        above_best = self._objective(self._at.g) - self._objective(self._best.g)
-        return above_best <= _ACCEPTABLE * self._threshold and jacobian_holds(
-            self._model, self._at, self._slopes, sizes, self._bounds, self._noise
-        )
+    def _measures(self, g: Array) -> tuple[float, float]:
+        """F, and the violation in the units of the start, which is zero at a feasible point."""
+        sides = self._task.sides
+        if self._scales.violation(g) <= 1:
+            return sides.top(g), 0.0
+        return sides.top(g), float((sides.violations(g) / self._first.units).max())
 
-    def _state(self, at: Point, status: Status) -> State:
-        u, value = at.u, float(self._sides.tops(at.g)[0])
-        if status is Status.CONVERGED:
-            # As the gap closes, an inactive side's multiplier falls, and its slack does not.
-            u = np.where(at.s / self._earlier.s < _TELLING**0.5 * u / self._earlier.u, u, 0)
-            block = self._sides.blocks[0]
-            u[block] = u[block] if u[block].any() else at.u[block]
-        of_rows, of_bounds = self._sides.by_rows(u)
-        if at.jacobian is not None and not self._sides.is_free.all():
-            of_bounds = np.where(self._sides.is_free, of_bounds, -(of_rows @ at.jacobian))
-        is_known = status is Status.CONVERGED
-        optimality = self._error / max(abs(value), self._threshold, EPS**4) if is_known else np.inf
-        noise = dot(abs(of_rows), self._noise) * (status is Status.CONVERGED)
-        return State(
-            at.x.copy(), at.f, np.r_[of_rows, of_bounds], value, optimality, noise, self.nit, status
+    def _record(self, x: Array, f: Array) -> None:
+        self._progress.end_iteration(x, f, *self._measures(self._task.sides.values(f, x)))
+
+    def _iterate(self) -> Status | None:
+        task, at = self._task, self.at
+        self._scales = scales = Scales(task, at.x, at.f, at.jacobian)
+        value, violation = self._measures(at.g)
+        if value <= self._goal:
+            return Status.CONVERGED
+        is_far = has_run_away(task, self._first, at, ENDLESS)
+        if is_far and violation == 0:
+            return Status.UNBOUNDED
+        rounding = scales.rounding_of_value(at)
+        self._threshold = max(self._tol * abs(value), rounding, self._vanished)
+        self._acceptable = max(_ACCEPTABLE * self._tol * abs(value), _NOISY * self._threshold)
+        task.curvature.observe(at.x, at.f, at.jacobian)
+        hessian = task.curvature.at(at.x, at.f, at.jacobian, task.sides.by_rows(at.u)[0])
+        stepper = self._shift.linearise(at, scales, hessian)
+        if stepper and violation == 0 and self._is_settled(stepper):
+            stepper = self._shift.sharpen(stepper, hessian)
+            if stepper and self._is_settled(stepper):
+                self.error = stepper.error
+                return self._verdict(stepper)
+        if stepper is None or self._count_idle(value, violation, stepper.error) > _MOST_IDLE:
+            return self._recover()
+        if self._idle == _PATIENCE and self._noise_has_changed():
+            return self._restart(at.x, stepper.error) if task.model.is_differenced.any() else None
+        # When only feasibility is lacking, long steps along the constraints would keep spoiling it.
+        is_close = stepper.error < self._allowed_error()
+        return self._step(stepper, violation > 0 and (is_far or is_close))
+
+    def _allowed_error(self) -> float:
+        return self._acceptable if self._idle > _PATIENCE else self._threshold
+
+    def _is_settled(self, stepper: Stepper) -> bool:
+        value, is_level = self._task.sides.top(self.at.g), self._idle > _PATIENCE
+        threshold = self._allowed_error()
+        # In a curved valley, the fall of one step may be below the noise although that of many is
+        # not. So if noise sets the threshold, F must also have been level for some iterations.
+        is_noisy = _ACCEPTABLE * self._tol * abs(value) < threshold < abs(value) / _NOISY
+        if is_noisy and not (is_level or self._task.model.is_linear):
+            return False
+        error = stepper.error + max(0.0, value - self.at.z)
+        return error <= threshold and signs_are_right(stepper, threshold)
+
+    def _least_fall(self) -> float:
+        """Of F, to count as progress."""
+        return max(self._acceptable, _CREEP * self._scales.slope)
+
+    def _count_idle(self, value: float, violation: float, error: float) -> int:
+        """The number of idle iterations in a row, up to this one."""
+        now = np.array([value, violation or np.inf, error])
+        fall = self._least_fall()
+        is_lower = now < self._least * [1, LOWER_VIOLATION, _LOWER_ERROR] - [fall, 0, 0]
+        self._least = np.where(is_lower, now, self._least)
+        self._idle = 0 if is_lower.any() else self._idle + 1
+        return self._idle
+
+    def _step(self, stepper: Stepper, stays_near: bool = False) -> Status | None:
+        """`stays_near` asks for a larger shift next time, and so for a shorter step."""
+        task, search, is_linear = self._task, self._search, self._task.curvature.looks_linear
+        self._progress.begin_iteration()
+        gap = max(stepper.gap_to_aim_at(is_linear), _LEAST_GAP * self._threshold)
+        mu = gap / len(self.at.s)
+        if search is None or is_linear or not search.mu / _NEW_MU < mu < search.mu * _NEW_MU:
+            search = self._search = FilterSearch(task, mu, stepper, self._shift.size)
+        try:
+            trial, share, length = search.take(stepper)
+        except NegativeCurvature:
+            self._shift.grow()
+            return None
+        self._shift.adapt(0.0 if stays_near else share)
+        self._steps += 1
+        self._jammed = self._jammed + 1 if length < _JAMMED else 0
+        was_feasible = self._scales.violation(self.at.g) <= 1
+        if trial is not None:
+            self.at = trial
+            self._report(trial.x, trial.f)
+        at, is_stuck = self.at, self._jammed >= _MOST_JAMMED
+        if (is_stuck or self._steps >= _MOST_LINEAR_STEPS) and (
+            end := self._ask_highs()
+        ) is not None:
+            return end
+        if self._is_main and not was_feasible:
+            has_exploded = stepper.infeasibility > _EXPLODED * (self._first.units[0] + abs(at.z))
+            if trial is None or is_stuck or has_exploded:
+                return self._recover()
+        if trial is None and self._idle > _PATIENCE:
+            return self._recover()
+        if self._jammed and stepper.decrement > max(
+            _OFF_CENTRE * stepper.gap, stepper.infeasibility
+        ):
+            gap = min(stepper.decrement, _WIDER * stepper.gap)
+            self.at, self._search = centred(task, at.x, at.f, at.jacobian, gap), None
+        return None
+
+    def _recover(self) -> Status | None:
+        """The iteration has stuck. Each remedy is tried again only after progress."""
+        task, at = self._task, self.at
+        if (end := self._ask_highs()) is not None:
+            return end
+        if self._noise_has_changed():
+            return self._restart(at.x)
+        self._scales = Scales(task, at.x, at.f, at.jacobian)
+        value, violation = self._measures(at.g)
+        is_violated = task.sides.violations(at.g) > self._scales.tolerance
+        if (is_violated & ~task.sides.is_linear).any():
+            return self._restore(violation)
+        if value < self._stalled_at - self._least_fall():
+            self._stalled_at = value
+            self._shift.keep_stiff_sides()
+            return self._restart(at.x)
+        is_endless = violation == 0 and has_run_away(task, self._first, at, ENDLESS_IF_STUCK)
+        return Status.UNBOUNDED if is_endless else Status.STALLED
+
+    def _noise_has_changed(self) -> bool:
+        return self._is_main and update_noise(self._task, self.at)
+
+    def _ask_highs(self) -> Status | None:
+        """Once, if the problem looks linear."""
+        task, progress = self._task, self._progress
+        if self._has_asked_highs or not task.curvature.looks_linear:
+            return None
+        self._has_asked_highs = True
+        program = LinearProgram(task, progress)
+        # The errors of a differenced Jacobian could move a vertex far, and its test would not tell.
+        found = None if task.model.is_differenced.any() else program.minimum(self._tol)
+        if found is None:
+            is_feasible = self._scales.violation(self.at.g) <= 1
+            is_endless = self._is_main and is_feasible and program.falls_without_end(self.at)
+            return Status.UNBOUNDED if is_endless else None
+        at, error = found
+        scales = Scales(task, at.x, at.f, at.jacobian)
+        if self._better_point(at, scales, max(error, self._tol * abs(at.z))) is not None:
+            return None
+        if not (task.model.is_linear or jacobian_holds(task, at, scales, [], 0.0)):
+            return None
+        self.at, self.error, self._scales = at, error, scales
+        # The report of a restoration reads the rows of the latest evaluation.
+        self._report(at.x, at.f if self._is_main else task.model.values(at.x))
+        return Status.CONVERGED
+
+    def _restore(self, violation: float) -> Status | None:
+        """Minimise the largest violation, until it is well below that of any earlier attempt."""
+        task, progress = self._task, self._progress
+        if self._restored < EPS:
+            return self._go_back()
+        model = ViolationModel(task.model, task.limits, self._first.units)
+        self._restored = _RESTORED * min(violation, self._restored)
+        elastic = InteriorPoint(
+            task.with_model(model, model.limits, self.at.x), self._tol, progress,
+            lambda x, _: self._record(x, model.latest), self._restored,
+        )  # fmt: skip
+        status, x = elastic.run(), elastic.at.x
+        g = task.sides.values(task.model.values(x), x)
+        if self._measures(g)[1] <= self._restored:
+            return self._restart(x)
+        if progress.has_been_feasible:
+            return self._go_back()
+        is_proved = elastic.proves_infeasible(status, self._scales.violation(g))
+        return Status.INFEASIBLE if is_proved else Status.STALLED
+
+    def _go_back(self) -> Status | None:
+        """Start again from the best point, once."""
+        best = self._progress.best
+        if self._has_gone_back or best is None:
+            return Status.STALLED
+        self._has_gone_back, self._restored = True, np.inf
+        return self._restart(best.x, _WARM_GAP * self._scales.units[0])
+
+    def _better_point(self, at: Point, scales: Scales, error: float) -> Array | None:
+        """An earlier feasible point with an F lower than errors and tolerances can explain."""
+        best, sides = self._progress.best, self._task.sides
+        if not (self._is_main and best and self._progress.has_been_feasible):
+            return None
+        worth = (abs(at.u) * scales.tolerance)[sides.of_functions.stop :].sum()
+        explained = _ACCEPTABLE * max(error, scales.rounding_of_value(at)) + worth
+        return best.x if best.value < sides.top(at.g) - explained else None
+
+    def _verdict(self, stepper: Stepper) -> Status | None:
+        """The model sees no fall. Before it is believed, it is tested where it is least sure."""
+        task, at, scales = self._task, self.at, self._scales
+        margin = 2 * max(self._threshold, stepper.error)
+        # Noise that was measured elsewhere may excuse too much here, or spoil the differences.
+        if (
+            task.model.noise.any() or task.model.is_differenced.any()
+        ) and self._noise_has_changed():
+            return self._restart(at.x, margin)
+        if not task.model.is_linear:
+            soft = softest_direction(stepper, self._shift) * task.sides.is_free
+            if lower := lower_point(task, at, scales, [soft, -soft, stepper.affine.w[:-1]], margin):
+                x, fall = lower
+                return self._restart(
+                    self._jostled(x) if self._shift.is_large else x, _LEAST_GAP * fall
+                )
+            if self._shift.is_large:
+                return self._leave_saddle(soft, margin)
+            if not jacobian_holds(task, at, scales, [soft], self._threshold):
+                return self._restart(at.x) if self._noise_has_changed() else Status.STALLED
+        # Where rounding decides this test, it will pass sooner or later. So it must pass as often
+        # as it has failed.
+        self._doubts = (
+            max(self._doubts - 1, 0) if is_balanced(stepper, self._threshold) else self._doubts + 1
         )
+        if self._doubts:
+            self._idle += 1
+            return self._step(stepper) if self._idle <= _MOST_IDLE else self._recover()
+        if not self._has_gone_back and self._better_point(at, scales, margin) is not None:
+            return self._go_back()
+        found, is_on_bounds = polished(task, stepper, self._threshold)
+        if not is_on_bounds and self._polishes < _MOST_POLISHES and self._progress.iterations_left:
+            self._polishes += 1  # a smaller gap parts the active bounds from the others
+            self._threshold = min(self._threshold, stepper.gap) / _ACCEPTABLE
+            return self._step(stepper)
+        self.at = found
+        return Status.CONVERGED
+
+    def _leave_saddle(self, soft: Array, margin: float) -> Status | None:
+        """The way down may be curved, so that no probe finds it. Step off, and iterate again."""
+        task, x, value = self._task, self.at.x, self._task.sides.top(self.at.g)
+        self._returns = self._returns + 1 if value >= self._saddle - margin else 0
+        if self._returns >= _MOST_RETURNS:
+            # An F that has vanished, and that every step off leads back to, is a minimum even if it
+            # has no second derivative there, as at the tip of a cone.
+            has_vanished = abs(value) < _NOISY * _VANISHED * abs(task.sides.top(task.first_sides))
+            return Status.CONVERGED if has_vanished else Status.STALLED
+        self._saddle = value
+        away = (task.moved(x, _SADDLE_STEP * (-1) ** self._returns * soft) - x) / 2
+        gap = max(_LEAST_GAP * self._shift.fall_along(away), margin)
+        return self._restart(self._jostled(x + away), gap)
+
+    def _jostled(self, x: Array) -> Array:
+        """With every variable moved a little. A symmetric start often holds many variables on
+        saddles of their own, which would otherwise be met and left one at a time."""
+        return (x + self._task.nearby(x, PUSH)) / 2
