@@ -2,7 +2,8 @@
 module spona_py_kernels
   implicit none
   private
-  public :: alternation, clenshaw, colouring
+  public :: alternation, amplitude, levelled_filter, leja, ripple_samples, summits, newton, roots, &
+            colouring
 
 contains
 
@@ -21,16 +22,94 @@ contains
     places(:found) = chosen - 1
   end subroutine alternation
 
-  subroutine clenshaw(n, m, c, x, b0, b1)
+  subroutine amplitude(n, m, half_offset, is_sine, c, f, a)
     use iso_c_binding, only: c_double
-    use spona_clenshaw, only: clenshaw_sums
+    use spona_linear_phase, only: amplitudes, wave_family
     !f2py threadsafe
-    integer, intent(in) :: n, m
-    real(c_double), intent(in) :: c(n), x(m)
-    real(c_double), intent(out) :: b0(m), b1(m)
+    integer, intent(in) :: n, m, half_offset
+    logical, intent(in) :: is_sine
+    real(c_double), intent(in) :: c(n), f(m)
+    real(c_double), intent(out) :: a(m)
 
-    call clenshaw_sums(c, x, b0, b1)
-  end subroutine clenshaw
+    a = amplitudes(wave_family(half_offset, is_sine), c, f)
+  end subroutine amplitude
+
+  subroutine levelled_filter(m, half_offset, is_sine, f, gains, weights, share, c, level, residual)
+    use iso_c_binding, only: c_double
+    use spona_linear_phase, only: level_filter, wave_family
+    !f2py threadsafe
+    integer, intent(in) :: m, half_offset
+    logical, intent(in) :: is_sine
+    real(c_double), intent(in) :: f(m), gains(m), weights(m), share
+    real(c_double), intent(out) :: c(m - 1), level, residual
+
+    call level_filter(wave_family(half_offset, is_sine), f, gains, weights, share, c, level, &
+                      residual)
+  end subroutine levelled_filter
+
+  !> The places count from zero.
+  subroutine leja(m, half_offset, is_sine, f, weights, wanted, places)
+    use iso_c_binding, only: c_double
+    use spona_linear_phase, only: leja_frequencies, wave_family
+    !f2py threadsafe
+    integer, intent(in) :: m, half_offset, wanted
+    logical, intent(in) :: is_sine
+    real(c_double), intent(in) :: f(m), weights(m)
+    integer, intent(out) :: places(wanted)
+
+    call leja_frequencies(wave_family(half_offset, is_sine), f, weights, places)
+    places = places - 1
+  end subroutine leja
+
+  subroutine ripple_samples(n, m, knots, edges, parts, longest, room, t, found)
+    use iso_c_binding, only: c_double
+    use spona_ripples, only: sample_ripples
+    integer, intent(in) :: n, m, parts, room
+    real(c_double), intent(in) :: knots(n), edges(m), longest
+    real(c_double), intent(out) :: t(room)
+    integer, intent(out) :: found
+
+    call sample_ripples(knots, edges, parts, longest, t, found)
+  end subroutine ripple_samples
+
+  !> The first `found` of each are set. The samples count from zero.
+  subroutine summits(n, m, t, e, edges, samples, places, heights, found)
+    use iso_c_binding, only: c_double
+    use spona_ripples, only: find_summits
+    integer, intent(in) :: n, m
+    real(c_double), intent(in) :: t(n), e(n), edges(m)
+    integer, intent(out) :: samples(n), found
+    real(c_double), intent(out) :: places(n), heights(n)
+
+    call find_summits(t, e, edges, samples, places, heights, found)
+    samples(:found) = samples(:found) - 1
+  end subroutine summits
+
+  subroutine newton(n, m, c, nodes, scales, is_even, t, values, sizes)
+    use iso_c_binding, only: c_double
+    use spona_newton_form, only: newton_sums
+    integer, intent(in) :: n, m
+    real(c_double), intent(in) :: c(n), nodes(n - 1), scales(n - 1), t(m)
+    logical, intent(in) :: is_even
+    real(c_double), intent(out) :: values(m), sizes(m)
+
+    call newton_sums(c, nodes, scales, is_even, t, values, sizes)
+  end subroutine newton
+
+  subroutine roots(n, nodes, scales, c, real_parts, imaginary_parts)
+    use iso_c_binding, only: c_double
+    use spona_newton_form, only: newton_roots
+    !f2py threadsafe
+    integer, intent(in) :: n
+    real(c_double), intent(in) :: nodes(n), scales(n), c(n + 1)
+    real(c_double), intent(out) :: real_parts(n), imaginary_parts(n)
+    complex(c_double), allocatable :: found(:)
+
+    allocate (found(n))
+    call newton_roots(c, nodes, scales, found)
+    real_parts = real(found)
+    imaginary_parts = aimag(found)
+  end subroutine roots
 
   subroutine colouring(m, n, entries, row_start, columns, column_start, rows, order, colours)
     use spona_colouring, only: colour_columns

@@ -4,19 +4,19 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import Polynomial
+from numpy.polynomial import Chebyshev, Polynomial
 from numpy.typing import ArrayLike
 
 from .._input.arrays import Indices, count, vector
 from .._input.limits import check_problem
 from .exchange import Problem
-from .newton import Newton, constant
-from .polynomial import PolynomialProblem, PowersProblem
-from .rational import RationalProblem
-from .results import Approximation, error_curve, stored
+from .polynomial import polynomial_problem
+from .rational import best_rational
+from .results import Approximation, error_curve
 from .target import Target
 
 _ROWS_PER_TERM = 16  #: about the most that one solve has
+_KEPT = 0.01  #: another form of the result keeps its accuracy if its error is larger by this share
 
 
 def approximate(
@@ -77,34 +77,46 @@ def approximate(
     m, n = _read_degree(degree)
     chosen = None if powers is None else _read_powers(powers, m, n)
     check_problem(m + n + 2, _ROWS_PER_TERM * (m + n + 2))
-    target = Target(f, (low, high), weight, relative)
-    zeros = target.zeros
-    if len(zeros.places) > m:
+    target = Target(f, np.array([low, high]), weight, relative)
+    shared = len(target.zeros.places)
+    if shared > m:
         raise ValueError(
-            f"f has {len(zeros.places)} zeros on the interval, which a relative error must share, "
+            f"f has {shared} zeros on the interval, which a relative error must share, "
             f"so the degree must be at least that, not {m}"
         )
     problem: Problem
     if n:
-        problem = RationalProblem(target, m - len(zeros.places), n)
-        best = problem.climb()
-        p, q = best.candidate.form
-        numerator, denominator = _in_powers(p, q, target)
-        x = np.r_[numerator.coef, denominator.coef]
+        quotient, best, problem = best_rational(target, m - shared, n)
     else:
-        problem = (
-            PolynomialProblem(target, m - len(zeros.places))
-            if chosen is None
-            else PowersProblem(target, chosen)
-        )
+        problem = polynomial_problem(target, np.arange(m + 1) if chosen is None else chosen)
         best = problem.exchange(problem.first_points())
-        p, q = problem.series(best.candidate.form), constant(1)
-        numerator = problem.numerator(best.candidate.form)
-        denominator, x = numerator**0, numerator.coef
+        quotient = problem.quotient(best.candidate.form)
+    message, status = problem.verdict(best)
+    t, errors = error_curve(best.curve, best.peaks, best.errors)
+    values, weights = target.at(t)
+    numerator: Chebyshev | Polynomial
+    with np.errstate(all="ignore"):
+        if n:
+            numerator, denominator = quotient.as_ratio(target.grid)
+            x = np.r_[numerator.coef, denominator.coef]
+        else:
+            numerator = (
+                quotient.in_chebyshev(m, target.edges)
+                if chosen is None
+                else quotient.in_monomials(chosen)
+            )
+            denominator, x = numerator**0, numerator.coef
+        zeros = target.zeros(t)
+        lost = (weights * abs(numerator(t) / denominator(t) / zeros - values))[zeros != 0].max()
+    if not lost <= (1 + _KEPT) * best.top + target.rounding:
+        message += (
+            f" In double precision numerator / denominator has an error of {lost:.2g}: call the "
+            "result instead."
+        )
     return Approximation(
-        *problem.verdict(best), best.top, x, min(best.lower_bound, best.top), best.points,
-        problem.rounds, error_curve(best.curve, best.peaks, best.errors), numerator, denominator,
-        target.f.calls, (stored(zeros), stored(p), stored(q)),
+        message, status, best.top, x, min(best.lower_bound, best.top), best.points, problem.rounds,
+        (t, errors * np.sign(values) if relative else errors), numerator, denominator,
+        target.f.calls, quotient.stored(),
     )  # fmt: skip
 
 
@@ -125,13 +137,3 @@ def _read_powers(powers: Any, m: int, n: int) -> Indices:
     if chosen[-1] > m:
         raise ValueError(f"powers has {chosen[-1]}, which is above degree = {m}")
     return chosen
-
-
-def _in_powers(p: Newton, q: Newton, target: Target) -> tuple[Any, Any]:
-    """Expanded about the point where q is least, which is where cancellation would hurt most."""
-    centre = target.grid[q(target.grid).argmin()]
-    t = Polynomial.identity([centre, centre + target.width], [0, 1])
-    numerator = p(t)
-    for place in target.zeros.places:
-        numerator = numerator * ((t - place) / target.zeros.unit)
-    return numerator / q(centre), q(t) / q(centre)

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from .._input.arrays import Array, real_array, vector
-from .target import OfOneVariable
+from .function import OfOneVariable
+from .peaks import within
 
 #: As in remez, a differentiator's error is relative in a band whose slope is at least this.
 _LEAST_SLOPE = 1e-4
@@ -13,27 +14,42 @@ _NEAR_ZERO = 1e-9  #: the frequency that stands for zero there
 
 
 class _ByBand:
-    """A number or a function of frequency for each band."""
+    """For each band: a number, the numbers at its two edges, or a function of frequency."""
 
-    def __init__(self, given: Any, name: str, bands: int, fs: float) -> None:
+    def __init__(self, given: Any, name: str, edges: Array, fs: float) -> None:
+        count = len(edges)
         if callable(given):
-            given = [given] * bands
+            given = [given] * count
         items = list(given) if np.iterable(given) else [given]
-        if len(items) != bands:
+        if len(items) == 2 * count and not any(map(callable, items)):
+            items = list(vector(items, name).reshape(-1, 2))
+        if len(items) != count:
             raise ValueError(
-                f"{name} must have an entry for each of {bands} bands, not {len(items)}"
+                f"{name} must have an entry for each of {count} bands or of their {2 * count} "
+                f"edges, not {len(items)}"
             )
-        self._fs = fs
-        self.numbers = vector([1 if callable(item) else item for item in items], name, bands)
-        self._functions = {
+        self._fs, self._starts = fs, edges[:, 0]
+        self.functions = {
             i: OfOneVariable(item, f"{name}[{i}]") for i, item in enumerate(items) if callable(item)
         }
+        numbers = [vector(1 if callable(item) else item, name) for item in items]
+        if not {*map(len, numbers)} <= {1, 2}:
+            raise ValueError(f"each entry of {name} must be a number, a pair or a function")
+        self.is_by_edge = np.array([len(entry) == 2 for entry in numbers])
+        self.ends = np.array([(entry[0], entry[-1]) for entry in numbers])
+        rises, widths = self.ends[:, 1] - self.ends[:, 0], edges[:, 1] - edges[:, 0]
+        self._slopes = None
+        if rises.any():
+            if rises[widths == 0].any():
+                raise ValueError(f"{name} has two values for a band that has no width")
+            self._slopes = rises / np.where(widths > 0, widths, 1)
 
     def __call__(self, f: Array, band: Any) -> Array:
-        values: Array = self.numbers[band]
-        for i, function in self._functions.items():
-            if (band == i).any():
-                values[band == i] = function(self._fs * f[band == i])
+        values: Array = self.ends[:, 0].take(band)
+        if self._slopes is not None:
+            values += self._slopes[band] * (f - self._starts[band])
+        for i, function in self.functions.items():
+            values[band == i] = function(self._fs * f[band == i])
         return values
 
 
@@ -44,11 +60,11 @@ class Bands:
         given = vector(real_array(bands, "bands").ravel(), "bands")
         if len(given) == 0 or len(given) % 2:
             raise ValueError(f"bands must hold two edges for each band, not {len(given)} in all")
-        if (np.diff(given) < 0).any():
+        if (given[1:] < given[:-1]).any():
             raise ValueError("bands must be in increasing order")
         if given[0] < 0 or given[-1] > fs / 2:
             raise ValueError(f"bands must lie between 0 and fs/2 = {fs / 2:g}")
-        self.given = given.reshape(-1, 2).copy()
+        self.given, self.fs = given.reshape(-1, 2).copy(), fs
         self.edges = given / fs
         if not (self.edges[1::2] > self.edges[::2]).any():
             raise ValueError("bands must have some width")
@@ -58,22 +74,29 @@ class Bands:
         self._is_slope = is_slope
         if is_slope:
             self.edges = np.maximum(self.edges, _NEAR_ZERO)
-        count = len(self.given)
-        self._desired = _ByBand(desired, "desired", count, fs)
-        self._weight = _ByBand([1] * count if weight is None else weight, "weight", count, fs)
-        if (self._weight.numbers <= 0).any():
+        rows = self.given / fs
+        self._desired = _ByBand(desired, "desired", rows, fs)
+        self._weight = _ByBand([1] * len(rows) if weight is None else weight, "weight", rows, fs)
+        if (self._weight.ends <= 0).any():
             raise ValueError("weight must be positive; leave out a band that does not matter")
+        #: Whether the error is sure to be smooth in each band.
+        self.is_smooth = not (self._desired.functions or self._weight.functions)
+        self._is_relative = is_slope & (abs(self._desired.ends).max(axis=1) >= _LEAST_SLOPE)
+        if is_slope and given[0] == 0 and self._desired.is_by_edge[0] and self._desired.ends[0, 0]:
+            raise ValueError(
+                "a differentiator has no gain at frequency 0, but desired asks for some"
+            )
 
     def contain(self, f: Array) -> Any:
-        return self.edges[::2].searchsorted(f, "right") > self.edges[1::2].searchsorted(f)
+        return within(f, self.edges)
 
     def at(self, f: Array) -> tuple[Array, Array]:
         """The gains and the weights, at frequencies in the bands."""
         band = self.edges[1::2].searchsorted(f)
         gains, weights = self._desired(f, band), self._weight(f, band)
-        if (weights < 0).any():
+        if self._weight.functions and (weights < 0).any():
             raise ValueError("weight must not be negative")
         if self._is_slope:
-            is_relative = abs(self._desired.numbers[band]) >= _LEAST_SLOPE
-            return gains * f, np.where(is_relative, weights / f, weights)
+            gains = np.where(self._desired.is_by_edge[band], gains, gains * f)
+            weights = np.where(self._is_relative[band], weights / f, weights)
         return gains, weights

@@ -4,14 +4,17 @@ import numpy as np
 
 from .._input.arrays import Array
 from .._input.constraints import LinearConstraint, read_region
+from .._status import Status
 from .bands import Bands
-from .exchange import ROUNDING, Candidate, LinearProblem, Survey
+from .exchange import PROVED, ROUNDING, Candidate, LinearProblem, Survey
 from .peaks import chebyshev_points
 from .response import LinearPhase
 
 #: The relative gap that is aimed at: 0.001 dB, and less where it is also the excess over a cap.
-_PRECISION, _CAP_PRECISION = 1e-4, 1e-6
+_PRECISION, _CAP_PRECISION = 1e-4, 5e-7
 _POINTS_PER_RIPPLE, _POINTS_PER_BAND = 4, 8
+_MEANS = 2, 4, 8, 16, 32
+_CAP_HOLDS = 1e-6  #: the relative excess over a cap that is allowed
 
 
 class FilterProblem(LinearProblem):
@@ -21,7 +24,8 @@ class FilterProblem(LinearProblem):
         self, phase: LinearPhase, bands: Bands, exact: tuple[Array, Array], cap: float | None
     ) -> None:
         self._phase, self._bands, self._cap = phase, bands, cap
-        self._exact = LinearConstraint(phase.basis(exact[0]), exact[1], exact[1])
+        self._exact = exact
+        self._solutions: list[Array] = []
         self._is_free = cap is None and not len(exact[0])
         self.edges = bands.edges if cap is None else _with_transitions(bands.edges)
         low, high = self.edges.reshape(-1, 2).T
@@ -34,8 +38,26 @@ class FilterProblem(LinearProblem):
         self.alternations = phase.terms + 1 if self._is_free else 0
         self.precision = _PRECISION if cap is None else _CAP_PRECISION
         gains, weights = bands.at(self.grid[bands.contain(self.grid)])
+        self._least_weight = float(weights.min())
+        if cap is not None and weights.all():
+            # By Parseval's theorem, for a filter within the cap that is better than no filter.
+            largest = abs(gains).max() + abs(gains * weights).max() / weights.min()
+            self.radius = np.sqrt(2) * max(cap, largest)
         # The rounding of the frequency counts once for each term.
         self.rounding = ROUNDING * (1 + phase.terms / 4) * float(abs(gains * weights).max())
+
+    def run(self) -> Survey:
+        """Where a constraint alone sets the error, many filters are best, and the program wanders
+        among the vertices of their set. The mean of its last solutions lies well inside."""
+        best = self.exchange(self.first_points())
+        for count in _MEANS:
+            if self.is_within(best, PROVED) or best.candidate.status is Status.INFEASIBLE:
+                break
+            c = np.mean(self._solutions[-count:], axis=0)
+            mean = self.survey(self.candidate(c, best.candidate.knots, best.lower_bound))
+            if self.excess(mean) <= _CAP_HOLDS and self.is_better(mean, best):
+                mean.points, mean.lower_bound, best = best.points, best.lower_bound, mean
+        return best
 
     def first_points(self) -> Array:
         return self.grid
@@ -46,13 +68,46 @@ class FilterProblem(LinearProblem):
             inside = self._bands.contain(points)
             fitted, cap = points[inside], self._cap or np.inf
             capped = LinearConstraint(self._phase.basis(points[~inside]), -cap, cap)
-            region = read_region(None, [self._exact, capped], self._phase.terms)
+            exact = LinearConstraint(self._phase.basis(self._exact[0]), *[self._exact[1]] * 2)
+            region = read_region(None, [exact, capped], self._phase.terms)
         gains, weights = self._bands.at(fitted)
         rows = self._phase.basis(fitted)
         rows *= weights[:, None]
-        c, knots, level, status = self.solve_on(fitted, rows, weights * gains, region)
-        rounding = ROUNDING / 4 * float(abs(c).sum() * weights.min())
+        candidate = self.candidate(*self.solve_on(fitted, rows, weights * gains, region))
+        self._solutions.append(candidate.form)
+        return candidate
+
+    def candidate(
+        self, c: Array, knots: Array, level: float, status: Status = Status.CONVERGED
+    ) -> Candidate:
+        rounding = ROUNDING / 4 * float(abs(c).sum()) * self._least_weight
         return Candidate(c, lambda f: self._error(c, level, f), knots, level, status, rounding)
+
+    def excess(self, survey: Survey) -> float:
+        """The largest gain in a transition over the cap, less one; zero if it is within the cap."""
+        if self._cap is None:
+            return 0.0
+        outside = survey.peaks[~self._bands.contain(survey.peaks)]
+        gains = abs(self._phase.amplitude(survey.candidate.form, outside))
+        return float(gains.max(initial=self._cap) / self._cap - 1)
+
+    def is_better(self, latest: Survey, best: Survey) -> bool:
+        """The error of a filter that breaks its cap says nothing: it may be below the least."""
+        if self.excess(best) > _CAP_HOLDS:
+            return True
+        return self.excess(latest) <= _CAP_HOLDS and latest.top < best.top
+
+    def is_within(self, best: Survey, share: float) -> bool:
+        return super().is_within(best, share) and self.excess(best) <= _CAP_HOLDS
+
+    def verdict(self, best: Survey) -> tuple[str, Status]:
+        excess = self.excess(best)
+        if excess > _CAP_HOLDS and best.candidate.status is not Status.INFEASIBLE:
+            return (
+                f"Stalled: the gain is above transition_cap by {excess:.2g} of it.",
+                Status.STALLED,
+            )
+        return super().verdict(best)
 
     def _error(self, c: Array, level: float, f: Array) -> Array:
         amplitude = self._phase.amplitude(c, f)

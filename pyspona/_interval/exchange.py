@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._fitting.chebyshev import solve_rows
-from .._input.arrays import Array
+from .._input.arrays import Array, Indices
 from .._input.constraints import Region, read_region
 from .._status import Status
 from .peaks import Curve, alternation, find_peaks, subdivide
@@ -61,6 +61,9 @@ class Problem(ABC):
     @abstractmethod
     def next_points(self, points: Array, latest: Survey, best: Survey) -> Array: ...
 
+    def is_better(self, latest: Survey, best: Survey) -> bool:
+        return latest.top < best.top
+
     def is_within(self, best: Survey, share: float) -> bool:
         return best.top - best.lower_bound <= share * best.top + self.rounding
 
@@ -76,7 +79,7 @@ class Problem(ABC):
         is_distinct[t.searchsorted(self.edges)] = True
         t, e = t[is_distinct], e[is_distinct]
         tolerance = self.precision * abs(e).max() + rounding
-        most = 4 * max(len(knots), self.alternations) + 100
+        most = 4 * max(len(knots), self.alternations) + len(self.grid) // 4
         peaks, errors = find_peaks(candidate.error, t, e, self.edges, tolerance, most)
         top = float(abs(errors).max())
         found = Survey(candidate, (t, e), peaks, errors, top, candidate.knots, 0.0)
@@ -84,17 +87,22 @@ class Problem(ABC):
             self.prove(found, self.alternations)
         return found
 
-    @staticmethod
-    def prove(survey: Survey, alternations: int) -> None:
+    def haar_order(self, t: Array) -> tuple[Indices, Array]:
+        """The order of these ascending points, and signs for their errors in that order, with
+        which the basis obeys Haar's condition."""
+        return np.arange(len(t)), np.ones(len(t))
+
+    def prove(self, survey: Survey, alternations: int) -> None:
         """Raise the lower bound by de la Vallée Poussin's theorem, if it applies."""
-        chosen = alternation(survey.errors, alternations)
+        order, signs = self.haar_order(survey.peaks)
+        chosen = np.sort(order[alternation(signs * survey.errors[order], alternations)])
         if len(chosen) == alternations:
             survey.points = survey.peaks[chosen]
             survey.lower_bound = float(abs(survey.errors[chosen]).min())
 
     def exchange(self, points: Array, best: Survey | None = None) -> Survey:
         idle, level = 0, 0.0
-        for _ in range(self.most_rounds):
+        for done in range(self.most_rounds):
             self.rounds += 1
             candidate = self.solve(points, best)
             if candidate is None:
@@ -102,7 +110,7 @@ class Problem(ABC):
             latest = self.survey(candidate)
             if candidate.status is Status.INFEASIBLE:
                 return latest
-            is_better = best is None or latest.top < best.top
+            is_better = best is None or self.is_better(latest, best)
             idle = 0 if is_better or candidate.level > level + self.rounding else idle + 1
             level = max(level, candidate.level)
             if best is None or is_better:
@@ -112,7 +120,7 @@ class Problem(ABC):
             blur = candidate.rounding / max(latest.top, self.rounding, np.finfo(float).tiny)
             if self.is_within(best, self.precision + min(blur, PROVED / 2)) or idle > _PATIENCE:
                 break
-            if blur > _BLURRED and self.rounds > _PATIENCE:
+            if blur > _BLURRED and done >= _PATIENCE:
                 break
             points = self.next_points(points, latest, best)
         assert best is not None
@@ -137,6 +145,7 @@ class LinearProblem(Problem):
     """The approximation is linear in its coefficients, so each solve is a `chebyshev`."""
 
     is_level_bound = True
+    radius = np.inf  #: no coefficients that are worth having are longer than this
     _is_pooling = False
 
     def solve_on(
@@ -147,9 +156,14 @@ class LinearProblem(Problem):
         found, dropped = solve_rows(rows, -targets, region, None)
         support = found.multipliers.nonzero()[0]
         knots = points[support] if len(support) > rows.shape[1] else points
-        # If directions were dropped, the level only holds for the others.
-        is_bound = found.success and not dropped and len(support) > 0
+        # If directions were dropped, the level only holds for the others. What a step along them
+        # can gain is at most its length times the slope of the Lagrangian.
+        is_bound = found.success and len(support) > 0 and (not dropped or self.radius < np.inf)
         level = float(abs(found.values[support]).min()) if is_bound else 0.0
+        if is_bound and self.radius < np.inf:
+            slope = found.multipliers @ rows + found.constraint_multipliers @ region.A
+            reach = self.radius + np.linalg.norm(found.x)
+            level = max(level - float(reach * np.linalg.norm(slope)), 0.0)
         return found.x, knots, level, found.status
 
     def next_points(self, points: Array, latest: Survey, best: Survey) -> Array:

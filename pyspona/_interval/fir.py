@@ -1,5 +1,6 @@
 """Equiripple filters with linear phase."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,10 +12,13 @@ from .._input.limits import check_problem
 from .._status import MESSAGES, Status
 from .bands import Bands
 from .design import FilterProblem
+from .equiripple import EquirippleProblem
 from .response import LinearPhase
 from .results import FilterResult, error_curve
 
 _TYPES = ("bandpass", "differentiator", "hilbert")
+_OVERSHOOT = 10 ** (1 / 20)  #: 1 dB
+_SAMPLES_PER_TAP = 4
 _NO_GAIN = 1e-12  #: relative to the largest
 
 
@@ -40,7 +44,8 @@ def fir(
     bands : array_like
         The two edges of each band, in order, between 0 and ``fs / 2``.
     desired, weight : sequence
-        For each band, a number or a function of frequency.
+        For each band, a number or a function of frequency. Or a number for each band edge, as in
+        firpm, with a straight line between; for a differentiator those are gains, not slopes.
     type : {"bandpass", "differentiator", "hilbert"}
         The last two have antisymmetric taps. As in `scipy.signal.remez`, a differentiator's gain is
         ``desired * f / fs``, and its weight is divided by ``f / fs`` where `desired` is not zero.
@@ -70,6 +75,11 @@ def fir(
     MemoryError
         If the filter is too long.
 
+    Warns
+    -----
+    UserWarning
+        If, with no cap, the gain outside the bands is more than 1 dB above the largest in them.
+
     References
     ----------
     .. [1] T. W. Parks and J. H. McClellan, Chebyshev approximation for nonrecursive digital filters
@@ -89,10 +99,14 @@ def fir(
     wanted = Bands(bands, desired, weight, rate, type == "differentiator")
     _check_nulls(phase, wanted, rate)
     cap = None if transition_cap is None else positive(transition_cap, "transition_cap")
-    problem = FilterProblem(phase, wanted, _read_exact(exact, rate), cap)
+    fixed = _read_exact(exact, rate)
+    is_free = cap is None and not len(fixed[0])
+    problem = (
+        EquirippleProblem(phase, wanted) if is_free else FilterProblem(phase, wanted, fixed, cap)
+    )
     if maxiter is not None:
         problem.most_rounds = count(maxiter, "maxiter", least=1)
-    best = problem.exchange(problem.first_points())
+    best = problem.run()
     message, status = problem.verdict(best)
     if status is Status.STALLED and problem.rounds == problem.most_rounds:
         message, status = MESSAGES[Status.ITERATION_LIMIT], Status.ITERATION_LIMIT
@@ -104,10 +118,29 @@ def fir(
     f, errors = error_curve(best.curve, best.peaks, best.errors)
     inside = wanted.contain(f)
     top = float(abs(errors[inside]).max())
+    taps = phase.taps(best.candidate.form)
+    if cap is None and status is Status.CONVERGED and (note := _overshoot(taps, wanted)):
+        message += " " + note
+        warnings.warn(note, stacklevel=2)
     return FilterResult(
-        message, status, top, phase.taps(best.candidate.form), min(best.lower_bound, top),
+        message, status, top, taps, min(best.lower_bound, top),
         rate * best.points, problem.rounds, (rate * f[inside], errors[inside]), wanted.given, rate,
     )  # fmt: skip
+
+
+def _overshoot(taps: Array, bands: Bands) -> str:
+    """What to say if the gain outside the bands is well above the largest in them."""
+    length = 1 << (_SAMPLES_PER_TAP * len(taps)).bit_length()
+    f = np.concatenate([np.fft.rfftfreq(length), bands.edges])
+    at_edges = np.exp(-2j * np.pi * bands.edges[:, None] * np.arange(len(taps))) @ taps
+    gains = abs(np.concatenate([np.fft.rfft(taps, length), at_edges]))
+    peak = gains.argmax()
+    if gains[peak] <= _OVERSHOOT * gains[bands.contain(f)].max():
+        return ""
+    return (
+        f"The gain overshoots to {20 * np.log10(gains[peak]):.1f} dB at frequency "
+        f"{bands.fs * f[peak]:.4g}, outside the bands. Narrow that gap, or set transition_cap."
+    )
 
 
 def _read_exact(exact: Any, fs: float) -> tuple[Array, Array]:

@@ -1,6 +1,7 @@
 """The local extrema of an error curve, between its samples too."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ Curve = Callable[[Array], Array]
 
 _ZOOM = np.linspace(0, 1, 17)  #: the samples of a bracket; the next is an eighth as wide
 _MOST_ZOOMS = 40
+_GEOMETRIC = 0.5  #: the logarithm of a ratio of distances that is no longer near 1
 
 
 def chebyshev_points(low: float, high: float, count: int) -> Array:
@@ -25,6 +27,38 @@ def subdivide(knots: Array, parts: int) -> Array:
     """The knots, which are in order, and even steps between them."""
     steps = (knots[1:] - knots[:-1])[:, None] * (np.arange(parts) / parts)
     return np.concatenate([(knots[:-1, None] + steps).ravel(), knots[-1:]])
+
+
+def between(knots: Array, positions: Array, anchors: Array) -> Array:
+    """The points at these fractional indices of the knots. Two knots whose distances from an
+    anchor differ much are joined geometrically, as peaks are spaced near a singularity."""
+    index = np.minimum(positions.astype(int), len(knots) - 2)
+    low, high, shares = knots[index], knots[index + 1], positions - index
+    with np.errstate(all="ignore"):
+        growths = np.log((high[:, None] - anchors) / (low[:, None] - anchors))
+    growths[~np.isfinite(growths)] = 0
+    nearest = abs(growths).argmax(axis=1)
+    growth, anchor = growths[np.arange(len(low)), nearest], anchors[nearest]
+    geometric = anchor + (low - anchor) * np.exp(shares * growth)
+    points = np.where(abs(growth) > _GEOMETRIC, geometric, low + shares * (high - low))
+    return np.asarray(
+        np.where(shares == 0, low, np.where(shares == 1, high, points.clip(low, high)))
+    )
+
+
+def within(t: Array, edges: Array) -> Any:
+    """Whether each point lies in one of the closed intervals with these ends."""
+    return edges[::2].searchsorted(t, "right") > edges[1::2].searchsorted(t)
+
+
+def on_each(edges: Array, count: int) -> Array:
+    """So many Chebyshev points on each interval."""
+    return np.concatenate([chebyshev_points(a, b, count) for a, b in edges.reshape(-1, 2)])
+
+
+def longer_side(place: float, ends: Array) -> float:
+    """The step from a place to the further end of its interval."""
+    return float(max(ends - place, key=abs))
 
 
 def alternation(errors: Array, wanted: int) -> Indices:

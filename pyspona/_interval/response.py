@@ -14,23 +14,34 @@ class LinearPhase:
         self._is_odd, self._is_antisymmetric = numtaps % 2 == 1, is_antisymmetric
         self._wave = np.sin if is_antisymmetric else np.cos
         self._offset = float(is_antisymmetric) if self._is_odd else 0.5
+        self._waves = int(2 * self._offset), is_antisymmetric
+        self.numtaps = numtaps
         self.terms = numtaps // 2 + (self._offset == 0)
         #: The frequencies at which every such filter has no gain.
         self.nulls = [0.0] * is_antisymmetric + [0.5] * (self._is_odd == is_antisymmetric)
+
+    def shortened(self, terms: int) -> "LinearPhase":
+        """The same type, with the first so many terms."""
+        return LinearPhase(self.numtaps - 2 * (self.terms - terms), self._is_antisymmetric)
 
     def basis(self, f: Array) -> Array:
         rates = 2 * np.pi * (np.arange(self.terms) + self._offset)
         return np.asarray(self._wave(f[:, None] * rates))
 
     def amplitude(self, c: Array, f: Array) -> Array:
-        w = 2 * np.pi * f
-        x = np.cos(w)
-        b0, b1 = kernels.clenshaw(c, x)
-        if self._offset == 0:
-            return np.asarray(b0 - b1 * x)
-        if self._offset == 1:
-            return np.asarray(b0 * np.sin(w))
-        return np.asarray((b0 + b1 if self._is_antisymmetric else b0 - b1) * self._wave(w / 2))
+        return np.asarray(kernels.amplitude(*self._waves, c, f)) if len(f) else f
+
+    def levelled(
+        self, f: Array, gains: Array, weights: Array, share: float
+    ) -> tuple[Array, float, float]:
+        """c and the level of its error on a reference, and how far the errors are from that level.
+        The aim for that is this share of the level."""
+        c, level, residual = kernels.levelled_filter(*self._waves, f, gains, weights, share)
+        return c, level, residual
+
+    def leja_points(self, f: Array, weights: Array) -> Array:
+        """A first reference among f."""
+        return np.sort(f[kernels.leja(*self._waves, f, weights, self.terms + 1)])
 
     def taps(self, c: Array) -> Array:
         if self._offset == 0:

@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._input.arrays import Array
 from .._results import Result
-from .newton import Newton
-from .target import Zeros
+from .forms import Quotient
 
 
 @dataclass(repr=False, eq=False)
@@ -48,17 +47,9 @@ class Approximation(IntervalResult):
         return super().keys()[:-1]
 
     def __call__(self, t: ArrayLike) -> Any:
-        of_zeros, *polynomials = self._factors
-        zeros = Zeros(**of_zeros)
-        p, q = (Newton(**parts) if isinstance(parts, dict) else parts for parts in polynomials)
         points = np.asarray(t)
         points = points.astype(np.result_type(points, float))
-        return (zeros(points) * p(points) / q(points))[()]
-
-
-def stored(factor: Any) -> Any:
-    """Plain data, so that a pickle names no private class."""
-    return vars(factor) if isinstance(factor, Newton | Zeros) else factor
+        return Quotient.restored(self._factors)(points.ravel()).reshape(points.shape)[()]
 
 
 @dataclass(repr=False, eq=False)

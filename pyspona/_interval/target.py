@@ -1,134 +1,122 @@
-"""The function to be approximated, its weight, and for a relative error its zeros."""
+"""The function to be approximated, its weight, and the grid on which its error is always sampled."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._input.arrays import Array, real_array
-from .peaks import chebyshev_points, find_peaks
+from .._input.arrays import Array
+from .exchange import ROUNDING
+from .function import OfOneVariable
+from .peaks import on_each, within
+from .zeros import Zero, Zeros, find_zeros, no_relative_error
 
 _GRID = 1025
-#: Shares of the interval. The order of a zero is read at the first distance. Within the second,
-#: f / (t - zero) would be mostly rounding, so the error at that distance stands for it.
-_ORDER_STEP, _NEAR_ZERO = 1e-5, 1e-7
-_VANISHED = 1e-6  #: f at a zero, relative to its value at _ORDER_STEP
-_WHOLE_ORDER = 0.05  #: how near the order must be to a whole number
-
-
-class OfOneVariable:
-    """A user's function, vectorised or scalar, with its answers checked."""
-
-    def __init__(self, function: Callable[..., Any], name: str) -> None:
-        if not callable(function):
-            raise TypeError(f"{name} must be callable, not a {type(function).__name__}")
-        self._function, self._name = function, name
-        self._is_vectorised: bool | None = None
-        self.calls = 0
-
-    def __call__(self, t: Array) -> Array:
-        self.calls += len(t)
-        if self._is_vectorised is None and len(t) > 1:
-            try:
-                self._is_vectorised = np.shape(self._function(t.copy())) == t.shape
-            except Exception:  # if it was no matter of arrays, it will be raised again
-                self._is_vectorised = False
-        answer = (
-            self._function(t.copy()) if self._is_vectorised else [*map(self._function, t.tolist())]
-        )
-        values = real_array(answer, "the result of " + self._name)
-        if values.size != len(t):
-            raise ValueError(f"{self._name} must return one number for each point")
-        values = values.reshape(-1).copy()
-        if not np.isfinite(values).all():
-            i = np.isfinite(values).argmin()
-            raise ValueError(f"{self._name}({t[i]:.17g}) is {values[i]}, but it must be finite")
-        return values
-
-
-@dataclass
-class Zeros:
-    """The polynomial with the zeros of f, which any finite relative error must share."""
-
-    places: Array  #: each as often as its order
-    shifts: Array  #: from each to the true zero, which may lie between two numbers
-    unit: float
-
-    def __call__(self, t: Any) -> Any:
-        product = np.ones_like(t)
-        for place, shift in zip(self.places, self.shifts, strict=True):
-            product = product * ((t - place - shift) / self.unit)
-        return product
+#: The grid closes in on an anchor by these shares of the width, and then again by the same factors
+#: for as long as f or the weight still changes.
+_DESCENT = np.geomspace(1e-3, 1e-18, 61)
+_PATCH_ERRORS = 8  #: the error of a patch on its far side, over that at its place
+_TINY = np.finfo(float).tiny
 
 
 class Target:
-    """The error of zeros(t) * p(t) is weight * (p - value), where `at` gives the last two."""
+    """The error of zeros(t) * p(t) is weight * (p - value), where `at` gives the last two.
 
-    def __init__(self, f: Any, interval: tuple[float, float], weight: Any, relative: bool) -> None:
+    The `anchors` are the places where it may change on any scale: the ends, the origin, and for a
+    relative error the dips of |f|.
+    """
+
+    def __init__(self, f: Any, edges: Array, weight: Any, relative: bool) -> None:
         self.f = OfOneVariable(f, "f")
         self._weight = None if weight is None else OfOneVariable(weight, "weight")
-        self._relative = relative
-        self.low, self.high = low, high = interval
-        self.width = high - low
-        near = self.width * np.geomspace(1e-18, 1e-3, 61)
-        grid = np.r_[chebyshev_points(low, high, _GRID), low + near, high - near, 0]
-        self.grid = np.unique(np.clip(grid, low, high))
-        self.zeros = Zeros(np.empty(0), np.empty(0), self.width)
+        self.is_relative, self.edges = relative, edges
+        self.width = float(edges[-1] - edges[0])
+        #: A power of two, so that dividing by it is exact.
+        self.unit = float(2 ** np.floor(np.log2(self.width)))
+        self.zeros = Zeros(np.empty(0), np.empty(0), self.unit)
+        self._found: list[Zero] = []
+        self.anchors = np.union1d(edges, [0.0])
+        self.grid = np.union1d(on_each(edges, _GRID), self._near(self.anchors, self.width))
         if relative:
-            self._find_zeros()
+            self._take_zeros()
         values, weights = self.at(self.grid)
         if not weights.any():
             raise ValueError("weight is zero on the whole interval")
         self.size = float(abs(weights * values).max())
-
-    def clear_of_zeros(self, t: Array) -> Array:
-        for zero in set(self.zeros.places):
-            step = _NEAR_ZERO * self.width
-            near = abs(t - zero) < step
-            side = np.where(
-                ((t >= zero) | (zero - step < self.low)) & (zero + step <= self.high), 1, -1
-            )
-            t = np.where(near, zero + side * step, t)
-        return t
+        self.rounding = ROUNDING * self.size + self._patch_error()
+        for anchor in self.anchors[within(self.anchors, edges)]:
+            self._descend(anchor)
 
     def at(self, t: Array) -> tuple[Array, Array]:
-        t = self.clear_of_zeros(t)
-        values = self.f(t) / self.zeros(t)
+        values = self._quotients(t)
         weights = np.ones(len(t)) if self._weight is None else self._weight(t)
         if (weights < 0).any():
             raise ValueError(f"weight is negative at {t[weights.argmin()]:.6g}")
-        if self._relative and not values.all():
-            raise _no_relative_error(t[abs(values).argmin()])
-        return values, weights / values if self._relative else weights
+        if self.is_relative and (abs(values) < _TINY).any():
+            raise no_relative_error(t[abs(values).argmin()])
+        return values, weights / abs(values) if self.is_relative else weights
 
-    def _find_zeros(self) -> None:
-        def nearness(t: Array) -> Array:
-            return np.asarray(-np.log(np.maximum(abs(self.f(t)), np.finfo(float).tiny)) + 1e3)
+    def parity(self) -> int | None:
+        """0 if the problem is even on its grid, and 1 if it is odd. The zeros are divided out."""
+        if (self.edges != -self.edges[::-1]).any():
+            return None
+        t = self.grid[self.grid >= 0]
+        (right, weights), (left, mirrored) = self.at(t), self.at(-t)
+        if (abs(weights - mirrored) * self.size > self.rounding * weights).any():
+            return None
+        for parity, sign in enumerate((1, -1)):
+            if (weights * abs(right - sign * left)).max() <= self.rounding:
+                return parity
+        return None
 
-        edges = self.grid[[0, -1]]
-        dips = find_peaks(nearness, self.grid, nearness(self.grid), edges, 1e-3, 100)[0]
-        places: list[float] = []
-        shifts: list[float] = []
-        for dip in dips[np.argsort(abs(self.f(dips)), kind="stable")]:
-            step = _ORDER_STEP * self.width * (1 if self.high - dip > dip - self.low else -1)
-            if any(abs(dip - place) < abs(step) for place in places):
-                continue
-            if abs(dip) < _NEAR_ZERO * self.width and self.low <= 0 <= self.high:
-                dip = dip if self.f(np.zeros(1))[0] else 0.0
-            here, near, far = self.f(dip + step * np.arange(3))
-            if abs(here) > _VANISHED * abs(near):
-                continue
-            order = np.log2(abs(far / near)) if near and far else 0.0
-            if order < 0.5 or abs(order - round(order)) > _WHOLE_ORDER:
-                raise _no_relative_error(dip)
-            places += [dip] * round(order)
-            shifts += [-here * step / near if round(order) == 1 else 0.0] * round(order)
-        self.zeros = Zeros(np.array(places), np.array(shifts), self.width)
+    def _quotients(self, t: Array) -> Array:
+        """f over the polynomial of its zeros."""
+        if not self._found:
+            return self.f(t)
+        values, is_far = np.empty(len(t)), np.ones(len(t), bool)
+        for zero in self._found:
+            place = zero.patch.place
+            near = abs(t - place) < zero.patch.reach
+            others = self.zeros.places != place
+            rest = Zeros(self.zeros.places[others], self.zeros.shifts[others], self.unit)
+            values[near] = zero.patch.polynomial(t[near] - place) / rest(t[near])
+            is_far &= ~near
+        values[is_far] = self.f(t[is_far]) / self.zeros(t[is_far])
+        return values
 
+    def _near(self, anchors: Array, distance: float) -> Array:
+        t = (anchors[:, None] + distance * np.r_[-_DESCENT, 0, _DESCENT]).ravel()
+        return np.asarray(t[within(t, self.edges)])
 
-def _no_relative_error(place: float) -> ValueError:
-    return ValueError(
-        f"f vanishes at {place:.6g} unlike any polynomial, so its relative error cannot be made "
-        "small there: narrow the interval, or leave relative out"
-    )
+    def _descend(self, anchor: float) -> None:
+        distance = self.width * _DESCENT[-1]
+        while distance > max(np.spacing(abs(anchor)), _TINY / _DESCENT[-1]):
+            t = anchor + distance * np.array([0, -1, 1])
+            values, weights = self.at(t[within(t, self.edges)])
+            changes = weights * abs(values - values[0]), abs(values * (weights - weights[0]))
+            if np.max(changes) <= self.rounding:
+                return
+            self.grid = np.union1d(self.grid, self._near(t[:1], distance / _DESCENT[0]))
+            distance *= _DESCENT[-1] / _DESCENT[0]
+
+    def _take_zeros(self) -> None:
+        self._found, dips = find_zeros(self.f, self.grid, self.edges, self.unit)
+        for zero in self._found:
+            self.zeros = self.zeros.times(zero.factor(self.unit))
+        # A dip needs an anchor if the grid does not resolve it.
+        beside = self.grid[
+            (self.grid.searchsorted(dips)[:, None] + [-2, 1]).clip(0, len(self.grid) - 1)
+        ]
+        is_sharp = 2 * abs(self.f(dips)) < abs(self.f(beside.ravel())).reshape(-1, 2).max(axis=1)
+        self.anchors = np.union1d(self.anchors, np.r_[self.zeros.places, dips[is_sharp]])
+        self.grid = np.union1d(self.grid, self._near(self.anchors, self.width))
+        signs, owners = (
+            np.sign(self._quotients(self.grid)),
+            self.edges[1::2].searchsorted(self.grid),
+        )
+        flips = (np.diff(signs) != 0) & (np.diff(owners) == 0)
+        if flips.any():
+            raise no_relative_error(self.grid[flips.argmax() + 1])
+
+    def _patch_error(self) -> float:
+        shares = [zero.patch.error / abs(zero.patch.limit) for zero in self._found]
+        return _PATCH_ERRORS * self.size * max(shares, default=0.0)

@@ -1,0 +1,116 @@
+"""A filter without constraints, by the exchange of Parks and McClellan, at O(n²) a round.
+
+The first reference is Leja's points in the bands. Rough rounds take the peaks from parabolas through
+a few samples, and the exchange loop then finishes with the true ones. The linear program of
+design.py takes over where rounding defeats the barycentric formula.
+"""
+
+import numpy as np
+
+from .._extension import kernels
+from .._input.arrays import Array, Indices
+from .bands import Bands
+from .design import FilterProblem
+from .exchange import Candidate, Survey
+from .peaks import alternation
+from .response import LinearPhase
+
+_ROUGH_SAMPLES, _FINE_SAMPLES = 4, 8  #: for each ripple
+_ROUGH_GAP = 1e-2  #: the relative gap between the error and its level at which rough rounds end
+_MOST_ROUGH_ROUNDS = 100
+_ROUGH_RESIDUAL, _FINE_RESIDUAL = 1e-3, 1e-7  #: of a levelled solution, relative to its level
+_CLIMBS = 2  #: to the summit of a parabola, in a survey; each squares the error of the place
+
+
+class EquirippleProblem(FilterProblem):
+    def __init__(self, phase: LinearPhase, bands: Bands) -> None:
+        super().__init__(phase, bands, (np.empty(0), np.empty(0)), None)
+
+    def run(self) -> Survey:
+        reference, _, top = self._rough_rounds(self.rounding)
+        if top < np.inf:
+            return self.exchange(reference)
+        shorter = self._shorter()
+        if shorter is not None and self.is_within(shorter, 0.0):
+            return shorter
+        return self.exchange(self.first_points(), shorter)
+
+    def _rough_rounds(self, enough: float) -> tuple[Array, Array, float]:
+        """A reference, and the last filter and its error. That is infinite if the rounds failed."""
+        phase, level = self._phase, 0.0
+        reference = phase.leja_points(self.grid, self._bands.at(self.grid)[1])
+        for _ in range(_MOST_ROUGH_ROUNDS):
+            last = level
+            c, level, residual = phase.levelled(
+                reference, *self._bands.at(reference), _ROUGH_RESIDUAL
+            )
+            if not np.isfinite(level) or residual == np.finfo(float).max:
+                break
+            t = self._samples(reference, _ROUGH_SAMPLES)
+            _, places, heights = self._summits(t, self._error(c, level, t))
+            top = float(abs(heights).max())
+            if top <= enough:
+                return reference, c, top
+            chosen = alternation(heights, self.alternations)
+            if len(chosen) < self.alternations or residual > level:
+                break
+            reference = places[chosen]
+            if (
+                top - level <= _ROUGH_GAP * top + enough / 4
+                or abs(level - last) <= self.precision * level
+                and top < 2 * level
+            ):
+                return reference, c, top
+            if level < last / 2:
+                break
+        return reference, c, np.inf
+
+    def _shorter(self) -> Survey | None:
+        """The longest filter that the rough rounds can design, padded with zeros. Where the best
+        error is below rounding, it is as good as any."""
+        low, high, found = 0, self._phase.terms, None
+        while high - low > 1 + low // 32:
+            terms = (low + high) // 2
+            shorter = EquirippleProblem(self._phase.shortened(terms), self._bands)
+            reference, c, top = shorter._rough_rounds(self.rounding / 2)
+            if top == np.inf:
+                high = terms
+                continue
+            low, found = terms, (np.pad(c, (0, self._phase.terms - terms)), reference)
+            if top <= self.rounding / 2:
+                break
+        return found and self.survey(self.candidate(found[0], found[1], 0.0))
+
+    def solve(self, points: Array, best: Survey | None) -> Candidate:
+        if len(points) == self.alternations:
+            c, level, residual = self._phase.levelled(
+                points, *self._bands.at(points), _FINE_RESIDUAL
+            )
+            if residual <= self.precision * level + self.rounding:
+                return self.candidate(c, points, max(level - residual, 0.0))
+        return super().solve(points, best)
+
+    def survey(self, candidate: Candidate) -> Survey:
+        if not self._bands.is_smooth:
+            return super().survey(candidate)
+        t = self._samples(np.sort(candidate.knots), _FINE_SAMPLES)
+        e = candidate.error(t)
+        for _ in range(_CLIMBS):
+            places = self._summits(t, e)[1]
+            t, order = np.unique(np.concatenate([t, places]), return_index=True)
+            e = np.concatenate([e, candidate.error(places)])[order]
+        at = self._summits(t, e)[0]
+        found = Survey(candidate, (t, e), t[at], e[at], float(abs(e).max()), candidate.knots, 0.0)
+        self.prove(found, self.alternations)
+        return found
+
+    def _samples(self, knots: Array, parts: int) -> Array:
+        """A ripple is about 1 / (2 terms) wide, or as wide as the knots are apart."""
+        terms = self._phase.terms
+        room = (parts + 1) * (len(knots) + len(self.edges) + terms)
+        t, found = kernels.ripple_samples(knots, self.edges, parts, 0.7 / (parts * terms), room)
+        return np.asarray(t[:found])
+
+    def _summits(self, t: Array, e: Array) -> tuple[Indices, Array, Array]:
+        samples, places, heights, found = kernels.summits(t, e, self.edges)
+        return samples[:found], places[:found], heights[:found]

@@ -1,0 +1,44 @@
+"""Calling a user's function of one variable."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._input.arrays import Array, real_array
+
+
+class OfOneVariable:
+    """A user's function, vectorised or scalar, with its answers checked."""
+
+    def __init__(self, function: Callable[..., Any], name: str) -> None:
+        if not callable(function):
+            raise TypeError(f"{name} must be callable, not a {type(function).__name__}")
+        self._function, self._name = function, name
+        self._is_vectorised: bool | None = None
+        self.calls = 0
+
+    def __call__(self, t: Array) -> Array:
+        values = self.unchecked(t)
+        if not np.isfinite(values).all():
+            i = np.isfinite(values).argmin()
+            raise ValueError(f"{self._name}({t[i]:.17g}) is {values[i]}, but it must be finite")
+        return values
+
+    def unchecked(self, t: Array) -> Array:
+        """The values, which need not be finite."""
+        if not len(t):
+            return np.empty(0)
+        self.calls += len(t)
+        if self._is_vectorised is None and len(t) > 1:
+            try:
+                self._is_vectorised = np.shape(self._function(t.copy())) == t.shape
+            except Exception:  # if it was no matter of arrays, it will be raised again
+                self._is_vectorised = False
+        answer = (
+            self._function(t.copy()) if self._is_vectorised else [*map(self._function, t.tolist())]
+        )
+        values = real_array(answer, "the result of " + self._name)
+        if values.size != len(t):
+            raise ValueError(f"{self._name} must return one number for each point")
+        return values.reshape(-1).copy()
