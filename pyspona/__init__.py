@@ -6,8 +6,9 @@ from ._fitting.chebyshev import chebyshev
 from ._fitting.fit import fit
 from ._input.constraints import Bounds, LinearConstraint, NonlinearConstraint
 from ._interval.approximate import approximate
+from ._interval.approximation import Approximation
 from ._interval.fir import fir
-from ._interval.results import Approximation, FilterResult
+from ._interval.results import FilterResult
 from ._minimax.ask_tell import AskTell
 from ._minimax.check_jacobian import JacobianCheck, check_jacobian
 from ._minimax.goal import goal_attain

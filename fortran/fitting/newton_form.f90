@@ -49,7 +49,7 @@ contains
 
     do i = 1, size(roots)
       room = minval(abs(nodes - nodes(i)), abs(nodes - nodes(i)) > 0)
-      if (size(roots) == 1) room = 1/scales(1)
+      if (.not. any(abs(nodes - nodes(i)) > 0)) room = 1/scales(i)
       roots(i) = nodes(i) + room*exp(cmplx(0, golden_angle*i, wp))
     end do
     is_settled = .false.

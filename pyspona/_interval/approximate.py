@@ -1,55 +1,63 @@
 """The best polynomial or rational approximation on an interval."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import Chebyshev, Polynomial
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
-from .._input.arrays import Indices, count, vector
-from .._input.limits import check_problem
-from .exchange import Problem
-from .polynomial import polynomial_problem
-from .rational import best_rational
-from .results import Approximation, error_curve
+from .._input.arrays import Array, Indices, count, positive, real_array, vector
+from .approximation import Approximation
+from .request import Request
 from .target import Target
-
-_ROWS_PER_TERM = 16  #: about the most that one solve has
-_KEPT = 0.01  #: another form of the result keeps its accuracy if its error is larger by this share
 
 
 def approximate(
     f: Callable[..., Any],
     interval: ArrayLike,
-    degree: int | tuple[int, int],
+    degree: int | tuple[int | None, int | None] | None = None,
     *,
     weight: Callable[..., Any] | None = None,
     relative: bool = False,
     powers: Sequence[int] | None = None,
+    fixed: Mapping[int, Any] | None = None,
+    dtype: DTypeLike | None = None,
+    max_error: float | None = None,
 ) -> Approximation:
     """Find the polynomial or rational function whose largest error on an interval is least.
 
     Parameters
     ----------
     f : callable
-        A continuous function of one variable, vectorised or scalar.
-    interval : (float, float)
+        A continuous function of one variable, vectorised or scalar. A removable singularity is
+        taken by its limit. If it returns mpmath numbers, a polynomial's error may be far below the
+        rounding of doubles.
+    interval : (float, float), or a sequence of those
         Its two ends, which are finite and belong to it.
-    degree : int or (int, int)
-        Of the polynomial, or of the numerator and the denominator.
+    degree : int, (int, int) or None
+        Of the polynomial, or of the numerator and the denominator. None, alone or in the pair,
+        stands for the least that meets `max_error`.
     weight : callable, optional
         The error is multiplied by ``weight(t)``, which is not negative.
     relative : bool
         Divide the error by f. The approximation then shares the zeros of f.
     powers : sequence of int, optional
-        The only powers of t that the polynomial may have; none is above `degree`.
+        The only free powers of t that the polynomial may have; none is above `degree`. Without a
+        degree, the fewest of them are used, from the lowest up.
+    fixed : dict, optional
+        Coefficients of the polynomial that are given, by power. These need not be in `powers`.
+    dtype : a NumPy floating-point type, optional
+        Every coefficient of the polynomial is a number of this type, chosen so that rounding costs
+        little. Those in `fixed` are rounded to the nearest.
+    max_error : float, optional
+        A limit on `fun`. If it is not met, the result is no success.
 
     Returns
     -------
     Approximation
         It is callable. `success` means that `lower_bound` is within 0.1% of the error `fun`, or
-        within rounding of it.
+        within rounding of it. With `dtype`, that holds before the coefficients are rounded, and
+        `fun` is the error after.
 
     Raises
     ------
@@ -71,69 +79,78 @@ def approximate(
     >>> round(result.fun, 6), round(float(result(1)), 6)
     (0.25, 0.75)
     """
-    low, high = vector(interval, "interval", 2).tolist()
-    if not 0 < high - low < np.inf:
-        raise ValueError(f"interval must be (low, high) with low < high, not {(low, high)}")
+    edges = _read_intervals(interval)
     m, n = _read_degree(degree)
-    chosen = None if powers is None else _read_powers(powers, m, n)
-    check_problem(m + n + 2, _ROWS_PER_TERM * (m + n + 2))
-    target = Target(f, np.array([low, high]), weight, relative)
-    shared = len(target.zeros.places)
-    if shared > m:
-        raise ValueError(
-            f"f has {shared} zeros on the interval, which a relative error must share, "
-            f"so the degree must be at least that, not {m}"
-        )
-    problem: Problem
-    if n:
-        quotient, best, problem = best_rational(target, m - shared, n)
-    else:
-        problem = polynomial_problem(target, np.arange(m + 1) if chosen is None else chosen)
-        best = problem.exchange(problem.first_points())
-        quotient = problem.quotient(best.candidate.form)
-    message, status = problem.verdict(best)
-    t, errors = error_curve(best.curve, best.peaks, best.errors)
-    values, weights = target.at(t)
-    numerator: Chebyshev | Polynomial
-    with np.errstate(all="ignore"):
-        if n:
-            numerator, denominator = quotient.as_ratio(target.grid)
-            x = np.r_[numerator.coef, denominator.coef]
+    limit = None if max_error is None else positive(max_error, "max_error")
+    if limit is None and None in (m, n):
+        raise ValueError("give the degree, or max_error to find the least degree that meets it")
+    for name, value in (("powers", powers), ("fixed", fixed or None), ("dtype", dtype)):
+        if value is not None and n != 0:
+            raise ValueError(f"{name} is for polynomials: degree must be one integer")
+    request = Request(
+        None if powers is None else _read_powers(powers, m),
+        _read_fixed(fixed),
+        None if dtype is None else _read_dtype(dtype),
+        Target(f, edges, weight, relative),
+    )
+    if limit is not None:
+        return request.within(limit, m, n)
+    assert m is not None and n is not None
+    return request.solve(m, n)
+
+
+def _read_intervals(interval: Any) -> Array:
+    """The ends, in order. Intervals that touch or overlap are joined."""
+    given = real_array(interval, "interval")
+    is_several = given.ndim == 2 and given.shape[1] == 2 and len(given) > 0
+    ends = vector(given.ravel() if is_several else given, "interval", None if is_several else 2)
+    edges: list[float] = []
+    for low, high in sorted(ends.reshape(-1, 2).tolist()):
+        if not (low < high and high - float(ends.min()) < np.inf):
+            raise ValueError(f"interval must be (low, high) with low < high, not {(low, high)}")
+        if edges and low <= edges[-1]:
+            edges[-1] = max(edges[-1], high)
         else:
-            numerator = (
-                quotient.in_chebyshev(m, target.edges)
-                if chosen is None
-                else quotient.in_monomials(chosen)
-            )
-            denominator, x = numerator**0, numerator.coef
-        zeros = target.zeros(t)
-        lost = (weights * abs(numerator(t) / denominator(t) / zeros - values))[zeros != 0].max()
-    if not lost <= (1 + _KEPT) * best.top + target.rounding:
-        message += (
-            f" In double precision numerator / denominator has an error of {lost:.2g}: call the "
-            "result instead."
-        )
-    return Approximation(
-        message, status, best.top, x, min(best.lower_bound, best.top), best.points, problem.rounds,
-        (t, errors * np.sign(values) if relative else errors), numerator, denominator,
-        target.f.calls, quotient.stored(),
-    )  # fmt: skip
+            edges += [low, high]
+    return np.array(edges)
 
 
-def _read_degree(degree: Any) -> tuple[int, int]:
+def _read_degree(degree: Any) -> tuple[int | None, int | None]:
     if np.ndim(degree) == 0:
-        return count(degree, "degree"), 0
+        return None if degree is None else count(degree, "degree"), 0
     if np.shape(degree) != (2,):
         raise ValueError(f"degree must be an integer or a pair (m, n), not {degree!r}")
-    return count(degree[0], "degree[0]"), count(degree[1], "degree[1]")
+    m, n = (None if k is None else count(k, f"degree[{i}]") for i, k in enumerate(degree))
+    return m, n
 
 
-def _read_powers(powers: Any, m: int, n: int) -> Indices:
-    if n:
-        raise ValueError("powers is for polynomials: degree must be one integer")
+def _read_powers(powers: Any, m: int | None) -> Indices:
     if np.ndim(powers) != 1 or len(powers) == 0:
         raise ValueError("powers must be a sequence of at least one integer")
     chosen = np.unique([count(power, "each of powers") for power in powers])
-    if chosen[-1] > m:
+    if m is not None and chosen[-1] > m:
         raise ValueError(f"powers has {chosen[-1]}, which is above degree = {m}")
     return chosen
+
+
+def _read_fixed(fixed: Any) -> dict[int, Any]:
+    if fixed is None:
+        return {}
+    if not isinstance(fixed, Mapping):
+        raise TypeError(f"fixed must be a dict of coefficients by power, not {fixed!r:.60}")
+    given = {}
+    for power, value in fixed.items():
+        (rounded,) = vector(value, f"fixed[{power!r}]", 1)
+        has_digits = hasattr(value, "_mpf_") or hasattr(value, "as_integer_ratio")
+        given[count(power, "each power of fixed")] = value if has_digits else rounded
+    return given
+
+
+def _read_dtype(dtype: Any) -> np.dtype[Any]:
+    try:
+        found: np.dtype[Any] = np.dtype(dtype)
+    except TypeError:
+        raise TypeError(f"dtype must be a NumPy floating-point type, not {dtype!r}") from None
+    if not issubclass(found.type, np.floating):
+        raise ValueError(f"dtype must be a NumPy floating-point type, not {found}")
+    return found.newbyteorder("=")

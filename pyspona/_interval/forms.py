@@ -7,7 +7,9 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
 from .._input.arrays import Array, Indices
-from .newton import Newton
+from .digits import Digits, arithmetic, decimals, expanded, nothing
+from .newton import LejaBasis, Newton, in_powers
+from .peaks import chebyshev_points
 from .zeros import Zeros
 
 
@@ -16,7 +18,7 @@ class Quotient:
     """zeros(t) p(t) / q(t)"""
 
     zeros: Zeros
-    p: Newton | Chebyshev | Polynomial
+    p: Newton
     q: Newton
 
     def __call__(self, t: Any) -> Any:
@@ -24,22 +26,51 @@ class Quotient:
 
     def stored(self) -> tuple[Any, ...]:
         """Plain data, so that a pickle names no private class."""
-        parts = self.zeros, self.p, self.q
-        return tuple(vars(part) if isinstance(part, Newton | Zeros) else part for part in parts)
+        return vars(self.zeros), vars(self.p), vars(self.q)
 
     @staticmethod
     def restored(parts: tuple[Any, ...]) -> "Quotient":
         zeros, p, q = parts
-        return Quotient(Zeros(**zeros), Newton(**p) if isinstance(p, dict) else p, Newton(**q))
+        p = Newton(**p) if isinstance(p, dict) else _from_series(p)
+        return Quotient(Zeros(**zeros), p, Newton(**q))
+
+    def roots(self) -> Any:
+        return np.sort(np.r_[self.zeros.places + self.zeros.shifts, self.p.roots()])
+
+    def poles(self) -> Any:
+        return np.sort(self.q.roots())
+
+    def residues(self) -> Any:
+        """The slope of q at a pole is taken from its distances to the other poles. So the partial
+        fractions add up even where poles are too close together to be found accurately."""
+        poles = self.poles()
+        gaps = poles[:, None] - poles + np.eye(len(poles))
+        slopes = self.q.log_leading() + np.log(gaps).sum(axis=1)
+        with np.errstate(divide="ignore"):
+            found = np.exp(np.log(self.zeros(poles) * self.p(poles)) - slopes)
+        return np.where(poles.imag == 0, found.real, found)
+
+    def in_powers(self) -> tuple[Digits, Digits]:
+        """The numerator and the denominator, within `digits.arithmetic`."""
+        above, zeros = expanded(self.p), self.zeros
+        unit = decimals(np.array([zeros.unit]))
+        for root in decimals(zeros.places) + decimals(zeros.shifts):
+            above = np.convolve(above, np.array([-root, 1], object) / unit)
+        return above, expanded(self.q)
+
+    def in_doubles(self, edges: Array) -> tuple[Array, Array]:
+        """As `in_powers`, with 1 as the denominator's lowest coefficient."""
+        with arithmetic(len(self.zeros.places) + self.p.degree + self.q.degree, edges):
+            above, below = self.in_powers()
+            lowest = below[below.nonzero()[0][0]]
+            return (above / lowest).astype(float), (below / lowest).astype(float)
 
     def in_chebyshev(self, degree: int, edges: Array) -> Chebyshev:
         return Chebyshev.interpolate(self, degree, edges[[0, -1]])
 
-    def in_monomials(self, powers: Indices) -> Polynomial:
-        t = Polynomial.identity()
-        found = np.r_[(self.zeros(t) * self.p(t)).coef, np.zeros(powers[-1] + 1)]
+    def in_monomials(self, powers: Indices, edges: Array) -> Polynomial:
         coefficients = np.zeros(powers[-1] + 1)
-        coefficients[powers] = found[powers]
+        coefficients[powers] = np.r_[self.in_doubles(edges)[0], nothing(powers[-1])][powers]
         return Polynomial(coefficients)
 
     def as_ratio(self, grid: Array) -> tuple[Polynomial, Polynomial]:
@@ -55,3 +86,12 @@ class Quotient:
             p, q = p / q[0], q / q[0]
         window = (domain - centre) / width
         return Polynomial(p, domain, window), Polynomial(q, domain, window)
+
+
+def _from_series(series: Chebyshev | Polynomial) -> Newton:
+    """Format 2 stored a polynomial as a Chebyshev series, or as powers of t over a unit."""
+    if isinstance(series, Polynomial):
+        return in_powers(series.coef, series.domain[1])
+    t = chebyshev_points(series.domain[0], series.domain[1], 4 * len(series))
+    basis = LejaBasis(t, np.ones(len(t)), len(series) - 1)
+    return basis.polynomial(basis.coordinates(series(t)))

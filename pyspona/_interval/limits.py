@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._input.arrays import Array
+from .function import OfOneVariable
 from .newton import Newton
 
 _RATIO = 1.7  #: of successive distances; powers of two would hide the rounding
@@ -23,6 +24,7 @@ _LEAST_RUNGS = 8
 _UNDERFLOW = 1e-290
 _MOST_DEGREE = 4
 _AGREEMENT = 1e3  #: a limit exists if it is settled to so many times the noise that is borne
+_FAR = np.linspace(0.13, 0.97, 9)  #: the shares of a span that show the size of a function
 _EPS = np.finfo(float).eps
 
 
@@ -88,7 +90,10 @@ class Ladder:
         if not rung:
             return None
         used = rung - np.arange(degree + 1)
-        return Patch(self._place, abs(d[rung]), _interpolant(d[used], values[used]), float(error))
+        polynomial = _interpolant(d[used], values[used])
+        if self._size and abs(polynomial(0.0)) <= _MOST_DEGREE * error:  # then the limit is zero
+            polynomial = _interpolant(np.r_[0, d[used]], np.r_[0, values[used]])
+        return Patch(self._place, abs(d[rung]), polynomial, float(error))
 
 
 def _roughness(t: Array, values: Array) -> Array:
@@ -100,7 +105,54 @@ def _roughness(t: Array, values: Array) -> Array:
 
 
 def _interpolant(nodes: Array, values: Array) -> Newton:
-    c, shares = values.copy(), nodes / nodes[0]
+    c, shares = values.copy(), nodes / nodes[-1]
     for k in range(1, len(c)):
         c[k:] = (c[k:] - c[k - 1 : -1]) / (shares[k:] - shares[:-k])
-    return Newton(c, nodes[:-1], np.full(len(c) - 1, 1 / nodes[0]))
+    return Newton(c, nodes[:-1], np.full(len(c) - 1, 1 / nodes[-1]))
+
+
+class Continued:
+    """A user's function on some intervals, with each removable singularity taken by its limit."""
+
+    def __init__(self, function: OfOneVariable, edges: Array) -> None:
+        self._function, self._edges = function, edges
+        self._patches: list[tuple[Patch, float]] = []  #: each for one side of its place
+
+    @property
+    def patches(self) -> list[Patch]:
+        return [patch for patch, _ in self._patches]
+
+    def __call__(self, t: Array) -> Array:
+        values = self._function.unchecked(t)
+        while True:
+            for patch, side in self._patches:
+                d = t - patch.place
+                near = (side * d >= 0) & (side * d < patch.reach)
+                values[near] = patch.polynomial(d[near])
+            undefined = (~np.isfinite(values)).nonzero()[0]
+            if not len(undefined):
+                return values
+            # A formula that cancels may fail on a stretch. Its plainest number is the singularity.
+            i = min(undefined, key=lambda i: (t[i] != 0, len(repr(float(t[i])))))
+            if not self._mend(float(t[i])):
+                self._function.refuse(t[i], values[i])
+
+    def _mend(self, place: float) -> bool:
+        """Whether there is one limit from both sides."""
+        ends = self._edges.reshape(-1, 2)[self._edges[1::2].searchsorted(place)]
+        found = []
+        for span in (ends - place)[ends != place]:
+            far = self._function.unchecked(place + span * _FAR)
+            size = float(np.median(abs(far)))
+            if not np.isfinite(size):
+                return False
+            ladder = Ladder(self._function.unchecked, place, span, size)
+            patch = ladder.patch(ladder.values)
+            if patch is None:
+                return False
+            found.append((patch, np.sign(span)))
+        (first, _), (last, _) = found[0], found[-1]
+        if abs(first.limit - last.limit) > _AGREEMENT * (first.error + last.error):
+            return False
+        self._patches += found
+        return True

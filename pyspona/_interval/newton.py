@@ -39,6 +39,16 @@ class Newton:
             total = total * factor + self.coefficients[k]
         return total
 
+    @property
+    def degree(self) -> int:
+        return len(self.nodes) * (1 + self.is_even)
+
+    def log_leading(self) -> complex:
+        """The logarithm of the highest coefficient that is not zero, which itself may overflow."""
+        n = self.coefficients.nonzero()[0].max(initial=0)
+        scales = np.log(self.scales[:n] + 0j).sum()
+        return complex(np.log(self.coefficients[n] + 0j) + (1 + self.is_even) * scales)
+
     def with_sizes(self, t: Array) -> tuple[Array, Array]:
         """The values, and the sums of the moduli of their terms."""
         if not (len(self.nodes) and len(t)):
@@ -73,6 +83,12 @@ def _in_conjugate_pairs(roots: Any) -> Any:
 
 def constant(value: float) -> Newton:
     return Newton(np.array([value], float), np.empty(0), np.empty(0))
+
+
+def in_powers(coefficients: Array, unit: float) -> Newton:
+    """The sum of c_k (t / unit)^k."""
+    degree = len(coefficients) - 1
+    return Newton(coefficients, np.zeros(degree), np.full(degree, 1 / unit))
 
 
 class LejaBasis:

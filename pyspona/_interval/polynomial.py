@@ -2,20 +2,19 @@
 
 Consecutive powers, or every other one, make a factor t^k times any polynomial in t or in t². That
 is held in Newton's form on Leja points for the weight, and obeys Haar's condition in t or |t| once
-the sign of the factor is taken out. Other sets of powers are solved for in the monomials themselves.
+the sign of the factor is taken out. Other sets of powers are solved for as monomials.
 """
 
 from abc import abstractmethod
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import Polynomial
 from numpy.polynomial.polynomial import polyder, polydiv, polyfromroots, polyval, polyvander
 
 from .._input.arrays import Array, Indices
 from .exchange import ROUNDING, Candidate, LinearProblem, Survey
 from .forms import Quotient
-from .newton import LejaBasis, constant
+from .newton import LejaBasis, constant, in_powers
 from .peaks import on_each
 from .target import Target
 from .zeros import Zeros
@@ -25,12 +24,18 @@ _POINTS_PER_TERM = 6
 _SAME_ZERO = 8 * np.finfo(float).eps  #: the relative distance of a zero from another's mirror image
 
 
+class NoSuchPolynomial(ValueError):
+    """There are too few terms for the zeros that a relative error must share."""
+
+
 class PolynomialProblem(LinearProblem):
     """The candidates are what remains after dividing by the zeros of the target."""
 
     def __init__(self, target: Target, terms: int) -> None:
         if terms < 1:
-            raise ValueError("no sum of these powers has the zeros of f, as a relative error needs")
+            raise NoSuchPolynomial(
+                "no sum of these powers has the zeros of f, as a relative error needs"
+            )
         self._target, self._terms = target, terms
         self.edges, self.grid = target.edges, target.grid
         self.alternations = terms + 1
@@ -122,7 +127,7 @@ class MonomialProblem(PolynomialProblem):
         return np.asarray(polyval(t / self._unit, self._quotients @ x))
 
     def quotient(self, x: Array) -> Quotient:
-        series = Polynomial(self._quotients @ x, [-self._unit, self._unit])
+        series = in_powers(self._quotients @ x, self._unit)
         return Quotient(self._target.zeros, series, constant(1))
 
 

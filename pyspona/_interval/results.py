@@ -21,38 +21,6 @@ class IntervalResult(Result):
 
 
 @dataclass(repr=False, eq=False)
-class Approximation(IntervalResult):
-    """A polynomial or rational function. Call it to evaluate it.
-
-    Attributes
-    ----------
-    fun : the largest weighted error on the whole interval.
-    lower_bound : no function of this type has a smaller one.
-    points : where the error peaks with the signs that prove the bound.
-    numerator, denominator : numpy.polynomial objects
-        ``.convert(kind=numpy.polynomial.Polynomial).coef`` gives the coefficients of the powers.
-        At a high degree those lose accuracy that a call of the result keeps.
-    x : the coefficients of `numerator`, followed by those of a `denominator` that is not constant.
-    curve : points of the interval, and the weighted error at each.
-    success, status, message : how the solve ended.
-    nit, nfev : the rounds of the exchange, and the points at which f was evaluated.
-    """
-
-    numerator: Chebyshev | Polynomial
-    denominator: Chebyshev | Polynomial
-    nfev: int
-    _factors: tuple[Any, ...] = field(repr=False)
-
-    def keys(self) -> list[str]:
-        return super().keys()[:-1]
-
-    def __call__(self, t: ArrayLike) -> Any:
-        points = np.asarray(t)
-        points = points.astype(np.result_type(points, float))
-        return Quotient.restored(self._factors)(points.ravel()).reshape(points.shape)[()]
-
-
-@dataclass(repr=False, eq=False)
 class FilterResult(IntervalResult):
     """A linear-phase filter.
 

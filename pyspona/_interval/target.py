@@ -1,4 +1,4 @@
-"""The function to be approximated, its weight, and the grid on which its error is always sampled."""
+"""The function to be approximated, its weight, and the grid where its error is always sampled."""
 
 from typing import Any
 
@@ -7,7 +7,9 @@ import numpy as np
 from .._input.arrays import Array
 from .exchange import ROUNDING
 from .function import OfOneVariable
+from .limits import Continued
 from .peaks import on_each, within
+from .precise import read_function
 from .zeros import Zero, Zeros, find_zeros, no_relative_error
 
 _GRID = 1025
@@ -26,8 +28,11 @@ class Target:
     """
 
     def __init__(self, f: Any, edges: Array, weight: Any, relative: bool) -> None:
-        self.f = OfOneVariable(f, "f")
-        self._weight = None if weight is None else OfOneVariable(weight, "weight")
+        self.f = read_function(f, edges)
+        self._values = Continued(self.f, edges)
+        self._weight = None if weight is None else Continued(OfOneVariable(weight, "weight"), edges)
+        kinds = ["weighted"] * (weight is not None) + ["relative"] * bool(relative)
+        self.measure = " ".join([*(kinds or ["absolute"]), "error"])
         self.is_relative, self.edges = relative, edges
         self.width = float(edges[-1] - edges[0])
         #: A power of two, so that dividing by it is exact.
@@ -71,7 +76,7 @@ class Target:
     def _quotients(self, t: Array) -> Array:
         """f over the polynomial of its zeros."""
         if not self._found:
-            return self.f(t)
+            return self._values(t)
         values, is_far = np.empty(len(t)), np.ones(len(t), bool)
         for zero in self._found:
             place = zero.patch.place
@@ -80,7 +85,7 @@ class Target:
             rest = Zeros(self.zeros.places[others], self.zeros.shifts[others], self.unit)
             values[near] = zero.patch.polynomial(t[near] - place) / rest(t[near])
             is_far &= ~near
-        values[is_far] = self.f(t[is_far]) / self.zeros(t[is_far])
+        values[is_far] = self._values(t[is_far]) / self.zeros(t[is_far])
         return values
 
     def _near(self, anchors: Array, distance: float) -> Array:
@@ -99,14 +104,16 @@ class Target:
             distance *= _DESCENT[-1] / _DESCENT[0]
 
     def _take_zeros(self) -> None:
-        self._found, dips = find_zeros(self.f, self.grid, self.edges, self.unit)
+        self._found, dips = find_zeros(self._values, self.grid, self.edges, self.unit)
         for zero in self._found:
             self.zeros = self.zeros.times(zero.factor(self.unit))
         # A dip needs an anchor if the grid does not resolve it.
         beside = self.grid[
             (self.grid.searchsorted(dips)[:, None] + [-2, 1]).clip(0, len(self.grid) - 1)
         ]
-        is_sharp = 2 * abs(self.f(dips)) < abs(self.f(beside.ravel())).reshape(-1, 2).max(axis=1)
+        is_sharp = 2 * abs(self._values(dips)) < abs(self._values(beside.ravel())).reshape(
+            -1, 2
+        ).max(axis=1)
         self.anchors = np.union1d(self.anchors, np.r_[self.zeros.places, dips[is_sharp]])
         self.grid = np.union1d(self.grid, self._near(self.anchors, self.width))
         signs, owners = (
@@ -119,4 +126,9 @@ class Target:
 
     def _patch_error(self) -> float:
         shares = [zero.patch.error / abs(zero.patch.limit) for zero in self._found]
-        return _PATCH_ERRORS * self.size * max(shares, default=0.0)
+        errors = [self.size * share for share in shares]
+        for patch in self._values.patches:
+            if patch.limit or not self.is_relative:
+                place = np.array([patch.place])
+                errors.append(patch.error * abs(self.at(place)[1] / self.zeros(place))[0])
+        return _PATCH_ERRORS * float(max(errors, default=0.0))
