@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._input.arrays import Array, vector
-from ._interval.results import FilterResult, IntervalResult
+from ._interval.approximation import Approximation
+from ._interval.filter_result import FilterResult
 from ._results import Iterate, MinimaxResult
 from .tables import Cell
 
@@ -18,6 +19,8 @@ __all__ = ["History", "convergence", "counts", "error_curve", "response"]
 
 _MANY_SAMPLES = 20
 _GAP = 8  #: times the usual spacing
+_CROWDED = 0.01  #: the share of the width within which over a quarter of the points make a crowd
+_RIPPLE_HEIGHT = 0.2  #: the share of the axes that the pass bands' ripple is magnified to
 
 
 class History(list[Iterate]):
@@ -109,14 +112,18 @@ def _in_pieces(t: Array, errors: Array) -> tuple[Array, Array]:
 
 
 def error_curve(
-    result: MinimaxResult | IntervalResult, xdata: ArrayLike | None = None, *, ax: Any = None
+    result: MinimaxResult | Approximation | FilterResult,
+    xdata: ArrayLike | None = None,
+    *,
+    ax: Any = None,
 ) -> Any:
     """Plot the values of a result, and mark the active ones.
 
     Parameters
     ----------
     result : MinimaxResult, Approximation or FilterResult
-        Complex values are shown by their moduli.
+        Complex values are shown by their moduli. The axis is logarithmic if the points of an
+        approximation crowd an end or the origin.
     xdata : array_like, optional
         Where each value was sampled. Without it the values are plotted by index, and are joined
         only if they are plainly samples of a curve.
@@ -134,13 +141,8 @@ def error_curve(
     ValueError
         If the result has no values, or `xdata` has another length.
     """
-    if isinstance(result, IntervalResult):
-        t, errors = result.curve
-        ax = _axes(ax)
-        ends = result.bands[:-1, 1] if isinstance(result, FilterResult) else np.empty(0)
-        breaks = t.searchsorted(ends, "right")
-        ax.plot(np.insert(t, breaks, np.nan), np.insert(errors, breaks, np.nan), label="error")
-        return _mark(ax, result.points, np.interp(result.points, t, errors), "x")
+    if isinstance(result, Approximation | FilterResult):
+        return _interval_curve(result, _axes(ax))
     errors = (abs(result.values) if np.iscomplexobj(result.values) else result.values).ravel()
     if len(errors) == 0:
         raise ValueError(f"result has no values to plot. {result.message}")
@@ -158,6 +160,29 @@ def error_curve(
     return _mark(ax, t[result.active], errors[result.active], "index" if xdata is None else "x")
 
 
+def _interval_curve(result: Approximation | FilterResult, ax: Any) -> Any:
+    (t, errors), points = result.curve, result.points
+    peaks = np.interp(points, t, errors)
+    intervals = result.bands if isinstance(result, FilterResult) else result.intervals
+    breaks = t.searchsorted(intervals[:-1, 1], "right")
+    label = "frequency" if isinstance(result, FilterResult) else "x"
+    # The points may crowd the origin, or an end, which then becomes the origin.
+    places = [] if isinstance(result, FilterResult) else [0.0, t[0], t[-1]]
+    for place in places:
+        distances = abs(points - place)[points != place]
+        if np.count_nonzero(distances < _CROWDED * (t[-1] - t[0])) > max(len(points) / 4, 2):
+            if place:
+                t, points, label = abs(t - place), abs(points - place), f"|x - {place:g}|"
+            if t.min() > 0:
+                ax.set_xscale("log")
+            else:
+                ax.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(distances.min())))
+                ax.xaxis.get_major_locator().set_params(numticks=8)
+            break
+    ax.plot(np.insert(t, breaks, np.nan), np.insert(errors, breaks, np.nan), label="error")
+    return _mark(ax, points, peaks, label)
+
+
 def _mark(ax: Any, places: Array, peaks: Array, xlabel: str) -> Any:
     ax.plot(places, peaks, "o", color="C3", label=f"{len(peaks)} active points")
     for level in {*peaks[peaks >= 0][:1], *peaks[peaks < 0][:1]}:
@@ -169,6 +194,8 @@ def _mark(ax: Any, places: Array, peaks: Array, xlabel: str) -> Any:
 
 def response(result: FilterResult, *, ax: Any = None) -> Any:
     """Plot the gain of a filter in decibels, with its bands shaded.
+
+    The pass bands are drawn again, magnified, against a second axis on the right.
 
     Parameters
     ----------
@@ -190,9 +217,18 @@ def response(result: FilterResult, *, ax: Any = None) -> Any:
     ax = _axes(ax)
     for low, high in result.bands:
         ax.axvspan(low, high, color="0.93")
-    ax.plot(result.fs * np.fft.rfftfreq(length), gains)
+    f = result.fs * np.fft.rfftfreq(length)
+    ax.plot(f, gains)
     ax.set(xlabel="frequency", ylabel="gain (dB)", xlim=(0, result.fs / 2))
     ax.set_ylim(np.percentile(gains, 5) - 10, gains.max() + 5)
+    passes = np.zeros(len(f), bool)
+    for low, high in result.bands[~np.isnan(result.ripple_db)]:
+        passes |= (low <= f) & (f <= high)
+    if passes.any() and (ripple := np.ptp(gains[passes])):
+        magnified, middle = ax.twinx(), gains[passes].min() + ripple / 2
+        magnified.plot(f, np.where(passes, gains, np.nan), color="C1")
+        magnified.set_ylim(middle + ripple / _RIPPLE_HEIGHT * np.array([-0.5, 0.5]))
+        magnified.set_ylabel("pass-band gain (dB)", color="C1")
     return ax
 
 

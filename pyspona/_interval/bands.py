@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from .._input.arrays import Array, real_array, vector
+from .._input.arrays import Array, broadcast, real_array, vector
 from .function import OfOneVariable
-from .peaks import within
+from .peaks import on_each, within
 
 #: As in remez, a differentiator's error is relative in a band whose slope is at least this.
 _LEAST_SLOPE = 1e-4
 _NEAR_ZERO = 1e-9  #: the frequency that stands for zero there
+_SAMPLES = 65  #: of each band, to show the size and the sign of its gain
 
 
 class _ByBand:
@@ -87,6 +88,53 @@ class Bands:
                 "a differentiator has no gain at frequency 0, but desired asks for some"
             )
 
+        self.samples = on_each(self.edges, _SAMPLES).clip(
+            *self.edges.reshape(-1, 2).repeat(_SAMPLES, 0).T
+        )
+        self._is_per_gain: Any = np.zeros(len(rows), bool)  #: its weight is divided by the gain
+
+    @property
+    def has_even_weights(self) -> bool:
+        """Whether the weight is sure to be constant in each band."""
+        varies = self._is_relative | (self._is_per_gain & self._is_slope)
+        return self.is_smooth and not (
+            varies.any()
+            or np.ptp(self._weight.ends, axis=1).any()
+            or np.ptp(self._desired.ends, axis=1)[self._is_per_gain].any()
+        )
+
+    def limit(self, max_error: Any, ripple_db: Any, attenuation_db: Any) -> None:
+        """Weight each band by its limit, so that a weighted error of 1 just meets it."""
+        gains = self.at(self.samples)[0].reshape(-1, _SAMPLES)
+        is_stop, limits = ~gains.any(axis=1), np.empty(len(gains))
+        if max_error is not None:
+            if ripple_db is not None or attenuation_db is not None:
+                raise ValueError("give either max_error, or ripple_db and attenuation_db")
+            limits = _read_limits(max_error, "max_error", is_stop | True)
+        else:
+            if (abs(np.sign(gains).sum(axis=1)) < _SAMPLES)[~is_stop].any():
+                raise ValueError("ripple_db needs pass bands whose gain is never 0: use max_error")
+            # A gain within 1 ± d of the desired one has a ripple of 20 log10((1 + d) / (1 - d)).
+            ripples = _read_limits(ripple_db, "ripple_db", ~is_stop)
+            limits[~is_stop] = np.tanh(ripples * np.log(10) / 40)
+            attenuations = _read_limits(attenuation_db, "attenuation_db", is_stop)
+            limits[is_stop] = (abs(gains).max() or 1) * 10 ** (-attenuations / 20)
+            self._is_per_gain = ~is_stop
+        weights = 1 / np.maximum(limits, np.finfo(float).eps ** 2)
+        self._weight = _ByBand(weights, "weight", self.given / self.fs, self.fs)
+        self._is_relative = np.zeros(len(gains), bool)
+
+    def estimated_taps(self, is_antisymmetric: bool) -> float:
+        """Kaiser's estimate for the hardest transition, if the weights are those of limits:
+        (-10 log10(d1 d2) - 13) / (14.6 width), with the two limits relative to the jump."""
+        f, (gains, weights) = self.edges, self.at(self.edges)
+        if is_antisymmetric and f[0] > _NEAR_ZERO:  # the gain goes through zero to its mirror image
+            f, gains = np.r_[-f[0], -f[0], f], np.r_[0, -gains[0], gains]
+            weights = np.r_[1, weights[0], weights]
+        jumps, widths = abs(np.diff(gains))[1::2], np.diff(f)[1::2]
+        products = np.maximum(jumps**2 * weights[1:-1:2] * weights[2::2], 1)
+        return float(((10 * np.log10(products) - 13) / (14.6 * widths)).max(initial=0))
+
     def contain(self, f: Array) -> Any:
         return within(f, self.edges)
 
@@ -99,4 +147,20 @@ class Bands:
         if self._is_slope:
             gains = np.where(self._desired.is_by_edge[band], gains, gains * f)
             weights = np.where(self._is_relative[band], weights / f, weights)
+        if self._is_per_gain.any():
+            weights /= np.where(self._is_per_gain[band], abs(gains), 1)
         return gains, weights
+
+
+def _read_limits(given: Any, name: str, applies: Any) -> Array:
+    """One for all the bands that it applies to, one for each of those, or one for every band."""
+    count = int(applies.sum())
+    if given is None and count:
+        raise ValueError(f"{name} is missing: band {applies.argmax()} has no limit")
+    if not count:
+        return np.empty(0)
+    values = real_array(given, name).ravel()
+    limits = broadcast(values[applies] if len(values) == len(applies) else values, name, count)
+    if (limits <= 0).any():
+        raise ValueError(f"{name} must be positive, not {limits.min():g}")
+    return limits

@@ -35,7 +35,7 @@ def to_decimal(value: Any) -> Decimal:
         sign, mantissa, exponent, _ = value._mpf_
         if exponent and not mantissa:
             return Decimal(float(value))  # it is not finite
-        return (-1) ** int(sign) * Decimal(int(mantissa)) * TWO ** int(exponent)
+        return Decimal(int(-mantissa if sign else mantissa)) * TWO ** int(exponent)
     above, below = (int(value), 1) if isinstance(value, np.integer) else value.as_integer_ratio()
     return Decimal(above) / Decimal(below)
 
@@ -56,7 +56,7 @@ def horner(c: Digits, t: Digits) -> Digits:
 
 
 def divided(c: Digits, roots: Any) -> tuple[Digits, Digits]:
-    """The quotient by each t - root in turn, and the remainders: c = r_0 + (t - z_0) (r_1 + ...)."""
+    """The quotient by each t - z in turn, and the remainders: c = r_0 + (t - z_0) (r_1 + ...)."""
     c, remainders = np.r_[c, nothing(max(len(roots) - len(c), 0))], []
     for root in roots:
         for k in reversed(range(len(c) - 1)):
@@ -69,7 +69,8 @@ def divided(c: Digits, roots: Any) -> tuple[Digits, Digits]:
 def expanded(p: Newton) -> Digits:
     c = decimals(p.coefficients)
     total = c[-1:]
-    for k, (node, scale) in reversed([*enumerate(zip(*map(decimals, (p.nodes, p.scales))))]):
+    for k in reversed(range(len(p.nodes))):
+        node, scale = Decimal(p.nodes[k]), Decimal(p.scales[k])
         factor = [-((node * scale) ** 2), 0, scale**2] if p.is_even else [-node * scale, scale]
         total = np.convolve(total, np.array(factor, object))
         total[0] += c[k]

@@ -1,7 +1,7 @@
 """A filter without constraints, by the exchange of Parks and McClellan, at O(n²) a round.
 
-The first reference is Leja's points in the bands. Rough rounds take the peaks from parabolas through
-a few samples, and the exchange loop then finishes with the true ones. The linear program of
+The first reference is Leja's points in the bands. Rough rounds take the peaks from parabolas
+through a few samples, and the exchange loop then finishes with the true ones. The linear program of
 design.py takes over where rounding defeats the barycentric formula.
 """
 
@@ -55,11 +55,8 @@ class EquirippleProblem(FilterProblem):
             if len(chosen) < self.alternations or residual > level:
                 break
             reference = places[chosen]
-            if (
-                top - level <= _ROUGH_GAP * top + enough / 4
-                or abs(level - last) <= self.precision * level
-                and top < 2 * level
-            ):
+            is_settled = abs(level - last) <= self.precision * level and top < 2 * level
+            if top - level <= _ROUGH_GAP * top + enough / 4 or is_settled:
                 return reference, c, top
             if level < last / 2:
                 break

@@ -8,22 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._input.arrays import Array, count, positive, real_array, vector
-from .._input.limits import check_problem
-from .._status import MESSAGES, Status
 from .bands import Bands
-from .design import FilterProblem
-from .equiripple import EquirippleProblem
-from .response import LinearPhase
-from .results import FilterResult, error_curve
+from .filter_result import FilterResult
+from .specification import Specification
 
 _TYPES = ("bandpass", "differentiator", "hilbert")
 _OVERSHOOT = 10 ** (1 / 20)  #: 1 dB
 _SAMPLES_PER_TAP = 4
-_NO_GAIN = 1e-12  #: relative to the largest
 
 
 def fir(
-    numtaps: int,
+    numtaps: int | None,
     bands: ArrayLike,
     desired: Any,
     *,
@@ -32,6 +27,9 @@ def fir(
     fs: float | None = 1.0,
     exact: Mapping[float, float] | ArrayLike | None = None,
     transition_cap: float | None = None,
+    max_error: ArrayLike | None = None,
+    ripple_db: ArrayLike | None = None,
+    attenuation_db: ArrayLike | None = None,
     maxiter: int | None = None,
     grid_density: int | None = None,
 ) -> FilterResult:
@@ -39,8 +37,8 @@ def fir(
 
     Parameters
     ----------
-    numtaps : int
-        The length of the filter, odd or even.
+    numtaps : int or None
+        The length of the filter, odd or even. None asks for the shortest within the limits.
     bands : array_like
         The two edges of each band, in order, between 0 and ``fs / 2``.
     desired, weight : sequence
@@ -55,6 +53,11 @@ def fir(
         The gain that the filter must have at each of these frequencies.
     transition_cap : float, optional
         The largest gain outside the bands. It holds to a relative 1e-6.
+    max_error : float, or one for each band, optional
+        Limits on `band_errors`, in place of `weight`. If they are not met, it is no success.
+    ripple_db, attenuation_db : float, or one for each pass band or stop band, optional
+        The limits in decibels. The ripple is from peak to peak, about the desired gain. A stop band
+        is one whose desired gain is zero; it is measured from the largest desired gain.
     maxiter : int, optional
         A limit on the rounds of the exchange.
     grid_density : int, optional
@@ -93,47 +96,42 @@ def fir(
     """
     if type not in _TYPES:
         raise ValueError(f"type must be one of {', '.join(map(repr, _TYPES))}, not {type!r}")
-    phase = LinearPhase(count(numtaps, "numtaps", least=2), type != "bandpass")
-    check_problem(phase.terms, 8 * phase.terms)
+    length = None if numtaps is None else count(numtaps, "numtaps", least=2)
     rate = 1.0 if fs is None else positive(fs, "fs")
     wanted = Bands(bands, desired, weight, rate, type == "differentiator")
-    _check_nulls(phase, wanted, rate)
-    cap = None if transition_cap is None else positive(transition_cap, "transition_cap")
-    fixed = _read_exact(exact, rate)
-    is_free = cap is None and not len(fixed[0])
-    problem = (
-        EquirippleProblem(phase, wanted) if is_free else FilterProblem(phase, wanted, fixed, cap)
-    )
-    if maxiter is not None:
-        problem.most_rounds = count(maxiter, "maxiter", least=1)
-    best = problem.run()
-    message, status = problem.verdict(best)
-    if status is Status.STALLED and problem.rounds == problem.most_rounds:
-        message, status = MESSAGES[Status.ITERATION_LIMIT], Status.ITERATION_LIMIT
-    elif status is Status.STALLED and best.candidate.rounding > problem.rounding:
-        message = (
-            "Stalled: the best filter has so much gain outside the bands that its taps cancel "
-            "beyond double precision. Set transition_cap."
+    has_limits = any(limit is not None for limit in (max_error, ripple_db, attenuation_db))
+    if has_limits and weight is not None:
+        raise ValueError("give either weight or the limits of the bands, which set the weights")
+    if has_limits:
+        wanted.limit(max_error, ripple_db, attenuation_db)
+    elif length is None:
+        raise ValueError(
+            "give numtaps, or limits to find the shortest filter that meets them: max_error, or "
+            "ripple_db and attenuation_db"
         )
-    f, errors = error_curve(best.curve, best.peaks, best.errors)
-    inside = wanted.contain(f)
-    top = float(abs(errors[inside]).max())
-    taps = phase.taps(best.candidate.form)
-    if cap is None and status is Status.CONVERGED and (note := _overshoot(taps, wanted)):
-        message += " " + note
+    specification = Specification(
+        wanted,
+        type != "bandpass",
+        _read_exact(exact, rate),
+        None if transition_cap is None else positive(transition_cap, "transition_cap"),
+        None if maxiter is None else count(maxiter, "maxiter", least=1),
+    )
+    if length is None:
+        result = specification.shortest()
+    else:
+        result = (specification.within_limits if has_limits else specification.design)(length)
+    if transition_cap is None and result.success and (note := _overshoot(result.x, wanted)):
+        result.message += " " + note
         warnings.warn(note, stacklevel=2)
-    return FilterResult(
-        message, status, top, taps, min(best.lower_bound, top),
-        rate * best.points, problem.rounds, (rate * f[inside], errors[inside]), wanted.given, rate,
-    )  # fmt: skip
+    return result
 
 
 def _overshoot(taps: Array, bands: Bands) -> str:
     """What to say if the gain outside the bands is well above the largest in them."""
     length = 1 << (_SAMPLES_PER_TAP * len(taps)).bit_length()
-    f = np.concatenate([np.fft.rfftfreq(length), bands.edges])
+    f = np.r_[np.fft.rfftfreq(length), bands.edges]
     at_edges = np.exp(-2j * np.pi * bands.edges[:, None] * np.arange(len(taps))) @ taps
-    gains = abs(np.concatenate([np.fft.rfft(taps, length), at_edges]))
+    gains = abs(np.r_[np.fft.rfft(taps, length), at_edges])
     peak = gains.argmax()
     if gains[peak] <= _OVERSHOOT * gains[bands.contain(f)].max():
         return ""
@@ -153,16 +151,3 @@ def _read_exact(exact: Any, fs: float) -> tuple[Array, Array]:
     if f.min() < 0 or f.max() > fs / 2:
         raise ValueError(f"the frequencies of exact must lie between 0 and fs/2 = {fs / 2:g}")
     return f / fs, gains
-
-
-def _check_nulls(phase: LinearPhase, bands: Bands, fs: float) -> None:
-    for null in phase.nulls:
-        if not bands.contain(np.array([null]))[0]:
-            continue
-        gains = abs(bands.at(np.r_[null, bands.edges])[0])
-        if gains[0] > _NO_GAIN * gains.max():
-            other = ", or add a tap" if null else ""
-            raise ValueError(
-                f"a filter of this type and length has no gain at frequency {null * fs:g}, but "
-                f"desired asks for some: end the band short of it{other}"
-            )

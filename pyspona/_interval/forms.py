@@ -91,7 +91,7 @@ class Quotient:
 def _from_series(series: Chebyshev | Polynomial) -> Newton:
     """Format 2 stored a polynomial as a Chebyshev series, or as powers of t over a unit."""
     if isinstance(series, Polynomial):
-        return in_powers(series.coef, series.domain[1])
+        return in_powers(series.coef.astype(float), series.domain[1])
     t = chebyshev_points(series.domain[0], series.domain[1], 4 * len(series))
     basis = LejaBasis(t, np.ones(len(t)), len(series) - 1)
     return basis.polynomial(basis.coordinates(series(t)))

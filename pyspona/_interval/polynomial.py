@@ -74,7 +74,7 @@ class PolynomialProblem(LinearProblem):
 class NewtonProblem(PolynomialProblem):
     def __init__(self, target: Target, lowest: int, terms: int, is_even: bool) -> None:
         zeros = target.zeros
-        self._factor = zeros.at_origin(lowest - np.count_nonzero(zeros.places == 0))
+        self._factor = zeros.at_origin(lowest - int(np.count_nonzero(zeros.places == 0)))
         shared = np.count_nonzero(zeros.places)
         if is_even:
             images = _missing_images(zeros)

@@ -1,4 +1,4 @@
-"""A function that returns mpmath numbers, called with mpmath numbers at a working precision of ours.
+"""A function that returns mpmath numbers, called with such numbers at a precision of ours.
 
 mpmath is reached through the context of those numbers, and never imported.
 """

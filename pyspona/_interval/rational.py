@@ -5,7 +5,13 @@ differential correction takes a step instead. Both are in rational_steps.py.
 
 The best approximation to an even or odd function on a symmetric interval has that parity. It is
 found on the right half, as p(t²)/q(t²) or t p(t²)/q(t²), and then proved on the whole.
+
+On several intervals q may change sign in each gap, and alternation only proves a function the best
+of those whose q has the same signs. So each other choice of signs is ruled out by a linear program,
+or else climbed too.
 """
+
+from itertools import combinations, islice
 
 import numpy as np
 
@@ -15,17 +21,40 @@ from .forms import Quotient
 from .newton import LejaBasis, Newton, constant
 from .peaks import alternation, between, on_each, subdivide, within
 from .polynomial import PRECISION
-from .rational_steps import Samples, corrections, levelled
+from .rational_steps import Samples, corrections, is_out_of_reach, levelled
 from .target import Target
 
 _POINTS_PER_RIPPLE = 8
 _ROUND_POLE = np.array([-4, -2, -1, -0.5, 0, 0.5, 1, 2, 4])  #: in its distance from the interval
 #: The denominator is at least this share of its terms. Below it, rounding would decide its sign.
 _LEAST_SHARE = 1e-8
+_MOST_CHOICES = 255  #: of the gaps in which q changes sign: all, for up to nine intervals
 
 
 def best_rational(target: Target, m: int, n: int) -> tuple[Quotient, Survey, "RationalProblem"]:
     """m is the degree that the zeros of the target leave free."""
+    best, problem = _with_one_sign(target, m, n)
+    gaps = target.edges[1:-1].reshape(-1, 2).mean(axis=1)
+    choices = (np.array(flips) for k in range(n) for flips in combinations(gaps, k + 1))
+    bound = best.lower_bound
+    for flips in islice(choices, _MOST_CHOICES):
+        if best.top <= target.rounding:
+            break
+        rival, level = RationalProblem(target, flips=flips), best.lower_bound or best.top
+        if rival.is_ruled_out(best, level, m, n):
+            bound = min(bound, level)
+            continue
+        other = rival.climb(m, n)
+        problem.rounds += rival.rounds
+        if other.lower_bound < level and rival.is_ruled_out(other, level, m, n):
+            other.lower_bound = level
+        bound = min(bound, other.lower_bound)
+        best = other if other.top < (1 - PRECISION**0.5) * best.top else best
+    best.lower_bound = bound if next(choices, None) is None else 0.0
+    return problem.quotient(best), best, problem
+
+
+def _with_one_sign(target: Target, m: int, n: int) -> tuple[Survey, "RationalProblem"]:
     whole, parity = RationalProblem(target), target.parity()
     best = None
     if parity is not None and m >= parity:
@@ -40,7 +69,7 @@ def best_rational(target: Target, m: int, n: int) -> tuple[Quotient, Survey, "Ra
             if other.top < best.top:
                 best = whole.improve(other, m, n)
                 whole.prove_for(best, m, n)
-    return whole.quotient(best), best, whole
+    return best, whole
 
 
 def _better(one: Survey | None, other: Survey) -> Survey:
@@ -52,7 +81,11 @@ class RationalProblem(Problem):
 
     most_rounds = 200  #: for each type
 
-    def __init__(self, target: Target, parity: int | None = None) -> None:
+    def __init__(
+        self, target: Target, parity: int | None = None, flips: Array | None = None
+    ) -> None:
+        """q changes sign in the gaps that hold the `flips`, and is positive after the last."""
+        self._flips = np.empty(0) if flips is None else flips
         self._target, self._is_even, self._power = target, parity is not None, parity or 0
         self.edges, self.grid = target.edges, target.grid
         if self._is_even:
@@ -71,9 +104,11 @@ class RationalProblem(Problem):
         One of them is the best of type (m, n) too if it has m + n + 2 - d alternations, and the
         zero function if it has m + 2. So a degenerate answer comes without a cancelling pole.
         """
-        self.alternations = m + 2
-        best = self.survey(self._candidate(constant(0), constant(1), np.empty(0)))
-        for defect in range(min(m, n), -1, -1):
+        flips = len(self._flips)
+        self.alternations = m + flips + 2
+        q = Newton(np.r_[np.zeros(flips), 1], self._flips, np.full(flips, 1 / self._target.unit))
+        best = self.survey(self._candidate(constant(0), q, np.empty(0)))
+        for defect in range(min(m, n - flips), -1, -1):
             if self.is_within(best, PROVED / 100):
                 break
             best = self.improve(
@@ -94,12 +129,20 @@ class RationalProblem(Problem):
     def prove_for(self, best: Survey, m: int, n: int) -> None:
         """The numerator of the difference from any rival has at most the degree below."""
         power, p, q = best.candidate.form
-        above, below = (len(part.nodes) * (1 + part.is_even) for part in (p, q))
+        above, below = (part.degree for part in (p, q))
         above += power - self._power
         if self._is_even:
             above, below = above // 2, below // 2
         best.lower_bound = 0.0
-        self.prove(best, 2 + (max(m + below, above + n) if p.coefficients.any() else m))
+        self.prove(
+            best, 2 + (max(m + below, above + n) if p.coefficients.any() else m + len(self._flips))
+        )
+
+    def is_ruled_out(self, near: Survey, level: float, m: int, n: int) -> bool:
+        """Whether no function with these signs gets below the level, on the points of a survey."""
+        self.alternations = m + n + 2
+        t = self._spread(near)
+        return is_out_of_reach(self._samples(t), abs(near.candidate.form[-1](t)), level, m, n)
 
     def mirror(self, half: "RationalProblem", found: Survey, m: int, n: int) -> Survey:
         """What was found on the right half, surveyed and proved on the whole."""
@@ -116,7 +159,14 @@ class RationalProblem(Problem):
     def _samples(self, t: Array) -> Samples:
         values, weights = self._target.at(t)
         factors = weights * t / self._target.unit if self._power else weights
-        return Samples(t, factors, weights * values, self._is_even)
+        return Samples(t, factors, weights * values, self._is_even, self._sides(t))
+
+    def _sides(self, t: Array) -> Array:
+        return np.asarray((-1.0) ** (len(self._flips) - self._flips.searchsorted(t)))
+
+    def _has_its_signs(self, q: Newton, t: Array) -> bool:
+        values, sizes = q.with_sizes(t)
+        return bool((self._sides(t) * values > _LEAST_SHARE * sizes).all())
 
     def _candidate(self, p: Newton, q: Newton, knots: Array, level: float = 0) -> Candidate:
         def error(t: Array) -> Array:
@@ -127,12 +177,12 @@ class RationalProblem(Problem):
         return Candidate((self._power, p, q), error, knots, level, rounding=rounding)
 
     def _checked(self, p: Newton, q: Newton, knots: Array, level: float = 0) -> Candidate | None:
-        """None if q is not safely positive."""
-        if not (np.isfinite(p.coefficients).all() and _is_positive(q, self.grid)):
+        """None if q does not safely have its signs."""
+        if not (np.isfinite(p.coefficients).all() and self._has_its_signs(q, self.grid)):
             return None
         candidate = self._candidate(p, q, knots, level)
         t = subdivide(np.union1d(candidate.knots, self.edges), _POINTS_PER_RIPPLE)
-        return candidate if _is_positive(q, t[within(t, self.edges)]) else None
+        return candidate if self._has_its_signs(q, t[within(t, self.edges)]) else None
 
     def _near_poles(self, q: Newton) -> Array:
         poles = q.roots()
@@ -196,13 +246,9 @@ class RationalProblem(Problem):
                 return candidate
             points = self._spread(best)
         finer = np.union1d(self._subdivided(points, 2), self.grid)
-        for p, q in corrections(self._samples(points), *best.candidate.form[1:], *self._type):
+        _, p0, q0 = best.candidate.form
+        for p, q in corrections(self._samples(points), p0, q0, *self._type):
             candidate = self._checked(p, q, points[::2])
             if candidate and abs(candidate.error(np.r_[finer, candidate.knots])).max() < best.top:
                 return candidate
         return None
-
-
-def _is_positive(q: Newton, t: Array) -> bool:
-    values, sizes = q.with_sizes(t)
-    return bool((values > _LEAST_SHARE * sizes).all())

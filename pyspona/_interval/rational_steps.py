@@ -3,7 +3,7 @@
 Levelling. On m + n + 2 points with the barycentric weights b_i = 1 / prod(t_i - t_j), the sum of
 b_i P(t_i) is zero for each polynomial P of degree m + n. So w (p - f q) = ±h q makes h an
 eigenvalue of the symmetric matrix Q' diag(±w f) Q, where Q is an orthonormal basis for the
-polynomials of degree n times sqrt(|b| / w). At most one eigenvector has no change of sign [1].
+polynomials of degree n times sqrt(|b| / w). No two eigenvectors have the same signs [1].
 
 Differential correction. If p0/q0 has the error E, the linear program
 min max (w |p - f q| - E q) / q0, with q bounded, gives a better one, from any start [2].
@@ -20,13 +20,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._input.arrays import Array
-from .._input.constraints import Bounds
+from .._input.constraints import Bounds, LinearConstraint
 from .._qp.minimax import minimax_qp
 from .newton import LejaBasis, Newton
 
 _MOST_HALVINGS = 20
 _MOST_NEWTON_STEPS = 3
 _LEVELLED = 4 * np.finfo(float).eps  #: the residual that ends them, relative to the target
+_CLEARLY = 1e-6  #: a least value above this is not due to rounding
 
 
 @dataclass
@@ -37,6 +38,7 @@ class Samples:
     weights: Array
     aims: Array
     is_even: bool
+    sides: Array  #: the sign that q is to have
 
     @np.errstate(all="ignore")
     def errors(self, p: Newton, q: Newton) -> Array:
@@ -62,7 +64,7 @@ class Samples:
 
 @np.errstate(all="ignore")
 def levelled(samples: Samples, m: int, n: int) -> tuple[Newton, Newton, float] | None:
-    """p, q and the level of their error, if q has one sign on these m + n + 2 points."""
+    """p, q and the level of their error, if q has its signs on these m + n + 2 points."""
     t, signs = samples.t, (-1.0) ** np.arange(m + n + 2)
     gaps = np.log(abs(t[:, None] - t) + np.eye(len(t)))
     if samples.is_even:
@@ -74,12 +76,12 @@ def levelled(samples: Samples, m: int, n: int) -> tuple[Newton, Newton, float] |
         return None
     Q, R = np.linalg.qr(basis.columns)
     levels, vectors = np.linalg.eigh(Q.T @ ((signs * samples.aims)[:, None] * Q))
-    heights = basis.columns @ np.linalg.solve(R, vectors)
+    heights = samples.sides[:, None] * (basis.columns @ np.linalg.solve(R, vectors))
     k = abs(np.sign(heights).sum(axis=0)).argmax()
     if abs(np.sign(heights[:, k]).sum()) < len(t):
         return None
-    bases = samples.bases(abs(heights[:, k]) / scales, m, n)
-    return bases and _polished(*bases, samples.aims, signs, levels[k])
+    bases = samples.bases(samples.sides * abs(heights[:, k]) / scales, m, n)
+    return bases and _polished(*bases, samples.aims, signs.astype(float), levels[k])
 
 
 def _polished(
@@ -128,11 +130,7 @@ def _correction(P: Array, Q: Array, targets: Array, errors: Array) -> tuple[Arra
     level, count = abs(errors).max(), len(errors)
     if not 0 < level < np.inf:
         return None
-    # Most of w f q is matched by some p. What is left, over the level, is what counts.
-    U, R = np.linalg.qr(P)
-    matched = U.T @ (targets[:, None] * Q)
-    left = (targets[:, None] * Q - U @ matched) / level
-    V, S = np.linalg.qr(np.vstack([left, Q]))
+    U, R, matched, V, S = _separated(P, Q, targets, level)
     left, Q = V[:count], V[count:]
     now = V.T @ np.r_[U @ (U.T @ errors) / level - errors / level, np.ones(count)]
     radius = abs(now).max()
@@ -146,4 +144,31 @@ def _correction(P: Array, Q: Array, targets: Array, errors: Array) -> tuple[Arra
     if not found.values.max() < 0:
         return None
     change = np.linalg.solve(S, found.x[len(free) :])
-    return np.linalg.solve(R, level * found.x[: len(free)] + matched @ change), change
+    above = np.linalg.solve(R, level * found.x[: len(free)] + matched @ change)
+    return np.asarray(above), np.asarray(change)
+
+
+def _separated(P: Array, Q: Array, targets: Array, level: float) -> tuple[Array, ...]:
+    """Most of w f q is matched by some p. What is left, over the level, is what counts. P is U R,
+    and V S holds what is left above Q."""
+    U, R = np.linalg.qr(P)
+    matched = U.T @ (targets[:, None] * Q)
+    left = (targets[:, None] * Q - U @ matched) / level
+    return U, R, matched, *np.linalg.qr(np.vstack([left, Q]))
+
+
+def is_out_of_reach(samples: Samples, sizes: Array, level: float, m: int, n: int) -> bool:
+    """Whether no p/q with q of these signs has its errors within the level: whether the least
+    max (w |p - f q| - level |q|) / sizes is positive, given that |q| / sizes has a mean of 1."""
+    bases = samples.bases(samples.sides * sizes, m, n)
+    if bases is None:
+        return False
+    U, _, _, V, _ = _separated(bases[0].columns, bases[1].columns, samples.aims, level)
+    left, Q = np.split(V, 2)
+    found = minimax_qp(
+        np.zeros((m + n + 2,) * 2),
+        np.zeros(len(V)),
+        np.block([[U, -left - Q], [-U, left - Q]]),
+        constraints=LinearConstraint(np.r_[np.zeros(m + 1), Q.mean(axis=0)], 1, 1),
+    )
+    return bool(found.success and found.fun > _CLEARLY)

@@ -43,7 +43,7 @@ class Request:
     def __post_init__(self) -> None:
         f, places = self.target.f, self.target.zeros.places
         self._precise = f if isinstance(f, PreciseFunction) else None
-        self._noise = self.target.rounding  #: of the last solve
+        self._noise: float = self.target.rounding  #: of the last solve
         if self.dtype is not None and places.any():
             raise ValueError(
                 f"a relative error needs the zero of f at {places[places != 0][0]:.6g}, which "
@@ -63,8 +63,8 @@ class Request:
         if n:
             quotient, best, rational = best_rational(target, m - shared, n)
             with np.errstate(all="ignore"):
-                series = quotient.as_ratio(target.grid)
-            result = self._result(rational.verdict(best), best, rational.rounds, quotient, series)
+                ratio = quotient.as_ratio(target.grid)
+            result = self._result(rational.verdict(best), best, rational.rounds, quotient, ratio)
             result.x = np.r_[result.numerator.coef, result.denominator.coef]
             return result
         powers = np.arange(m + 1) if self.powers is None else self.powers[self.powers <= m]
@@ -179,7 +179,7 @@ class Request:
 
     def _is_blurred(self, error: float) -> bool:
         """Whether the rounding of doubles hides the gap that success allows."""
-        return PROVED * error < self.target.rounding
+        return bool(PROVED * error < self.target.rounding)
 
     def _advice(self, is_polynomial: bool) -> str:
         if self._precise or not is_polynomial:
@@ -214,8 +214,9 @@ class Request:
                 f" In double precision numerator / denominator has an error of {lost:.2g}: call "
                 "the result instead."
             )
+        bound = min(best.lower_bound, best.top)
         return Approximation(
-            message, status, best.top, numerator.coef, min(best.lower_bound, best.top), best.points,
+            message, status, best.top, np.asarray(numerator.coef), bound, best.points,
             rounds, (t, errors * np.sign(values) if target.is_relative else errors), numerator,
             denominator, target.f.calls, quotient.stored(), target.edges, target.measure, scales,
             exact,

@@ -43,6 +43,12 @@ class LinearPhase:
         """A first reference among f."""
         return np.sort(f[kernels.leja(*self._waves, f, weights, self.terms + 1)])
 
+    def coefficients(self, taps: Array) -> Array:
+        """The inverse of `taps`."""
+        c = 2 * taps[self.terms - 1 :: -1]
+        c[0] /= 1 + (self._offset == 0)
+        return c
+
     def taps(self, c: Array) -> Array:
         if self._offset == 0:
             return np.concatenate([c[:0:-1] / 2, c[:1], c[1:] / 2])

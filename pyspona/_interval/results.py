@@ -1,15 +1,11 @@
-"""What `approximate` and `fir` return."""
+"""What the results of `approximate` and `fir` share."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
-from numpy.polynomial import Chebyshev, Polynomial
-from numpy.typing import ArrayLike
 
 from .._input.arrays import Array
 from .._results import Result
-from .forms import Quotient
 
 
 @dataclass(repr=False, eq=False)
@@ -18,26 +14,6 @@ class IntervalResult(Result):
     points: Array
     nit: int
     curve: tuple[Array, Array] = field(repr=False)
-
-
-@dataclass(repr=False, eq=False)
-class FilterResult(IntervalResult):
-    """A linear-phase filter.
-
-    Attributes
-    ----------
-    x : the taps.
-    fun : the largest weighted error in the bands, between grid points too.
-    lower_bound : no such filter has a smaller one.
-    points : the frequencies that prove the bound.
-    curve : frequencies in the bands, and the weighted error at each.
-    bands, fs : as given, with a row of `bands` for each band.
-    success, status, message : how the solve ended.
-    nit : the rounds of the exchange.
-    """
-
-    bands: Array
-    fs: float
 
 
 def error_curve(curve: tuple[Array, Array], peaks: Array, errors: Array) -> tuple[Array, Array]:

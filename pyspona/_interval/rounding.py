@@ -71,7 +71,8 @@ def round_coefficients(
 
     finest = Decimal(_FINEST * max(best.top, refinement.noise, np.finfo(float).tiny))
     floors = [math.floor((finest / abs(term).max()).ln() / TWO.ln()) for term in terms]
-    found, latest, tried = [in_type(c)], c, []
+    found, latest = [in_type(c)], c
+    tried: list[list[int]] = []
     while len(tried) < _MOST_SEARCHES:
         places = [*map(max, floors, (_last_place(value, dtype) for value in latest[powers]))]
         if places in tried:

@@ -1,0 +1,161 @@
+"""What `fir` is asked for: one design, or the search for the shortest within the bands' limits."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from .._input.arrays import Array
+from .._input.limits import check_problem
+from .._status import MESSAGES, Status
+from .bands import Bands
+from .design import FilterProblem
+from .equiripple import EquirippleProblem
+from .filter_result import FilterResult, band_figures
+from .least import excess_of, least_possible
+from .response import LinearPhase
+from .results import error_curve
+
+_NO_GAIN = 1e-12  #: relative to the largest
+_MOST_TAPS = 32768
+#: Without an estimate of the length the search ends here. So it does with constraints, or at so
+#: many times the length that the bands alone need.
+_MOST_UNFORESEEN, _MOST_CONSTRAINED, _CONSTRAINTS_COST = 4096, 128, 3
+_FIRST_TAPS = 16
+_FINE_PRECISION = 1e-9  #: of a design whose error and bound lie on both sides of the limit
+_LEAST_LIMIT = 16 * np.finfo(float).eps  #: relative to the largest gain
+
+
+@dataclass
+class Specification:
+    bands: Bands
+    is_antisymmetric: bool
+    exact: tuple[Array, Array]
+    cap: float | None
+    most_rounds: int | None
+
+    @property
+    def _is_free(self) -> bool:
+        return self.cap is None and not len(self.exact[0])
+
+    def design(self, numtaps: int, precision: float | None = None) -> FilterResult:
+        phase, bands = LinearPhase(numtaps, self.is_antisymmetric), self.bands
+        check_problem(phase.terms, 8 * phase.terms)
+        if (null := self._missed_null(phase)) is not None:
+            other = ", or add a tap" if null else ""
+            raise ValueError(
+                f"a filter of this type and length has no gain at frequency {null * bands.fs:g}, "
+                f"but desired asks for some: end the band short of it{other}"
+            )
+        problem = (
+            EquirippleProblem(phase, bands)
+            if self._is_free
+            else FilterProblem(phase, bands, self.exact, self.cap)
+        )
+        problem.most_rounds = self.most_rounds or problem.most_rounds
+        problem.precision = precision or problem.precision
+        best = problem.run()
+        message, status = problem.verdict(best)
+        if status is Status.STALLED and problem.rounds == problem.most_rounds:
+            message, status = MESSAGES[Status.ITERATION_LIMIT], Status.ITERATION_LIMIT
+        elif status is Status.STALLED and best.candidate.rounding > problem.rounding:
+            message = (
+                "Stalled: the best filter has so much gain outside the bands that its taps cancel "
+                "beyond double precision. Set transition_cap."
+            )
+        f, errors = error_curve(best.curve, best.peaks, best.errors)
+        inside, c = bands.contain(f), best.candidate.form
+        top = float(abs(errors[inside]).max())
+        return FilterResult(
+            message, status, top, phase.taps(c), min(best.lower_bound, top), bands.fs * best.points,
+            problem.rounds, (bands.fs * f[inside], errors[inside]), bands.given, bands.fs,
+            *band_figures(phase, c, bands, f[inside]),
+        )  # fmt: skip
+
+    def within_limits(self, numtaps: int) -> FilterResult:
+        """The bands are weighted by their limits, so an error of 1 just meets them."""
+        result = self.design(numtaps)
+        if result.success and result.lower_bound <= 1 < result.fun:
+            result = min(result, self.design(numtaps, _FINE_PRECISION), key=lambda r: r.fun)
+        if result.success and result.fun > 1:
+            message = f"{numtaps} taps leave {result.fun:.4g} times the error that is allowed."
+            if result.lower_bound > 1:
+                return replace(result, message="Infeasible: " + message, status=Status.INFEASIBLE)
+            return replace(result, message="Stalled by rounding: " + message, status=Status.STALLED)
+        return result
+
+    def shortest(self) -> FilterResult:
+        """Odd and even lengths are searched in turn: a filter padded with a zero at each end keeps
+        its gain, so among either the least error does not rise with the length."""
+        lengths = [
+            numtaps
+            for numtaps in (3, 2)
+            if self._missed_null(LinearPhase(numtaps, self.is_antisymmetric)) is None
+        ] or [3]
+        estimate = self.bands.estimated_taps(self.is_antisymmetric)
+        if cause := self._contradiction(estimate):
+            result = self.design(lengths[0] + _FIRST_TAPS)
+            return replace(result, message=f"Infeasible: {cause}.", status=Status.INFEASIBLE)
+        first = max(int(estimate), _FIRST_TAPS)
+        most = min(max(_CONSTRAINTS_COST * first, _MOST_UNFORESEEN), _MOST_TAPS)
+        if not self._is_free:
+            free = replace(self, exact=(np.empty(0), np.empty(0)), cap=None).shortest()
+            if free.status is Status.INFEASIBLE:
+                return free
+            first = max(len(free.x), int(estimate) * (not free.success))
+            most = max(_CONSTRAINTS_COST * first, _MOST_CONSTRAINED)
+        trial, found = cache(self.within_limits), []
+        at_zero = np.log(max(abs(np.multiply(*self.bands.at(self.bands.samples))).max(), 1))
+        for start in lengths:
+
+            def excess(k: int, start: int = start) -> float:
+                result = trial(start + 2 * k)
+                if result.status is Status.INFEASIBLE and result.lower_bound <= 1:
+                    return np.inf  # too few taps for the constraints
+                return excess_of(result.fun, result.lower_bound, 1)
+
+            sizes = range((most - start) // 2 + 1)
+            if not sizes:
+                break
+            least = least_possible(excess, (first - start) // 2, sizes, at_zero)
+            found.append(trial(start + 2 * (sizes[-1] if least is None else least)))
+            if least is None and most >= _MOST_UNFORESEEN:
+                break  # one tap more or less is of no account at such a length
+            if found[-1].success:
+                first = most = len(found[-1].x) - 1
+        best = min(found, key=lambda r: (not r.success, len(r.x) if r.success else r.fun))
+        if best.status is Status.INFEASIBLE and best.lower_bound > 1:
+            best.message += " The search for a length ends there."
+        return best
+
+    def _contradiction(self, estimate: float) -> str:
+        """Why no filter meets the limits, if that is plain without a search."""
+        bands = self.bands
+        gains, weights = bands.at(bands.samples)
+        if weights.max() * _LEAST_LIMIT * abs(gains).max() > 1:
+            return "a limit is below the rounding of double precision"
+        gains, weights = bands.at(bands.edges)
+        jumps = abs(np.diff(gains)) - 1 / weights[1:] - 1 / weights[:-1]
+        meet = (jumps[1::2] > 0) & (bands.given[1:, 0] == bands.given[:-1, 1])
+        if meet.any():
+            place = bands.given[meet.argmax(), 1]
+            return f"the gain must jump at {place:g}, so leave a transition between the bands there"
+        if estimate > _MOST_TAPS:
+            return f"the limits need about {estimate:.3g} taps, and the search ends at {_MOST_TAPS}"
+        borders = np.diff(np.r_[0, bands.given.ravel(), bands.fs / 2])[::2].repeat(2)[1:-1] > 0
+        if self.cap is not None and (abs(gains) - 1 / weights > self.cap)[borders].any():
+            return "transition_cap is below the gain that a band needs at its edge"
+        f, exact = (part[bands.contain(self.exact[0])] for part in self.exact)
+        gains, weights = bands.at(f)
+        if (weights * abs(exact - gains) > 1).any():
+            return "a gain in exact is outside the limit of its band"
+        return ""
+
+    def _missed_null(self, phase: LinearPhase) -> float | None:
+        """A frequency at which the bands ask for gain that such a filter cannot have."""
+        for null in phase.nulls:
+            if self.bands.contain(np.array([null]))[0]:
+                gains = abs(self.bands.at(np.r_[null, self.bands.edges])[0])
+                if gains[0] > _NO_GAIN * gains.max():
+                    return null
+        return None
