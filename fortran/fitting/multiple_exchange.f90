@@ -35,7 +35,7 @@ contains
     type(qp_solution), intent(out) :: solution
     logical, intent(out) :: is_solved
     real(wp), allocatable :: matrix(:, :)
-    real(wp) :: errors(size(f)), x(size(g, 1)), u(size(g, 1) + 1), level, terms
+    real(wp) :: errors(size(f)), x(size(g, 1)), u(size(g, 1) + 1), level, terms, noise
     integer, allocatable :: reference(:)
     integer :: n, round, top, stat
 
@@ -56,6 +56,9 @@ contains
       top = maxloc(abs(errors), 1)
       terms = abs(f(top)) + sum(abs(g(:, top)*x))
       if (abs(errors(top)) <= level + residual_rounding*max(terms, maxval(abs(f)))) exit
+      ! A long sum has more rounding than that. The errors on the reference show how much.
+      noise = min(maxval(abs(abs(errors(reference)) - level)), n*eps*maxval(abs(f)))
+      if (round > 1 .and. abs(errors(top)) <= level + 2*noise) exit
     end do
     if (round > most_rounds .or. terms > cancelling*maxval(abs(f))) return
     call allocate_solution(n, size(f) + n, solution)

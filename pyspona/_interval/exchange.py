@@ -129,6 +129,8 @@ class Problem(ABC):
     def verdict(self, best: Survey) -> tuple[str, Status]:
         if best.candidate.status is Status.INFEASIBLE:
             return "Infeasible: the constraints contradict one another.", Status.INFEASIBLE
+        if best.lower_bound > (1 + PROVED) * best.top + self.rounding + best.candidate.rounding:
+            return "Stalled: the target is noisy, so its error has no bound.", Status.STALLED
         if best.lower_bound >= (1 - PROVED) * best.top:
             return "Converged: the error is within 0.1% of its lower bound.", Status.CONVERGED
         if self.is_within(best, PROVED):
