@@ -30,11 +30,11 @@ class OfOneVariable:
         return values
 
     @np.errstate(all="ignore")
-    def refuse(self, t: float, value: float) -> NoReturn:
+    def refuse(self, t: float, value: float, other: str = "") -> NoReturn:
         """Raise the function's own exception at t, if it has one."""
         if not self._is_vectorised:
             self._function(float(t))
-        raise ValueError(f"{self._name}({t:.17g}) is {value}, but it must be finite")
+        raise ValueError(f"{self._name}({t:.17g}) is {value}, but it must be finite{other}")
 
     @np.errstate(all="ignore")
     def unchecked(self, t: Array) -> Array:

@@ -135,7 +135,7 @@ class Continued:
             # A formula that cancels may fail on a stretch. Its plainest number is the singularity.
             i = min(undefined, key=lambda i: (t[i] != 0, len(repr(float(t[i])))))
             if not self._mend(float(t[i])):
-                self._function.refuse(t[i], values[i])
+                self._function.refuse(t[i], values[i], " or have a limit there")
 
     def _mend(self, place: float) -> bool:
         """Whether there is one limit from both sides."""

@@ -28,7 +28,7 @@ _POINTS_PER_RIPPLE = 8
 _ROUND_POLE = np.array([-4, -2, -1, -0.5, 0, 0.5, 1, 2, 4])  #: in its distance from the interval
 #: The denominator is at least this share of its terms. Below it, rounding would decide its sign.
 _LEAST_SHARE = 1e-8
-_MOST_CHOICES = 255  #: of the gaps in which q changes sign: all, for up to nine intervals
+_MOST_CHOICES = 2047  #: of the gaps in which q changes sign: all, for up to twelve intervals
 
 
 def best_rational(target: Target, m: int, n: int) -> tuple[Quotient, Survey, "RationalProblem"]:

@@ -16,12 +16,14 @@ min max (w |p - f q| - E q) / q0, with q bounded, gives a better one, from any s
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from .._input.arrays import Array
 from .._input.constraints import Bounds, LinearConstraint
 from .._qp.minimax import minimax_qp
+from .._results import MinimaxResult
 from .newton import LejaBasis, Newton
 
 _MOST_HALVINGS = 20
@@ -135,17 +137,24 @@ def _correction(P: Array, Q: Array, targets: Array, errors: Array) -> tuple[Arra
     now = V.T @ np.r_[U @ (U.T @ errors) / level - errors / level, np.ones(count)]
     radius = abs(now).max()
     free = np.full(P.shape[1], np.inf)
-    found = minimax_qp(
-        np.zeros((len(free) + len(now),) * 2),
+    found = _linear_minimax(
         np.r_[errors, -errors] / level - 1,
         np.block([[U, -left - Q], [-U, left - Q]]),
         bounds=Bounds(np.r_[-free, -radius - now], np.r_[free, radius - now]),
     )
-    if not found.values.max() < 0:
+    if found is None or not found.values.max() < 0:
         return None
     change = np.linalg.solve(S, found.x[len(free) :])
     above = np.linalg.solve(R, level * found.x[: len(free)] + matched @ change)
     return np.asarray(above), np.asarray(change)
+
+
+def _linear_minimax(offsets: Array, slopes: Array, **limits: Any) -> MinimaxResult | None:
+    """None if the program is so degenerate that the solver refuses it."""
+    try:
+        return minimax_qp(np.zeros((slopes.shape[1],) * 2), offsets, slopes, **limits)
+    except ValueError:
+        return None
 
 
 def _separated(P: Array, Q: Array, targets: Array, level: float) -> tuple[Array, ...]:
@@ -165,10 +174,9 @@ def is_out_of_reach(samples: Samples, sizes: Array, level: float, m: int, n: int
         return False
     U, _, _, V, _ = _separated(bases[0].columns, bases[1].columns, samples.aims, level)
     left, Q = np.split(V, 2)
-    found = minimax_qp(
-        np.zeros((m + n + 2,) * 2),
+    found = _linear_minimax(
         np.zeros(len(V)),
         np.block([[U, -left - Q], [-U, left - Q]]),
         constraints=LinearConstraint(np.r_[np.zeros(m + 1), Q.mean(axis=0)], 1, 1),
     )
-    return bool(found.success and found.fun > _CLEARLY)
+    return bool(found is not None and found.success and found.fun > _CLEARLY)

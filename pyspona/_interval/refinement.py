@@ -5,6 +5,7 @@ double, and the exchange finds the best correction in the free powers. So the ro
 is relative to the error that the last one left.
 """
 
+from copy import copy
 from decimal import Decimal
 
 import numpy as np
@@ -44,6 +45,12 @@ class Refinement:
         self._start[list(fixed)] = list(fixed.values())
         self._samples: dict[float, tuple[Decimal, Decimal]] = {}
         self.rounds = 0
+
+    def with_first(self, terms: int) -> "Refinement":
+        """The same with only so many of the free powers."""
+        shorter = copy(self)
+        shorter.powers = self.powers[:terms]
+        return shorter
 
     def solve(self) -> tuple[Digits, Survey, PolynomialProblem]:
         c = self._with_zeros(self._start)

@@ -21,7 +21,7 @@ from .precise import PreciseFunction
 from .rational import best_rational
 from .refinement import Refinement
 from .results import error_curve
-from .rounding import MOST_TERMS, nearest, round_coefficients
+from .rounding import MOST_TERMS, exactly, nearest, round_coefficients
 from .target import Target
 
 _ROWS_PER_TERM = 16  #: about the most that one solve has
@@ -102,6 +102,9 @@ class Request:
             return excess_of(result.fun, bound, limit)
 
         sizes = range(len(degrees))
+        if n != 0 and None in (m, n) and limit < np.finfo(float).eps * self.target.size:
+            message = "Stalled: max_error is below the rounding of a rational function in doubles."
+            return replace(trial(_FIRST_DEGREE, False)[0], message=message, status=Status.STALLED)
         at_zero = np.log(max(self.target.size, limit)) - np.log(limit)
         least = least_possible(excess, _FIRST_DEGREE, sizes, at_zero)
         tried = []
@@ -165,7 +168,7 @@ class Request:
                         f"Converged: the least error is {best.top:.4g}, and coefficients in "
                         f"{dtype} make it {rounded.top:.4g}."
                     )
-                c, best = np.array([*map(to_decimal, exact)], object), rounded
+                c, best = exactly(exact), rounded
             elif self._precise and self._is_blurred(best.top):
                 with self._precise.mpmath.workprec(bits):
                     exact = np.array([self._precise.mpmath.mpf(str(value)) for value in c], object)
@@ -209,7 +212,7 @@ class Request:
             ratio = numerator(t) / denominator(t)
             lost = (weights * abs(ratio / zeros - values))[abs(zeros) > np.finfo(float).tiny].max()
             scales = weights / abs(zeros)
-        if not lost <= (1 + _KEPT) * best.top + target.rounding:
+        if not lost <= (1 + _KEPT) * best.top + len(numerator) * target.rounding:
             message += (
                 f" In double precision numerator / denominator has an error of {lost:.2g}: call "
                 "the result instead."

@@ -3,8 +3,8 @@
 Once their exponents are chosen, such polynomials form a lattice, and the best is its nearest point
 to f [1]. The basis of the lattice is reduced. Then its coordinates are rounded one by one, from the
 longest vector to the shortest, and after each the others are fitted again by `chebyshev`. Both
-neighbours of each coordinate are tried, and the best few choices are carried on. If the exponents
-of the answer are not those assumed, the search is repeated with them.
+neighbours of each coordinate are tried, and the best few choices are carried on. If a coefficient
+of the answer has outgrown its exponent, the search is repeated with the larger one.
 
 [1] N. Brisebarre and S. Chevillard, Efficient polynomial L-infinity approximations, 18th IEEE
     Symposium on Computer Arithmetic (2007), 169-176.
@@ -31,6 +31,10 @@ _CARRIED = 8
 _MOST_SEARCHES = 6
 _FINEST = 2.0**-20  #: no step of a coefficient need change the error by less than this share of it
 _POINTS_PER_RIPPLE = 24
+#: Fewer powers are tried if rounding multiplies the error by more than the first, and are kept if
+#: they divide it by the second.
+_COSTLY, _GAIN = 4, 1.01
+_PATIENCE = 3  #: so many more powers in a row that gain nothing end those trials
 
 
 def nearest(value: Decimal, dtype: np.dtype[Any]) -> Any:
@@ -47,14 +51,58 @@ def _last_place(value: Decimal, dtype: np.dtype[Any]) -> int:
     return int(max(exponent, info.minexp) - info.nmant)
 
 
+def in_type(c: Digits, dtype: np.dtype[Any]) -> NDArray[Any]:
+    return np.array([nearest(value, dtype) for value in c], dtype)
+
+
+def exactly(numbers: NDArray[Any]) -> Digits:
+    return np.array([*map(to_decimal, numbers)], object)
+
+
 def round_coefficients(
     refinement: Refinement, c: Digits, best: Survey, dtype: np.dtype[Any]
 ) -> tuple[NDArray[Any], Survey]:
-    """The coefficients, and the survey of their error. c is the best without rounding."""
+    """The coefficients, and the survey of their error. c is the best without rounding.
+
+    More terms than the type can use make large coefficients that cancel, and so coarse steps. So
+    where rounding costs much, the highest powers are left out too.
+    """
+    found = _rounded(refinement, c, best, dtype)
+    error = found[1].top if found else np.inf
+    fewer = []
+    for terms in range(len(refinement.powers) - 1, 0, -1) if error > _COSTLY * best.top else ():
+        shorter = refinement.with_first(terms)
+        unrounded = shorter.solve()[:2]
+        if _GAIN * unrounded[1].top >= error:
+            break
+        fewer.append((shorter, *unrounded))
+    idle = 0
+    for problem in reversed(fewer):
+        other = _rounded(*problem, dtype)
+        idle += 1
+        if other and _GAIN * other[1].top < error:
+            found, error, idle = other, other[1].top, 0
+        elif idle >= _PATIENCE and _COSTLY * problem[2].top < error:
+            break
+    if found is None:
+        power = int(abs(c).argmax())
+        raise ValueError(
+            f"the coefficient of power {power} is {c[power]:.3g}, beyond the range of {dtype}: "
+            "scale f or its variable"
+        )
+    return found
+
+
+def _rounded(
+    refinement: Refinement, c: Digits, best: Survey, dtype: np.dtype[Any]
+) -> tuple[NDArray[Any], Survey] | None:
+    """None if the coefficients overflow."""
     target, powers = refinement.target, refinement.powers
     knots = np.union1d(best.candidate.knots, target.edges)
     t = subdivide(knots, max(_POINTS_PER_RIPPLE * (len(powers) + 1) // len(knots), 1))
     t = np.union1d(t[within(t, target.edges)], np.r_[best.points, target.grid[::4]])
+    # The lattice's lengths are measured on fewer points.
+    nodes = np.union1d(t.searchsorted(best.points), range(0, len(t), len(t) // (3 * len(powers))))
     x, weights = decimals(t), decimals(target.at(t)[1])
     order = len(target.zeros.places)  # they are all at the origin
     weights *= Decimal(target.unit) ** order
@@ -63,49 +111,31 @@ def round_coefficients(
     def errors(coefficients: Digits) -> Array:
         return np.asarray(-np.multiply(*refinement.left_by(refinement.reduced(coefficients), t)))
 
-    def in_type(coefficients: Digits) -> NDArray[Any]:
-        return np.array([nearest(value, dtype) for value in coefficients], dtype)
-
-    def exactly(numbers: NDArray[Any]) -> Digits:
-        return np.array([*map(to_decimal, numbers)], object)
+    def closest(places: list[int]) -> Digits:
+        """The best polynomial whose free coefficients are whole multiples of 2^places."""
+        steps = np.array([TWO**place for place in places], object)
+        basis, point = steps[:, None] * terms, c.copy()
+        combinations, coordinates = reduced(basis[:, nodes], c[powers] / steps)
+        whole = np.array([*map(round, coordinates)], object)
+        point[powers] = whole @ combinations * steps
+        whole += _whole_minimax((combinations @ basis).T.astype(float), errors(point))
+        point[powers] = whole @ combinations * steps
+        return point
 
     finest = Decimal(_FINEST * max(best.top, refinement.noise, np.finfo(float).tiny))
     floors = [math.floor((finest / abs(term).max()).ln() / TWO.ln()) for term in terms]
-    found, latest = [in_type(c)], c
-    tried: list[list[int]] = []
-    while len(tried) < _MOST_SEARCHES:
-        places = [*map(max, floors, (_last_place(value, dtype) for value in latest[powers]))]
-        if places in tried:
-            if (exactly(in_type(latest)) == +latest).all() or len(tried) < 2:
-                break
-            places = np.max(tried, axis=0).tolist()
-            if places in tried:
-                break
-        tried.append(places)
-        steps = np.array([TWO**place for place in places], object)
-        basis = steps[:, None] * terms
-        sampled = basis[:, t.searchsorted(_nodes(t, best, len(powers)))]
-        combinations, point = reduced(sampled, c[powers] / steps)
-        whole = np.array([*map(round, point)], object)
-        latest = c.copy()
-        latest[powers] = whole @ combinations * steps
-        whole += _whole_minimax((combinations @ basis).T.astype(float), errors(latest))
-        latest[powers] = whole @ combinations * steps
-        found.append(in_type(latest))
+    found, latest, places = [in_type(c, dtype)], c, [min(floors)] * len(powers)
+    for _ in range(_MOST_SEARCHES):
+        needed = [*map(max, places, floors, (_last_place(v, dtype) for v in latest[powers]))]
+        if needed == places and latest is not c:
+            break
+        places, latest = needed, closest(needed)
+        found.append(in_type(latest, dtype))
     finite = [numbers for numbers in found if np.isfinite(numbers).all()]
     if not finite:
-        power = int(abs(c).argmax())
-        raise ValueError(
-            f"the coefficient of power {power} is {c[power]:.3g}, beyond the range of {dtype}: "
-            "scale f or its variable, or lower the degree"
-        )
+        return None
     numbers = min(finite, key=lambda numbers: abs(errors(exactly(numbers))).max())
     return numbers, refinement.survey(exactly(numbers), knots)
-
-
-def _nodes(t: Array, best: Survey, terms: int) -> Array:
-    """The points among t on which the length of a polynomial is measured."""
-    return np.union1d(best.points, t[:: max(len(t) // (3 * terms), 1)])
 
 
 def _whole_minimax(columns: Array, errors: Array) -> Digits:
