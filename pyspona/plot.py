@@ -177,7 +177,7 @@ def _interval_curve(result: Approximation | FilterResult, ax: Any) -> Any:
                 ax.set_xscale("log")
             else:
                 ax.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(distances.min())))
-                ax.xaxis.get_major_locator().set_params(numticks=8)
+                ax.xaxis.get_major_locator().set_params(numticks=5)
             break
     ax.plot(np.insert(t, breaks, np.nan), np.insert(errors, breaks, np.nan), label="error")
     return _mark(ax, points, peaks, label)

@@ -19,6 +19,8 @@ _ROUGH_SAMPLES, _FINE_SAMPLES = 4, 8  #: for each ripple
 _ROUGH_GAP = 1e-2  #: the relative gap between the error and its level at which rough rounds end
 _MOST_ROUGH_ROUNDS = 100
 _ROUGH_RESIDUAL, _FINE_RESIDUAL = 1e-3, 1e-7  #: of a levelled solution, relative to its level
+#: If a shorter filter comes within this factor of rounding, one so many times as long reaches it.
+_NEAR_ROUNDING, _LONGER = 1e5, 1.6
 _CLIMBS = 2  #: to the summit of a parabola, in a survey; each squares the error of the place
 
 
@@ -33,7 +35,24 @@ class EquirippleProblem(FilterProblem):
         shorter = self._shorter()
         if shorter is not None and self.is_within(shorter, 0.0):
             return shorter
+        if shorter is not None and shorter.top <= _NEAR_ROUNDING * self.rounding:
+            fitted = self._least_squares(int(_LONGER * len(shorter.candidate.knots)) + 1)
+            if self.is_within(fitted, 0.0):
+                return fitted
         return self.exchange(self.first_points(), shorter)
+
+    def _least_squares(self, terms: int) -> Survey:
+        """With at most so many terms. Any filter whose error is only rounding is as good as the
+        best, and this one is found without pivoting."""
+        short = EquirippleProblem(self._phase.shortened(min(terms, self._phase.terms)), self._bands)
+        gains, weights = self._bands.at(short.grid)
+        rows = weights[:, None] * short._phase.basis(short.grid)
+        c = np.zeros(rows.shape[1])
+        for _ in range(2):  # the second pass corrects the rounding of the first
+            misses = weights * (gains - short._phase.amplitude(c, short.grid))
+            c += np.linalg.lstsq(rows, misses, rcond=np.finfo(float).eps)[0]
+        c = np.pad(c, (0, self._phase.terms - len(c)))
+        return self.survey(self.candidate(c, short.grid[::_ROUGH_SAMPLES], 0.0))
 
     def _rough_rounds(self, enough: float) -> tuple[Array, Array, float]:
         """A reference, and the last filter and its error. That is infinite if the rounds failed."""

@@ -174,10 +174,18 @@ class LinearProblem(Problem):
         alternates = len(latest.points) == self.alternations and latest.lower_bound > 0
         if alternates and latest is best and not self._is_pooling:
             return latest.points
+        # An error that is all rounding has peaks in proportion to the points, which would then
+        # multiply each round. So only the highest are added.
+        first = self.first_points()
         if not self._is_pooling:
-            points = np.concatenate([points, self.first_points(), best.peaks])
+            points = np.concatenate([points, first, _highest(best, 0.0, len(first) // 2)])
         self._is_pooling = True
-        return np.union1d(points, latest.peaks[abs(latest.errors) > latest.candidate.level])
+        return np.union1d(points, _highest(latest, latest.candidate.level, len(first) // 2))
 
     @abstractmethod
     def first_points(self) -> Array: ...
+
+
+def _highest(survey: Survey, level: float, most: int) -> Array:
+    order = np.argsort(-abs(survey.errors))[:most]
+    return np.asarray(survey.peaks[order[abs(survey.errors[order]) > level]])

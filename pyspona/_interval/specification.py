@@ -1,7 +1,6 @@
 """What `fir` is asked for: one design, or the search for the shortest within the bands' limits."""
 
 from dataclasses import dataclass, replace
-from functools import cache
 
 import numpy as np
 
@@ -22,8 +21,14 @@ _MOST_TAPS = 32768
 #: many times the length that the bands alone need.
 _MOST_UNFORESEEN, _MOST_CONSTRAINED, _CONSTRAINTS_COST = 4096, 128, 3
 _FIRST_TAPS = 16
+_MORE_LENGTHS = 2  #: so many are tried after the least that is not ruled out
 _FINE_PRECISION = 1e-9  #: of a design whose error and bound lie on both sides of the limit
 _LEAST_LIMIT = 16 * np.finfo(float).eps  #: relative to the largest gain
+
+_CANCELLED = (
+    "Stalled: the best filter has so much gain outside the bands that its taps cancel beyond "
+    "double precision. Set transition_cap."
+)
 
 
 @dataclass
@@ -59,10 +64,7 @@ class Specification:
         if status is Status.STALLED and problem.rounds == problem.most_rounds:
             message, status = MESSAGES[Status.ITERATION_LIMIT], Status.ITERATION_LIMIT
         elif status is Status.STALLED and best.candidate.rounding > problem.rounding:
-            message = (
-                "Stalled: the best filter has so much gain outside the bands that its taps cancel "
-                "beyond double precision. Set transition_cap."
-            )
+            message = _CANCELLED
         f, errors = error_curve(best.curve, best.peaks, best.errors)
         inside, c = bands.contain(f), best.candidate.form
         top = float(abs(errors[inside]).max())
@@ -104,7 +106,21 @@ class Specification:
                 return free
             first = max(len(free.x), int(estimate) * (not free.success))
             most = max(_CONSTRAINTS_COST * first, _MOST_CONSTRAINED)
-        trial, found = cache(self.within_limits), []
+        return self._search(lengths, first, most)
+
+    def _search(self, lengths: list[int], first: int, most: int) -> FilterResult:
+        """`lengths` holds the least odd and the least even one, if that parity can serve."""
+        found: dict[int, FilterResult] = {}
+
+        def trial(numtaps: int) -> FilterResult:
+            if numtaps not in found:
+                found[numtaps] = self.within_limits(numtaps)
+            return found[numtaps]
+
+        opening = trial(first - (first - lengths[0]) % 2)
+        if opening.message == _CANCELLED and self._is_free:  # no bound would steer the search
+            return opening
+        possible = []
         at_zero = np.log(max(abs(np.multiply(*self.bands.at(self.bands.samples))).max(), 1))
         for start in lengths:
 
@@ -115,18 +131,27 @@ class Specification:
                 return excess_of(result.fun, result.lower_bound, 1)
 
             sizes = range((most - start) // 2 + 1)
-            if not sizes:
-                break
             least = least_possible(excess, (first - start) // 2, sizes, at_zero)
-            found.append(trial(start + 2 * (sizes[-1] if least is None else least)))
-            if least is None and most >= _MOST_UNFORESEEN:
-                break  # one tap more or less is of no account at such a length
-            if found[-1].success:
-                first = most = len(found[-1].x) - 1
-        best = min(found, key=lambda r: (not r.success, len(r.x) if r.success else r.fun))
-        if best.status is Status.INFEASIBLE and best.lower_bound > 1:
+            if least is None:
+                continue
+            possible.append(start + 2 * least)
+            for k in sizes[least : least + 1 + _MORE_LENGTHS]:
+                if self._meets(trial(start + 2 * k)):
+                    first = most = start + 2 * k - 1
+                    break
+        best = min(found.values(), key=lambda r: (0, len(r.x)) if self._meets(r) else (1, r.fun))
+        if not self._meets(best):
             best.message += " The search for a length ends there."
+        elif len(best.x) == min(possible):
+            message = "Converged: no shorter filter of this type is within the limits."
+            return replace(best, message=message, status=Status.CONVERGED)
+        else:
+            best.message += f" Rounding hides whether a length from {min(possible)} up would do."
         return best
+
+    def _meets(self, result: FilterResult) -> bool:
+        """Only a success is sure to obey the constraints."""
+        return result.fun <= 1 and (result.success or self._is_free)
 
     def _contradiction(self, estimate: float) -> str:
         """Why no filter meets the limits, if that is plain without a search."""

@@ -5,6 +5,8 @@ from scipy.signal import freqz, remez
 
 from pyspona import LinearConstraint, Status, chebyshev, fir, plot
 
+pytestmark = pytest.mark.filterwarnings("ignore:The gain overshoots")
+
 
 def amplitude(taps, f):
     return (freqz(taps, worN=f, fs=1)[1] * np.exp(1j * np.pi * (len(taps) - 1) * f)).real
@@ -70,6 +72,44 @@ def test_exact_gains_and_a_cap_hold_and_cost_what_a_fine_grid_says():
     ]
     on_grid = chebyshev(rows[inside], band[inside] == 3, constraints=limits)
     assert result.fun == pytest.approx(on_grid.fun, rel=1e-4)
+
+
+def test_hard_filters():
+    proved(555, [0, 0.235, 0.249, 0.5], [0, 1], [1600, 1])
+    proved(1001, [0, 0.24, 0.25, 0.5], [1, 0], [1, 10])
+
+
+def test_far_more_taps_than_the_bands_need_give_an_error_of_rounding():
+    result, f = fir(1001, [0, 0.2, 0.25, 0.5], [1, 0]), np.linspace(0, 0.5, 5001)
+    assert result.success
+    assert abs(amplitude(result.x, f) - (f <= 0.2))[(f <= 0.2) | (f >= 0.25)].max() < 1e-12
+
+
+def test_a_cap_holds_where_the_ends_are_free():
+    result = fir(101, [0.05, 0.1, 0.14, 0.3], [1, 0], transition_cap=1)
+    f = np.linspace(0, 0.5, 20001)
+    assert result.success
+    assert result.fun == pytest.approx(1.458e-4, rel=2e-3)
+    assert abs(amplitude(result.x, f[(f < 0.05) | (f > 0.1)])).max() <= 1 + 2e-6
+
+
+def test_directions_that_rounding_hides_prove_no_bound():
+    """The wide free ranges make the basis singular to rounding. The linear program drops those
+    directions, so its level is above what a filter can reach."""
+    for numtaps in range(41, 91, 8):
+        result = fir(numtaps, [0.1, 0.15, 0.2, 0.25], [1, 0])
+        assert (result.status, result.lower_bound) == (Status.STALLED, 0)
+
+
+def test_an_overshoot_is_warned_of():
+    with pytest.warns(UserWarning, match="overshoots to 6[23].* dB at frequency 0.38"):
+        fir(200, [0, 0.29, 0.301, 0.36, 0.402, 0.5], [0, 1, 0])
+
+
+def test_a_gain_at_each_edge_is_a_straight_line():
+    by_edge = fir(31, [0, 0.2, 0.3, 0.5], [1, 2, 0, 0])
+    line = fir(31, [0, 0.2, 0.3, 0.5], [lambda f: 1 + 5 * f, 0])
+    assert by_edge.x == pytest.approx(line.x, abs=1e-6)
 
 
 def test_contradictions_are_infeasible():

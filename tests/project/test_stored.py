@@ -49,6 +49,13 @@ def test_approximations_of_format_2_keep_their_error(second, name, f, interval, 
         errors = (values - f(t)) / (f(t) if relative else 1)
         assert abs(errors).max() == pytest.approx(result.fun, rel=1e-3)
     assert dict(pickle.loads(pickle.dumps(result))).keys() == dict(result).keys()
+    names = {}
+    exec(result.to_code("python"), names)
+    assert names["approximation"](t) == pytest.approx(result(t), rel=1e-13)
+    assert abs(result.numerator(result.zeros)).max() < 1e-9
+    assert len(result.poles) == len(result.residues) == result.denominator.degree()
+    if "rational" not in name:
+        assert np.polyval(result.coefficients[::-1], t) == pytest.approx(result(t), abs=1e-12)
 
 
 def test_filters_of_format_2_keep_their_error(second):
@@ -57,6 +64,9 @@ def test_filters_of_format_2_keep_their_error(second):
     assert abs(gains[:801] - 1).max() == pytest.approx(result.fun, rel=1e-3)
     assert 10 * gains[1200:].max() == pytest.approx(result.fun, rel=1e-3)
     assert (result.fs, dict(second["hilbert"])["success"]) == (24000, True)
+    assert result.band_errors == pytest.approx([result.fun, result.fun / 10], rel=1e-3)
+    assert result.attenuation_db[1] == pytest.approx(-20 * np.log10(result.fun / 10), rel=1e-4)
+    assert second["hilbert"].band_errors == pytest.approx([second["hilbert"].fun], rel=1e-3)
 
 
 @pytest.mark.parametrize(

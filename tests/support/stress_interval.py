@@ -12,6 +12,7 @@ import time
 import warnings
 from collections import Counter
 
+import mpmath as mp
 import numpy as np
 from scipy.optimize import linprog
 from scipy.special import erf
@@ -134,6 +135,38 @@ def smooth(rng):
     return approximation(f, (-2, 2), (m, n), m + n + 2, [0.3], **keywords)
 
 
+def several_intervals(rng):
+    intervals = np.sort(rng.uniform(-2, 2, 2 * rng.integers(2, 5))).reshape(-1, 2)
+    m, n = rng.integers(2, 9), rng.integers(7)
+    pole, rate = intervals.ravel()[1:3].mean(), rng.uniform(1, 4)
+    kinds = np.sign, abs, lambda d: np.exp(rate * d) / d, lambda d: np.log(abs(d))
+    kind = kinds[rng.integers(len(kinds))]
+    # A degenerate answer has fewer peaks, so the bound is judged by the lower types instead.
+    result = approximate(lambda t: kind(t - pole), intervals, (m, n))
+    for lower in {(m - 1, n), (m, max(n - 1, 0))}:
+        rival = approximate(lambda t: kind(t - pole), intervals, lower)
+        if result.lower_bound > (1 + SLACK) * rival.fun + 1e-13:
+            return "false bound"
+    t = fine(intervals)
+    return judged(result, result(t) - kind(t - pole), None, 32 * EPS * abs(kind(t - pole)).max())
+
+
+def kernels(rng):
+    f = [mp.sin, mp.tan, mp.atan, mp.expm1, mp.log1p, mp.erf, mp.asinh][rng.integers(7)]
+    dtype, most = [("f2", 4), ("f4", 9), ("f8", 17)][rng.integers(3)]
+    low, high = rng.choice([0, -0.3]), rng.uniform(0.3, 0.9)
+    fixed = {1: 1} if f is not mp.erf and rng.integers(2) else {}
+    degree = rng.integers(most // 2, most + 1)
+    result = approximate(f, (low, high), degree, fixed=fixed, dtype=dtype, relative=True)
+    with mp.workdps(50):
+        c = [mp.mpf(float(value)) for value in result.coefficients]
+        t = low + (high - low) * np.sin(np.linspace(1e-6, np.pi / 2, 1000)) ** 2
+        top = max(abs(sum(v * x**k for k, v in enumerate(c)) / f(x) - 1) for x in map(mp.mpf, t))
+    if abs(top / result.fun - 1) > SLACK:
+        return "false fun"
+    return "solved" if result.success else "failed"
+
+
 def amplitude(taps, f, is_sine):
     turns = 2 * np.pi * f
     response = np.polyval(taps[::-1], np.exp(-1j * turns)) * np.exp(0.5j * (len(taps) - 1) * turns)
@@ -214,7 +247,39 @@ def capped_filters(rng):
     return outcome
 
 
-FAMILIES = [near_a_zero, at_a_zero, branch_points, parity, smooth, filters, capped_filters]
+def shortest_filters(rng):
+    is_sine = bool(rng.integers(2))
+    edges, gains, _ = random_bands(rng, rng.integers(20, 300), rng.integers(2, 5), is_sine)
+    edges[0, 0] = max(edges[0, 0], 0.005 * is_sine)
+    limits, kind = 10 ** -rng.uniform(1, 5, len(edges)), "hilbert" if is_sine else "bandpass"
+    result = fir(None, edges, gains.ravel(), max_error=limits, type=kind)
+    if not result.success:
+        return "failed"
+
+    def excess(taps):
+        f, d, w = on_bands(edges, gains, 1 / limits, 120 * len(taps))
+        return abs(w * (amplitude(taps, f, is_sine) - d)).max()
+
+    for numtaps in range(2, len(result.x))[-4:]:
+        if numtaps % 2 == is_sine and edges[-1, 1] > 0.4999 and gains[-1, 1]:
+            continue  # it has no gain at 0.5
+        if excess(fir(numtaps, edges, gains.ravel(), weight=1 / limits, type=kind).x) < 1 - SLACK:
+            return "false success"
+    return "solved" if excess(result.x) <= 1 + 1e-6 else "false success"
+
+
+FAMILIES = [
+    near_a_zero,
+    at_a_zero,
+    branch_points,
+    parity,
+    smooth,
+    several_intervals,
+    kernels,
+    filters,
+    capped_filters,
+    shortest_filters,
+]
 
 
 def main(problems="100", *names):

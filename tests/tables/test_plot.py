@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from matplotlib import pyplot
 
-from pyspona import chebyshev, plot, problems, tables
+from pyspona import approximate, chebyshev, fir, plot, problems, tables
 from pyspona._cli import main
 
 
@@ -36,6 +36,28 @@ def test_error_curve_does_not_join_unrelated_functions():
     assert np.isnan(plot.error_curve(two_curves, t).lines[0].get_xdata()).nonzero()[0].tolist() == [
         30
     ]
+
+
+@pytest.mark.parametrize(
+    ("f", "interval", "scale", "label"),
+    [
+        (np.exp, (0, 1), "linear", "x"),
+        (np.sqrt, (0, 1), "symlog", "x"),
+        (np.log, (1e-8, 1), "log", "x"),
+        (lambda t: np.sqrt(1 - t), (0, 1), "symlog", "|x - 1|"),
+    ],
+)
+def test_error_curve_spreads_out_points_that_crowd(f, interval, scale, label):
+    ax = plot.error_curve(approximate(f, interval, (4, 4)))
+    assert (ax.get_xscale(), ax.get_xlabel()) == (scale, label)
+
+
+def test_response_magnifies_the_ripple():
+    result = fir(41, [0, 0.2, 0.25, 0.5], [1, 0])
+    ripple = plot.response(result).figure.axes[1].lines[0].get_ydata()
+    expected = 20 * np.log10([1 - result.fun, 1 + result.fun])
+    assert (np.nanmin(ripple), np.nanmax(ripple)) == pytest.approx(expected, rel=1e-3)
+    assert plot.error_curve(result).get_xlabel() == "frequency"
 
 
 def test_counts_put_the_paper_on_the_x_axis():
