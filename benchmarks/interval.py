@@ -21,6 +21,7 @@ FUNCTIONS = {
     "log1p, type (3, 3)": (np.log1p, (0, 1), (3, 3)),
     "sqrt, type (6, 6)": (np.sqrt, (0, 1), (6, 6)),
     "sqrt, type (10, 10)": (np.sqrt, (0, 1), (10, 10)),
+    "sqrt, type (20, 20)": (np.sqrt, (0, 1), (20, 20)),
 }
 FILTERS = {101: 0.04, 301: 0.01, 1001: 0.004, 2001: 0.0035}  #: taps, and the transition from 0.2
 
@@ -36,7 +37,7 @@ def entry(run: Callable[[], Any], error: Callable[[Any], float]) -> str:
 
 def approximation(name: str) -> list[str]:
     f, (low, high), degree = FUNCTIONS[name]
-    t = low + (high - low) * np.r_[np.linspace(0, 1, 100_001), np.geomspace(1e-16, 1e-3, 10_000)]
+    t = low + (high - low) * np.r_[np.linspace(0, 1, 100_001), np.geomspace(1e-24, 1e-3, 10_000)]
     solvers = pyspona.approximate, baryrat.brasil
     return [name] + [
         entry(lambda s=s: s(f, (low, high), degree), lambda r: abs(r(t) - f(t)).max())

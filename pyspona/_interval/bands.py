@@ -72,7 +72,7 @@ class Bands:
         # Where two bands touch, the second starts at the next number.
         for i in range(2, len(given), 2):
             self.edges[i:] = np.maximum(self.edges[i:], np.nextafter(self.edges[i - 1], 1))
-        self._is_slope = is_slope
+        self.is_slope = is_slope
         if is_slope:
             self.edges = np.maximum(self.edges, _NEAR_ZERO)
         rows = self.given / fs
@@ -96,7 +96,7 @@ class Bands:
     @property
     def has_even_weights(self) -> bool:
         """Whether the weight is sure to be constant in each band."""
-        varies = self._is_relative | (self._is_per_gain & self._is_slope)
+        varies = self._is_relative | (self._is_per_gain & self.is_slope)
         return self.is_smooth and not (
             varies.any()
             or np.ptp(self._weight.ends, axis=1).any()
@@ -144,7 +144,7 @@ class Bands:
         gains, weights = self._desired(f, band), self._weight(f, band)
         if self._weight.functions and (weights < 0).any():
             raise ValueError("weight must not be negative")
-        if self._is_slope:
+        if self.is_slope:
             gains = np.where(self._desired.is_by_edge[band], gains, gains * f)
             weights = np.where(self._is_relative[band], weights / f, weights)
         if self._is_per_gain.any():

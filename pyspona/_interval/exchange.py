@@ -126,6 +126,10 @@ class Problem(ABC):
         assert best is not None
         return best
 
+    def bound(self, best: Survey) -> float:
+        """The lower bound to report. Errors that are all rounding alternate, but prove nothing."""
+        return min(best.lower_bound, best.top) if best.lower_bound > self.rounding / 16 else 0.0
+
     def verdict(self, best: Survey) -> tuple[str, Status]:
         if best.candidate.status is Status.INFEASIBLE:
             return "Infeasible: the constraints contradict one another.", Status.INFEASIBLE

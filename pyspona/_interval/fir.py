@@ -132,8 +132,9 @@ def _overshoot(taps: Array, bands: Bands) -> str:
     f = np.r_[np.fft.rfftfreq(length), bands.edges]
     at_edges = np.exp(-2j * np.pi * bands.edges[:, None] * np.arange(len(taps))) @ taps
     gains = abs(np.r_[np.fft.rfft(taps, length), at_edges])
-    peak = gains.argmax()
-    if gains[peak] <= _OVERSHOOT * gains[bands.contain(f)].max():
+    peak, inside = gains.argmax(), np.where(bands.contain(f), gains, 0).argmax()
+    rise = max(f[peak] / f[inside], 1) if bands.is_slope and f[inside] else 1  # it may go on rising
+    if gains[peak] <= _OVERSHOOT * rise * gains[inside]:
         return ""
     return (
         f"The gain overshoots to {20 * np.log10(gains[peak]):.1f} dB at frequency "

@@ -13,7 +13,7 @@ from .._input.limits import check_problem
 from .._status import Status
 from .approximation import Approximation
 from .digits import arithmetic, to_decimal
-from .exchange import PROVED, Survey
+from .exchange import PROVED, Problem, Survey
 from .forms import Quotient
 from .least import excess_of, least_possible
 from .polynomial import NoSuchPolynomial, polynomial_problem
@@ -64,7 +64,7 @@ class Request:
             quotient, best, rational = best_rational(target, m - shared, n)
             with np.errstate(all="ignore"):
                 ratio = quotient.as_ratio(target.grid)
-            result = self._result(rational.verdict(best), best, rational.rounds, quotient, ratio)
+            result = self._result(rational.verdict(best), best, rational, quotient, ratio)
             result.x = np.r_[result.numerator.coef, result.denominator.coef]
             return result
         powers = np.arange(m + 1) if self.powers is None else self.powers[self.powers <= m]
@@ -82,7 +82,7 @@ class Request:
                 else quotient.in_monomials(powers, target.edges)
             )
         series = numerator, numerator**0
-        return self._result(problem.verdict(best), best, problem.rounds, quotient, series)
+        return self._result(problem.verdict(best), best, problem, quotient, series)
 
     def within(self, limit: float, m: int | None, n: int | None) -> Approximation:
         """Each None is replaced by the least degree with which the error is within the limit."""
@@ -178,7 +178,8 @@ class Request:
         if self.powers is None and not self.fixed and dtype is None:
             numerator = quotient.in_chebyshev(m, target.edges)
         series = numerator, numerator**0
-        return self._result((message, status), best, refinement.rounds, quotient, series, exact)
+        problem.rounds = refinement.rounds
+        return self._result((message, status), best, problem, quotient, series, exact)
 
     def _is_blurred(self, error: float) -> bool:
         """Whether the rounding of doubles hides the gap that success allows."""
@@ -193,7 +194,7 @@ class Request:
         self,
         verdict: tuple[str, Status],
         best: Survey,
-        rounds: int,
+        problem: Problem,
         quotient: Quotient,
         series: tuple[Chebyshev | Polynomial, Chebyshev | Polynomial],
         exact: NDArray[Any] | None = None,
@@ -217,10 +218,9 @@ class Request:
                 f" In double precision numerator / denominator has an error of {lost:.2g}: call "
                 "the result instead."
             )
-        bound = min(best.lower_bound, best.top)
         return Approximation(
-            message, status, best.top, np.asarray(numerator.coef), bound, best.points,
-            rounds, (t, errors * np.sign(values) if target.is_relative else errors), numerator,
-            denominator, target.f.calls, quotient.stored(), target.edges, target.measure, scales,
-            exact,
+            message, status, best.top, np.asarray(numerator.coef), problem.bound(best), best.points,
+            problem.rounds, (t, errors * np.sign(values) if target.is_relative else errors),
+            numerator, denominator, target.f.calls, quotient.stored(), target.edges, target.measure,
+            scales, exact,
         )  # fmt: skip

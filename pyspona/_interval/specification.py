@@ -69,7 +69,7 @@ class Specification:
         inside, c = bands.contain(f), best.candidate.form
         top = float(abs(errors[inside]).max())
         return FilterResult(
-            message, status, top, phase.taps(c), min(best.lower_bound, top), bands.fs * best.points,
+            message, status, top, phase.taps(c), min(problem.bound(best), top), bands.fs * best.points,
             problem.rounds, (bands.fs * f[inside], errors[inside]), bands.given, bands.fs,
             *band_figures(phase, c, bands, f[inside]),
         )  # fmt: skip

@@ -63,7 +63,7 @@ def test_the_code_has_the_stated_error(case, evaluate, tmp_path):
     t = result.points[f(result.points) != 0].astype(precision).astype(float)
     code = result.to_code(evaluate.__name__[3:], name="p")  # the name of one of its variables
     errors = (evaluate(code, ctype, t, tmp_path) - f(t)) / (f(t) if "relative" in keywords else 1)
-    assert abs(errors).max() == pytest.approx(result.fun, 1e-3, 2 * np.finfo(precision).eps)
+    assert abs(errors).max() == pytest.approx(result.fun, 1e-3, 2 * float(np.finfo(precision).eps))
     assert f"{result.fun:.4e}" in code
 
 

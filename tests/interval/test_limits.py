@@ -39,7 +39,7 @@ def test_decibels_are_met_printed_and_beyond_any_shorter_filter_of_remez():
         (LOW_PASS, [1, 0], {"max_error": 0.4}),
         (LOW_PASS, [1, 0], {"max_error": 1e-3, "exact": {0: 1, 0.3: 0}}),
         ([0, 0.1, 0.13, 0.2, 0.3, 0.5], [0, 1, 0], {"max_error": 0.02, "transition_cap": 1.02}),
-        ([0.02, 0.48], [1], {"max_error": 1e-3, "type": "hilbert"}),
+        ([0.02, 0.49], [1], {"max_error": 1e-3, "type": "hilbert"}),
         ([0, 0.4], [1], {"ripple_db": 0.01, "type": "differentiator"}),
     ],
 )
@@ -50,6 +50,11 @@ def test_no_shorter_length_meets_the_limits(bands, desired, keywords):
     for numtaps in range(2, len(result.x))[-6:]:
         if numtaps % 2 or desired != [0, 1]:
             assert fir(numtaps, bands, desired, **keywords).status is Status.INFEASIBLE
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_differentiator_that_goes_on_rising_is_no_overshoot():
+    assert "overshoots" not in fir(12, [0, 0.4], [1], type="differentiator").message
 
 
 def test_band_errors_are_unweighted_and_ripple_follows_a_sloping_gain():
