@@ -60,7 +60,8 @@ def in_python(code, ctype, t, folder):
 def test_the_code_has_the_stated_error(case, evaluate, tmp_path):
     f, _, _, keywords, ctype = CASES[case]
     result, precision = solved(case), np.float32 if ctype == "float" else float
-    t = result.points[f(result.points) != 0].astype(precision).astype(float)
+    t = np.r_[result.points, result.curve[0][abs(result.curve[1]).argmax()]]
+    t = t[abs(f(t)) > 1e-30].astype(precision).astype(float)
     code = result.to_code(evaluate.__name__[3:], name="p")  # the name of one of its variables
     errors = (evaluate(code, ctype, t, tmp_path) - f(t)) / (f(t) if "relative" in keywords else 1)
     assert abs(errors).max() == pytest.approx(result.fun, 1e-3, 2 * float(np.finfo(precision).eps))

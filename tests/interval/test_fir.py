@@ -3,7 +3,7 @@ import pytest
 from alternation import assert_best
 from scipy.signal import freqz, remez
 
-from pyspona import LinearConstraint, Status, chebyshev, fir, plot
+from pyspona import LinearConstraint, Status, approximate, chebyshev, fir, plot
 
 pytestmark = pytest.mark.filterwarnings("ignore:The gain overshoots")
 
@@ -95,10 +95,12 @@ def test_a_cap_holds_where_the_ends_are_free():
 
 def test_directions_that_rounding_hides_prove_no_bound():
     """The wide free ranges make the basis singular to rounding. The linear program drops those
-    directions, so its level is above what a filter can reach."""
-    for numtaps in range(41, 91, 8):
-        result = fir(numtaps, [0.1, 0.15, 0.2, 0.25], [1, 0])
-        assert (result.status, result.lower_bound) == (Status.STALLED, 0)
+    directions, so its level is above the error of the best polynomial in cos 2 pi f."""
+    bands = np.array([0.1, 0.15, 0.2, 0.25])
+    intervals = np.cos(2 * np.pi * bands)[::-1].reshape(2, 2)
+    for degree in range(20, 45, 4):
+        least = approximate(lambda x: 1.0 * (x > 0.4), intervals, degree).fun
+        assert fir(2 * degree + 1, bands, [1, 0]).lower_bound <= 1.001 * least
 
 
 def test_an_overshoot_is_warned_of():
