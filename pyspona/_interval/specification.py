@@ -117,12 +117,13 @@ class Specification:
                 found[numtaps] = self.within_limits(numtaps)
             return found[numtaps]
 
-        opening = trial(first - (first - lengths[0]) % 2)
-        if opening.message == _CANCELLED and self._is_free:  # no bound would steer the search
-            return opening
+        openings = {start: trial(first - (first - start) % 2) for start in lengths}
+        if self._is_free and all(result.message == _CANCELLED for result in openings.values()):
+            return openings[lengths[0]]  # no bound would steer the search
         possible = []
         at_zero = np.log(max(abs(np.multiply(*self.bands.at(self.bands.samples))).max(), 1))
-        for start in lengths:
+        # A band that ends near a null can make one parity hopeless, so the better goes first.
+        for start in sorted(lengths, key=lambda start: openings[start].fun):
 
             def excess(k: int, start: int = start) -> float:
                 result = trial(start + 2 * k)
