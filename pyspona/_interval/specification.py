@@ -22,6 +22,9 @@ _MOST_TAPS = 32768
 _MOST_UNFORESEEN, _MOST_CONSTRAINED, _CONSTRAINTS_COST = 4096, 128, 3
 _FIRST_TAPS = 16
 _MORE_LENGTHS = 2  #: so many are tried after the least that is not ruled out
+#: Taps of so many times the largest desired gain grow exponentially with the length, and soon
+#: cancel beyond double precision. So the search ends at so many times the length that has them.
+_WILD, _PAST_WILD = 1e3, 1.25
 _FINE_PRECISION = 1e-9  #: of a design whose error and bound lie on both sides of the limit
 _LEAST_LIMIT = 16 * np.finfo(float).eps  #: relative to the largest gain
 
@@ -68,8 +71,9 @@ class Specification:
         f, errors = error_curve(best.curve, best.peaks, best.errors)
         inside, c = bands.contain(f), best.candidate.form
         top = float(abs(errors[inside]).max())
+        bound = min(problem.bound(best), top)
         return FilterResult(
-            message, status, top, phase.taps(c), min(problem.bound(best), top), bands.fs * best.points,
+            message, status, top, phase.taps(c), bound, bands.fs * best.points,
             problem.rounds, (bands.fs * f[inside], errors[inside]), bands.given, bands.fs,
             *band_figures(phase, c, bands, f[inside]),
         )  # fmt: skip
@@ -126,6 +130,8 @@ class Specification:
         for start in sorted(lengths, key=lambda start: openings[start].fun):
 
             def excess(k: int, start: int = start) -> float:
+                if start + 2 * k > _PAST_WILD * min(map(self._wild_length, found.values())):
+                    return np.inf
                 result = trial(start + 2 * k)
                 if result.status is Status.INFEASIBLE and result.lower_bound <= 1:
                     return np.inf  # too few taps for the constraints
@@ -141,6 +147,12 @@ class Specification:
                     first = most = start + 2 * k - 1
                     break
         best = min(found.values(), key=lambda r: (0, len(r.x)) if self._meets(r) else (1, r.fun))
+        if not self._meets(best) and self._wild_length(best) < np.inf:
+            message = (
+                f"Stalled: {len(best.x)} taps leave {best.fun:.4g} times the allowed error, "
+                "and already have a huge gain outside the bands. Set transition_cap."
+            )
+            return replace(best, message=message, status=Status.STALLED)
         if not self._meets(best):
             best.message += " The search for a length ends there."
         elif len(best.x) == min(possible):
@@ -149,6 +161,12 @@ class Specification:
         else:
             best.message += f" Rounding hides whether a length from {min(possible)} up would do."
         return best
+
+    def _wild_length(self, result: FilterResult) -> float:
+        """Its length, if it misses the limits although its gain outside the bands is huge."""
+        largest = abs(self.bands.at(self.bands.samples)[0]).max()
+        is_wild = self._is_free and result.fun > 1 and abs(result.x).max() > _WILD * largest
+        return len(result.x) if is_wild else np.inf
 
     def _meets(self, result: FilterResult) -> bool:
         """Only a success is sure to obey the constraints."""

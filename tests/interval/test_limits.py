@@ -71,6 +71,10 @@ def test_band_errors_are_unweighted_and_ripple_follows_a_sloping_gain():
         ({"max_error": 1e-17}, "below the rounding"),
         ({"bands": [0, 0.2, 0.2, 0.5]}, "must jump at 0.2"),
         ({"bands": [0, 0.2, 0.200001, 0.5]}, "need about"),
+        (
+            {"bands": [0, 0.2, 0.35, 0.5], "desired": [1, 2, 0, 0], "max_error": [1e-5, 0.1]},
+            "Set transition_cap",
+        ),
         ({"exact": {0: 1.1}}, "outside the limit"),
         ({"transition_cap": 0.5}, "transition_cap is below"),
         ({"transition_cap": 1, "exact": {0.22: 2}}, "contradict"),
