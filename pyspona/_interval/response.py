@@ -5,6 +5,9 @@ import numpy as np
 from .._extension import kernels
 from .._input.arrays import Array
 
+_MISSED = 10  #: a residual of so many times its aim is worth an O(n³) solve,
+_LOST = 1e-11  #: unless the level is below this share of the gains, and so near their rounding
+
 
 class LinearPhase:
     """A(f) is the sum of c_k cos 2 pi (k + offset) f, or of sines if the taps are antisymmetric.
@@ -37,7 +40,16 @@ class LinearPhase:
         """c and the level of its error on a reference, and how far the errors are from that level.
         The aim for that is this share of the level."""
         c, level, residual = kernels.levelled_filter(*self._waves, f, gains, weights, share)
-        return c, level, residual
+        if residual <= _MISSED * share * level or level < _LOST * abs(weights * gains).max():
+            return c, level, residual
+        # A huge gain between the bands defeats the barycentric formula, but not elimination.
+        signs = (-1.0) ** np.arange(len(f))
+        try:
+            x = np.linalg.solve(np.column_stack([self.basis(f), signs / weights]), gains)
+        except np.linalg.LinAlgError:
+            return c, level, residual
+        misses = abs(weights * (self.amplitude(x[:-1], f) - gains) + x[-1] * signs).max()
+        return (x[:-1], abs(x[-1]), float(misses)) if misses < residual else (c, level, residual)
 
     def leja_points(self, f: Array, weights: Array) -> Array:
         """A first reference among f."""

@@ -79,6 +79,10 @@ def test_hard_filters():
     proved(1001, [0, 0.24, 0.25, 0.5], [1, 0], [1, 10])
 
 
+def test_a_huge_gain_between_the_bands_does_not_spoil_the_proof():
+    proved(659, [0, 0.292, 0.298, 0.393, 0.4, 0.49], [1, 0, 1], [3000, 9000, 12])
+
+
 def test_far_more_taps_than_the_bands_need_give_an_error_of_rounding():
     result, f = fir(1001, [0, 0.2, 0.25, 0.5], [1, 0]), np.linspace(0, 0.5, 5001)
     assert result.success
