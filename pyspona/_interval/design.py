@@ -62,7 +62,7 @@ class FilterProblem(LinearProblem):
     def first_points(self) -> Array:
         return self.grid
 
-    def solve(self, points: Array, best: Survey | None) -> Candidate:
+    def solve(self, points: Array, best: Survey | None) -> Candidate | None:
         region, fitted = None, points
         if not self._is_free:
             inside = self._bands.contain(points)

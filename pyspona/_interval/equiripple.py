@@ -27,6 +27,7 @@ _CLIMBS = 2  #: to the summit of a parabola, in a survey; each squares the error
 class EquirippleProblem(FilterProblem):
     def __init__(self, phase: LinearPhase, bands: Bands) -> None:
         super().__init__(phase, bands, (np.empty(0), np.empty(0)), None)
+        self._is_blurred = False
 
     def run(self) -> Survey:
         reference, _, top = self._rough_rounds(self.rounding)
@@ -97,14 +98,17 @@ class EquirippleProblem(FilterProblem):
                 break
         return found and self.survey(self.candidate(found[0], found[1], 0.0))
 
-    def solve(self, points: Array, best: Survey | None) -> Candidate:
+    def solve(self, points: Array, best: Survey | None) -> Candidate | None:
         if len(points) == self.alternations:
             c, level, residual = self._phase.levelled(
                 points, *self._bands.at(points), _FINE_RESIDUAL
             )
-            if residual <= self.precision * level + self.rounding:
+            is_level = residual <= self.precision * level + self.rounding
+            self._is_blurred = not is_level and residual <= _ROUGH_GAP * level
+            if is_level or self._is_blurred:
                 return self.candidate(c, points, max(level - residual, 0.0))
-        return super().solve(points, best)
+        # The rounding of huge taps would blur the linear program's answer just as much.
+        return None if self._is_blurred else super().solve(points, best)
 
     def survey(self, candidate: Candidate) -> Survey:
         if not self._bands.is_smooth:
