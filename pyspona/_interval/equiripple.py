@@ -21,6 +21,9 @@ _MOST_ROUGH_ROUNDS = 100
 _ROUGH_RESIDUAL, _FINE_RESIDUAL = 1e-3, 1e-7  #: of a levelled solution, relative to its level
 #: If a shorter filter comes within this factor of rounding, one so many times as long reaches it.
 _NEAR_ROUNDING, _LONGER = 1e5, 1.6
+#: Where the taps cancel, the linear program gains a little but proves nothing. With more terms than
+#: this it would take minutes, and the longest filter that can be levelled is returned instead.
+_MOST_PIVOTED = 200
 _CLIMBS = 2  #: to the summit of a parabola, in a survey; each squares the error of the place
 
 
@@ -40,6 +43,9 @@ class EquirippleProblem(FilterProblem):
             fitted = self._least_squares(int(_LONGER * len(shorter.candidate.knots)) + 1)
             if self.is_within(fitted, 0.0):
                 return fitted
+        cancels = shorter is not None and shorter.candidate.rounding > self.rounding
+        if shorter is not None and cancels and self._phase.terms > _MOST_PIVOTED:
+            return shorter
         return self.exchange(self.first_points(), shorter)
 
     def _least_squares(self, terms: int) -> Survey:
