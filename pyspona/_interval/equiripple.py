@@ -110,7 +110,8 @@ class EquirippleProblem(FilterProblem):
                 points, *self._bands.at(points), _FINE_RESIDUAL
             )
             is_level = residual <= self.precision * level + self.rounding
-            self._is_blurred = not is_level and residual <= _ROUGH_GAP * level
+            borne = level if self._phase.terms > _MOST_PIVOTED else _ROUGH_GAP * level
+            self._is_blurred = not is_level and residual <= borne
             if is_level or self._is_blurred:
                 return self.candidate(c, points, max(level - residual, 0.0))
         # The rounding of huge taps would blur the linear program's answer just as much.
