@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._fitting.chebyshev import solve_rows
-from .._input.arrays import Array
+from .._input.arrays import Array, Indices
 from .._input.constraints import Region, read_region
 from .._status import Status
 from .peaks import Curve, alternation, find_peaks, subdivide
@@ -61,6 +61,9 @@ class Problem(ABC):
     @abstractmethod
     def next_points(self, points: Array, latest: Survey, best: Survey) -> Array: ...
 
+    def is_better(self, latest: Survey, best: Survey) -> bool:
+        return latest.top < best.top
+
     def is_within(self, best: Survey, share: float) -> bool:
         return best.top - best.lower_bound <= share * best.top + self.rounding
 
@@ -76,7 +79,7 @@ class Problem(ABC):
         is_distinct[t.searchsorted(self.edges)] = True
         t, e = t[is_distinct], e[is_distinct]
         tolerance = self.precision * abs(e).max() + rounding
-        most = 4 * max(len(knots), self.alternations) + 100
+        most = 4 * max(len(knots), self.alternations) + len(self.grid) // 4
         peaks, errors = find_peaks(candidate.error, t, e, self.edges, tolerance, most)
         top = float(abs(errors).max())
         found = Survey(candidate, (t, e), peaks, errors, top, candidate.knots, 0.0)
@@ -84,17 +87,22 @@ class Problem(ABC):
             self.prove(found, self.alternations)
         return found
 
-    @staticmethod
-    def prove(survey: Survey, alternations: int) -> None:
+    def haar_order(self, t: Array) -> tuple[Indices, Array]:
+        """The order of these ascending points, and signs for their errors in that order, with
+        which the basis obeys Haar's condition."""
+        return np.arange(len(t)), np.ones(len(t))
+
+    def prove(self, survey: Survey, alternations: int) -> None:
         """Raise the lower bound by de la Vallée Poussin's theorem, if it applies."""
-        chosen = alternation(survey.errors, alternations)
+        order, signs = self.haar_order(survey.peaks)
+        chosen = np.sort(order[alternation(signs * survey.errors[order], alternations)])
         if len(chosen) == alternations:
             survey.points = survey.peaks[chosen]
             survey.lower_bound = float(abs(survey.errors[chosen]).min())
 
     def exchange(self, points: Array, best: Survey | None = None) -> Survey:
         idle, level = 0, 0.0
-        for _ in range(self.most_rounds):
+        for done in range(self.most_rounds):
             self.rounds += 1
             candidate = self.solve(points, best)
             if candidate is None:
@@ -102,7 +110,7 @@ class Problem(ABC):
             latest = self.survey(candidate)
             if candidate.status is Status.INFEASIBLE:
                 return latest
-            is_better = best is None or latest.top < best.top
+            is_better = best is None or self.is_better(latest, best)
             idle = 0 if is_better or candidate.level > level + self.rounding else idle + 1
             level = max(level, candidate.level)
             if best is None or is_better:
@@ -112,15 +120,21 @@ class Problem(ABC):
             blur = candidate.rounding / max(latest.top, self.rounding, np.finfo(float).tiny)
             if self.is_within(best, self.precision + min(blur, PROVED / 2)) or idle > _PATIENCE:
                 break
-            if blur > _BLURRED and self.rounds > _PATIENCE:
+            if blur > _BLURRED and done >= _PATIENCE:
                 break
             points = self.next_points(points, latest, best)
         assert best is not None
         return best
 
+    def bound(self, best: Survey) -> float:
+        """The lower bound to report. Errors that are all rounding alternate, but prove nothing."""
+        return min(best.lower_bound, best.top) if best.lower_bound > self.rounding / 16 else 0.0
+
     def verdict(self, best: Survey) -> tuple[str, Status]:
         if best.candidate.status is Status.INFEASIBLE:
             return "Infeasible: the constraints contradict one another.", Status.INFEASIBLE
+        if best.lower_bound > (1 + PROVED) * best.top + self.rounding + best.candidate.rounding:
+            return "Stalled: the target is noisy, so its error has no bound.", Status.STALLED
         if best.lower_bound >= (1 - PROVED) * best.top:
             return "Converged: the error is within 0.1% of its lower bound.", Status.CONVERGED
         if self.is_within(best, PROVED):
@@ -137,6 +151,7 @@ class LinearProblem(Problem):
     """The approximation is linear in its coefficients, so each solve is a `chebyshev`."""
 
     is_level_bound = True
+    radius = np.inf  #: no coefficients that are worth having are longer than this
     _is_pooling = False
 
     def solve_on(
@@ -147,9 +162,14 @@ class LinearProblem(Problem):
         found, dropped = solve_rows(rows, -targets, region, None)
         support = found.multipliers.nonzero()[0]
         knots = points[support] if len(support) > rows.shape[1] else points
-        # If directions were dropped, the level only holds for the others.
-        is_bound = found.success and not dropped and len(support) > 0
+        # If directions were dropped, the level only holds for the others. What a step along them
+        # can gain is at most its length times the slope of the Lagrangian.
+        is_bound = found.success and len(support) > 0 and (not dropped or self.radius < np.inf)
         level = float(abs(found.values[support]).min()) if is_bound else 0.0
+        if is_bound and self.radius < np.inf:
+            slope = found.multipliers @ rows + found.constraint_multipliers @ region.A
+            reach = self.radius + np.linalg.norm(found.x)
+            level = max(level - float(reach * np.linalg.norm(slope)), 0.0)
         return found.x, knots, level, found.status
 
     def next_points(self, points: Array, latest: Survey, best: Survey) -> Array:
@@ -158,10 +178,18 @@ class LinearProblem(Problem):
         alternates = len(latest.points) == self.alternations and latest.lower_bound > 0
         if alternates and latest is best and not self._is_pooling:
             return latest.points
+        # An error that is all rounding has peaks in proportion to the points, which would then
+        # multiply each round. So only the highest are added.
+        first = self.first_points()
         if not self._is_pooling:
-            points = np.concatenate([points, self.first_points(), best.peaks])
+            points = np.concatenate([points, first, _highest(best, 0.0, len(first) // 2)])
         self._is_pooling = True
-        return np.union1d(points, latest.peaks[abs(latest.errors) > latest.candidate.level])
+        return np.union1d(points, _highest(latest, latest.candidate.level, len(first) // 2))
 
     @abstractmethod
     def first_points(self) -> Array: ...
+
+
+def _highest(survey: Survey, level: float, most: int) -> Array:
+    order = np.argsort(-abs(survey.errors))[:most]
+    return np.asarray(survey.peaks[order[abs(survey.errors[order]) > level]])
