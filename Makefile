@@ -56,6 +56,7 @@ trust: $(BUILT) $(VENV)/has-test
 	$(VENV)/bin/python tests/support/stress_verdict.py
 	$(VENV)/bin/python tests/support/stress_constraints.py
 	$(VENV)/bin/python tests/support/stress_sparse.py
+	$(VENV)/bin/python tests/support/stress_interval.py
 
 stress: $(BUILT)
 	$(VENV)/bin/python tests/support/stress_qp.py
@@ -67,6 +68,7 @@ bench: $(BUILT) $(VENV)/has-bench
 	$(VENV)/bin/python benchmarks/control.py
 	$(VENV)/bin/python benchmarks/interval.py
 	$(VENV)/bin/python benchmarks/sparse.py
+	$(VENV)/bin/python benchmarks/wide.py
 	$(VENV)/bin/python benchmarks/fortran.py
 
 wheel: $(VENV)/has-wheel

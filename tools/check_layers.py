@@ -8,7 +8,7 @@ from pathlib import Path
 
 FORTRAN = (
     "core", "linalg", "dual", "semidefinite", "qp", "problem", "sampling", "verdict", "search",
-    "fitting", "pomx", "auto", "api", "bindings",
+    "fitting", "pomx", "auto", "limited", "api", "bindings",
 )  # fmt: skip
 PYTHON = (
     "_extension", "_pickles", "_status", "_input", "_results", "_parallel", "_qp", "_problem",
@@ -16,7 +16,7 @@ PYTHON = (
     "plot", "__init__", "_cli", "__main__",
 )  # fmt: skip
 #: Rival methods share only what comes before both.
-APART = {("auto", "pomx"), ("_interior", "_dense")}
+APART = {("auto", "pomx"), ("limited", "pomx"), ("_interior", "_dense")}
 #: From outside, these folders may be used only through one module.
 DOORS = {"verdict": "spona_verdict"}
 

@@ -3,6 +3,7 @@ module spona_methods
   use spona_auto, only: auto_driver
   use spona_controls, only: minimax_controls
   use spona_driver, only: driver
+  use spona_limited, only: limited_driver
   use spona_pomx61, only: lp_driver
   use spona_pomx62, only: horizontal_driver
   use spona_pomx65, only: compact_driver
@@ -12,7 +13,7 @@ module spona_methods
   public :: choose_method
 
   integer, parameter, public :: method_auto = 0, method_pomx61 = 61, method_pomx62 = 62, &
-                                method_pomx65 = 65, method_pomx66 = 66
+                                method_pomx65 = 65, method_pomx66 = 66, method_limited = 1
 
 contains
 
@@ -25,6 +26,8 @@ contains
     select case (number)
     case (method_auto)
       allocate (auto_driver :: method)
+    case (method_limited)
+      allocate (limited_driver :: method)
     case (method_pomx61)
       allocate (lp_driver :: method)
     case (method_pomx62)

@@ -18,7 +18,8 @@ module spona
   use spona_controls, only: minimax_controls
   use spona_kinds, only: infinity, wp
   use spona_loop, only: minimax_loop, minimax_report
-  use spona_methods, only: method_auto, method_pomx61, method_pomx62, method_pomx65, method_pomx66
+  use spona_methods, only: method_auto, method_limited, method_pomx61, method_pomx62, &
+                           method_pomx65, method_pomx66
   use spona_min_norm_path, only: norm_path
   use spona_model, only: differentiable_model, minimax_model, solve_minimax
   use spona_procedures, only: gradients_procedure, minimax, pomx61, pomx62, pomx65, pomx66, &
@@ -35,7 +36,7 @@ module spona
   public :: minimax, pomx61, pomx62, pomx65, pomx66
   public :: wp, infinity, minimax_controls, minimax_report, values_procedure, gradients_procedure
   public :: minimax_model, differentiable_model, solve_minimax
-  public :: method_auto, method_pomx61, method_pomx62, method_pomx65, method_pomx66
+  public :: method_auto, method_limited, method_pomx61, method_pomx62, method_pomx65, method_pomx66
   public :: minimax_loop, finished, values_wanted, gradients_wanted, iteration_done
   public :: solve_qp, minimax_qp, min_norm, min_norm_path, solve_abs_qp, chebyshev
   public :: qp_solution, norm_path

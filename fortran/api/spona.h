@@ -30,6 +30,7 @@ enum spona_status {
 
 enum spona_method {
   SPONA_AUTO = 0,
+  SPONA_LIMITED = 1,
   SPONA_POMX61 = 61,
   SPONA_POMX62 = 62,
   SPONA_POMX65 = 65,

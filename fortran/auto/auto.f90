@@ -11,13 +11,13 @@
 !> F + penalty * violation (merit.f90) by a share of the predicted fall, and a full step may rise to
 !> the worst recent merit (Grippo, Lampariello and Lucidi 1986). docs/methods.md gives the reasons.
 module spona_auto
+  use spona_dense_step, only: dense_step
   use spona_driver, only: accept_trial, ask_for_frame, claim_minimum, driver
   use spona_kinds, only: eps, is_finite, wp
   use spona_lagrangian, only: lagrangian_noise
   use spona_line_search, only: after_not_finite, many_parabolas, one_parabola
   use spona_merit, only: merit_function
   use spona_problem, only: point
-  use spona_scaled_metric, only: update_scaled_metric, weigh_equal_sizes
   use spona_status, only: converged, out_of_memory, stalled
   use spona_trust_step, only: trust_step
   implicit none (type, external)
@@ -46,7 +46,7 @@ module spona_auto
 
   type, extends(driver) :: auto_driver
     private
-    type(trust_step) :: trust
+    class(trust_step), allocatable :: trust
     type(merit_function) :: merit
     real(wp) :: predicted = 0  !< the fall of the merit over the full step
     real(wp) :: noise = 0      !< the least fall of the merit that can be seen
@@ -58,7 +58,7 @@ module spona_auto
     integer :: since_restart = 0
   contains
     procedure :: begin, propose, judge, learn, resume
-    procedure, nopass :: is_published
+    procedure, nopass :: is_published, make_step
   end type auto_driver
 
 contains
@@ -67,11 +67,18 @@ contains
     is_published = .false.
   end function is_published
 
+  subroutine make_step(trust)
+    class(trust_step), allocatable, intent(out) :: trust
+
+    allocate (dense_step :: trust)
+  end subroutine make_step
+
   subroutine begin(self)
     class(auto_driver), intent(inout), target :: self
     integer :: stat
 
     self%precision = self%controls%precision_of(default_tolerance, 0.0_wp)
+    call self%make_step(self%trust)
     call self%trust%start(self%problem, self%watch, stat)
     if (stat /= 0) call self%next%fail(out_of_memory)
   end subroutine begin
@@ -80,7 +87,7 @@ contains
     class(auto_driver), intent(inout), target :: self
     integer :: stat
 
-    call self%trust%start_in_frame(self%problem, self%axes, self%explored, self%watch, stat)
+    call self%trust%restart(self%problem, self%axes, self%explored, self%watch, stat)
     if (stat /= 0) call self%next%fail(out_of_memory)
     call self%merit%forget()
     self%since_restart = 0
@@ -92,8 +99,8 @@ contains
 
     associate (problem => self%problem, now => self%problem%now, trust => self%trust)
       call trust%solve(problem)
-      if (trust%model%status /= converged) then
-        call self%next%fail(trust%model%status)
+      if (trust%status /= converged) then
+        call self%next%fail(trust%status)
         return
       end if
       variation = active_variation(self)
@@ -104,6 +111,7 @@ contains
       ! A large constant in F must not end the search, so the tolerance goes by its variation too.
       enough = self%controls%tolerance(default_tolerance)*min(abs(now%value), self%variation)
       if (now%feasible .and. self%predicted <= enough + 2*self%noise) then
+        if (self%is_limited()) call self%next%try(trust%step(1.0_wp))  ! as a hint for the verdict
         self%next%action = claim_minimum
       else if (self%predicted <= self%noise .or. is_stuck_outside(self)) then
         call self%next%fail(stalled)
@@ -217,11 +225,12 @@ contains
     is_bent = self%alpha >= 1 .and. self%corrections < most_corrections .and. &
               (self%corrections == 0 .or. shortfall < self%shortfall/2)
     if (.not. is_bent) return
-    associate (trust => self%trust, model => self%trust%model)
-      call trust%solve_corrected(self%problem, trial)
-      is_bent = model%status == converged
+    associate (trust => self%trust, problem => self%problem)
+      call trust%solve_for(problem, problem%without_linear_part(trial))
+      is_bent = trust%status == converged
       if (.not. is_bent) return
-      is_bent = trust%relative_length(model%t - trust%s) <= trust%relative_length(trust%s) .and. &
+      is_bent = trust%relative_length(trust%latest - trust%s) <= &
+                trust%relative_length(trust%s) .and. &
                 trust%shortfall() < corrected_shortfall*shortfall
       if (.not. is_bent) return
       call trust%take_correction()
@@ -232,7 +241,7 @@ contains
 
   subroutine learn(self)
     class(auto_driver), intent(inout), target :: self
-    real(wp) :: length, step(self%problem%n)
+    real(wp) :: length
 
     call self%merit%remember()
     associate (trust => self%trust)
@@ -244,13 +253,8 @@ contains
       else if (self%ratio < poor) then
         trust%radius = max(length, trust%radius/10)
       end if
-      step = self%alpha*(trust%scaled_s + self%alpha*trust%scaled_bend)
-      if (self%since_restart == 0 .and. .not. trust%in_frame) then
-        call weigh_equal_sizes(trust%model%metric, step, self%change)
-      end if
-      call update_scaled_metric(trust%model%metric, step, &
-                                trust%model%in_basis(self%change), self%since_restart == 0, &
-                                self%alpha >= 1 .and. self%ratio > good)
+      call trust%learn(self%alpha, self%change, self%since_restart == 0, &
+                       self%alpha >= 1 .and. self%ratio > good)
     end associate
     self%since_restart = self%since_restart + 1
   end subroutine learn

@@ -11,7 +11,7 @@ module spona_gradient_errors
   !> The arrays are unallocated for gradients that are given.
   type :: gradient_errors
     real(wp), allocatable :: noise(:)             !< nu
-    real(wp), allocatable :: inverse_steps(:, :)  !< inverse(D)
+    real(wp), allocatable :: inverse_steps(:, :)  !< inverse(D); or its diagonal, as one column
     real(wp) :: log_volume = 0                    !< log |det D|
     logical :: is_rough = .false.                 !< the steps were not chosen to suit the noise
   contains
@@ -51,7 +51,12 @@ contains
     real(wp), intent(in) :: s(:)
 
     gain_along = 0
-    if (.not. self%are_none()) gain_along = norm2(matmul(self%inverse_steps, s))
+    if (self%are_none()) return
+    if (size(self%inverse_steps, 2) == 1) then
+      gain_along = norm2(self%inverse_steps(:, 1)*s)
+    else
+      gain_along = norm2(matmul(self%inverse_steps, s))
+    end if
   end function gain_along
 
 end module spona_gradient_errors

@@ -44,6 +44,8 @@ module spona_problem
     real(wp), allocatable :: g(:, :)       !< the gradients at `now`, one a column
     !> For the rows, then the region's constraints. Each is positive at an upper limit.
     real(wp), allocatable :: multipliers(:)
+    !> The rows that have them are independent. Otherwise they may be large, and cancel.
+    logical :: has_basic_multipliers = .true.
     real(wp), allocatable :: noise(:)      !< of each row, as given or measured; else zero
     !> A guess at the size of each variable, made at the start and updated now. It sets the length
     !> of first trial steps, and no tolerance of the verdict.
@@ -56,6 +58,7 @@ module spona_problem
   contains
     procedure :: define, evaluate, excess, move_to, note_move, take_gradients, reweigh_constraints
     procedure :: top_function, level, steepness, terms, row_noise, without_linear_part
+    procedure :: common_sizes, stand_for
   end type minimax_problem
 
 contains
@@ -251,6 +254,45 @@ contains
 
     row_noise = max(self%noise(i), eps/2*terms(self, i))
   end function row_noise
+
+  !> Sizes for very many variables, whose own values are small or large by chance. Each has the
+  !> width of its bounds, unless that is far beyond the largest |x_j|, or one, which it then has
+  !> instead.
+  pure function common_sizes(self) result(sizes)
+    class(minimax_problem), intent(in) :: self
+    real(wp) :: sizes(self%n), largest
+    real(wp), parameter :: far_beyond = 1.0e3_wp
+
+    largest = maxval(abs(self%now%x))
+    sizes = self%region%upper_bounds()/2 - self%region%lower_bounds()/2
+    where (.not. (sizes > 0 .and. sizes/far_beyond <= max(largest, 1.0_wp)))
+      sizes = merge(largest, 1.0_wp, largest > negligible*minval(self%typical))
+    else where
+      sizes = 2*sizes
+    end where
+  end function common_sizes
+
+  !> Take the place of `whole` at its current point, in other variables of size one, along which the
+  !> rows have the gradients g. The rounding of its x becomes noise here.
+  pure subroutine stand_for(self, whole, g)
+    class(minimax_problem), intent(inout) :: self
+    type(minimax_problem), intent(in) :: whole
+    real(wp), intent(in) :: g(:, :)
+    integer :: i
+
+    self%g(:, :) = g
+    self%has_gradients = .true.
+    associate (at => whole%now)
+      self%now = point(self%now%x, at%f, at%value, at%violation, at%feasible)
+    end associate
+    self%noise(:) = [(whole%row_noise(i), i=1, size(self%noise))]
+    self%sizes = 1
+    self%typical = 1
+    self%weight(:) = whole%weight
+    self%tolerance(:) = whole%tolerance
+    self%first_value = whole%first_value
+    self%has_basic_multipliers = .false.
+  end subroutine stand_for
 
   !> A variable's typical size is |x0_j|. Where that is zero or next to it, it is the change that
   !> has as much effect on the functions as the other variables have.

@@ -1,6 +1,7 @@
 !> The feasible set of a minimax problem: lower <= (A'x, x) <= upper.
 module spona_region
   use spona_dual_method, only: dual_solver
+  use spona_few_rows, only: few_rows
   use spona_kinds, only: eps, infinity, is_finite, wp
   use spona_solution, only: collect, prepare, qp_controls, qp_solution
   use spona_status, only: converged
@@ -13,6 +14,8 @@ module spona_region
   !> metric well conditioned.
   real(wp), parameter :: least_share = 1.0e-6_wp
   real(wp), parameter :: parallel = 1.0e-13_wp   !< the sine of an angle that is only rounding
+  !> With this many variables, and this many for each row, a projection is solved in the rows' dual.
+  integer, parameter :: many_variables = 200, few_rows_share = 20
 
   !> Constraints are numbered through the k rows and then the n bounds.
   !> A side is +j for the upper limit of constraint j, and -j for its lower limit.
@@ -65,12 +68,43 @@ contains
     clipped = min(max(x, self%lower(self%k + 1:)), self%upper(self%k + 1:))
     if (self%contains_point(clipped)) then
       x = clipped
+    else if (self%n >= many_variables .and. self%n/few_rows_share >= self%k) then
+      call project_in_dual(self, x, controls, status)
     else
       call solve_projection(self, x, controls, status)
     end if
   end subroutine project
 
   !> Distances are relative to |x_j|, so that small variables are not swamped by large ones.
+  pure function projection_scales(x) result(scales)
+    real(wp), intent(in) :: x(:)
+    real(wp) :: scales(size(x)), largest
+
+    largest = maxval(abs(x))
+    scales = 1
+    where (abs(x) > 0) scales = max(abs(x)/largest, least_share)
+  end function projection_scales
+
+  !> In time and memory that are linear in n.
+  subroutine project_in_dual(self, x, controls, status)
+    class(linear_region), intent(in) :: self
+    real(wp), intent(inout) :: x(self%n)
+    type(qp_controls), intent(in) :: controls
+    integer, intent(out) :: status
+    type(few_rows) :: rows
+    real(wp), allocatable :: nearest(:)
+
+    allocate (nearest(self%n), rows%c(self%k), rows%u(self%k), source=0.0_wp)
+    allocate (rows%absolute(0))
+    rows%floor = self%lower(:self%k)
+    rows%ceiling = self%upper(:self%k)
+    rows%watch = controls%watch
+    call rows%solve(self%a, max(projection_scales(x), sqrt(least_share))**2, x, &
+                    self%lower(self%k + 1:), &
+                    self%upper(self%k + 1:), nearest, status)
+    if (status == converged) x = nearest
+  end subroutine project_in_dual
+
   subroutine solve_projection(self, x, controls, status)
     class(linear_region), intent(in), target :: self
     real(wp), intent(inout) :: x(self%n)
@@ -78,15 +112,11 @@ contains
     integer, intent(out) :: status
     type(dual_solver) :: solver
     type(qp_solution) :: nearest
-    real(wp) :: largest
 
     call prepare(solver, self%n, 0, self%k, 0, .false., controls, nearest)
     status = nearest%status
     if (status /= converged) return
-    largest = maxval(abs(x))
-    if (largest > 0) then
-      call solver%metric%set_diagonal(merge(max(abs(x)/largest, least_share), 1.0_wp, abs(x) > 0))
-    end if
+    call solver%metric%set_diagonal(projection_scales(x))
     solver%rows%second => self%a
     solver%rows%lower = self%lower
     solver%rows%upper = self%upper

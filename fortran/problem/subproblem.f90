@@ -247,6 +247,7 @@ contains
         problem%multipliers(last + k) = u(last + j)
       end do
     end associate
+    problem%has_basic_multipliers = .true.
     if (is_checked) call check_multipliers(problem)
   end subroutine get_multipliers
 

@@ -26,8 +26,7 @@ module spona_differences
   !> Call `start`, and then `observe` with the values at `points` until there are none.
   type :: difference_gradients
     real(wp), allocatable :: points(:, :)  !< one a column
-    !> The result. Columns of rows that are not differenced are left as the caller set them.
-    real(wp), allocatable :: g(:, :)
+    real(wp), allocatable :: g(:, :)       !< the result, in the columns of the differenced rows
     logical, allocatable :: differenced(:)
     logical :: is_careful = .false.
     logical, private :: central = .false., is_first = .true.
@@ -44,7 +43,7 @@ module spona_differences
     real(wp), allocatable, private :: offsets(:, :), changes(:, :)
     type(step_aims), private :: aims
   contains
-    procedure :: define, start, observe, take_care, align, steps, errors, is_at, test_point
+    procedure :: define, start, observe, take_care, align, steps, errors, test_point
   end type difference_gradients
 
 contains
@@ -290,14 +289,6 @@ contains
 
     steps(self%lead) = [(abs(self%offsets(self%lead(j), j)), j=1, size(steps))]
   end function steps
-
-  !> Whether the last differences were taken at x.
-  pure logical function is_at(self, x)
-    class(difference_gradients), intent(in) :: self
-    real(wp), intent(in) :: x(:)
-
-    is_at = .not. any(abs(self%x - x) > 0)
-  end function is_at
 
   !> A point within one step along every direction, against the side that was differenced if the
   !> bounds allow. What the gradients leave of the values there is their noise and truncation error.

@@ -1,6 +1,6 @@
 !> What a search learns from batches of values: the gradients that are not given, and the noise.
 module spona_sampling
-  use spona_differences, only: difference_gradients
+  use spona_blocks, only: blocked_differences
   use spona_gradient_errors, only: gradient_errors
   use spona_kinds, only: eps, wp
   use spona_noise, only: noise_estimate
@@ -15,6 +15,7 @@ module spona_sampling
   real(wp), parameter :: least_share = 1.0e-2_wp
 
   real(wp), parameter :: similar_noise = 5  !< a factor
+  integer, parameter :: wide_block = 32     !< variables that are differenced at once, of very many
 
   integer, parameter :: differencing = 1, measuring_noise = 2, evaluating = 3
 
@@ -27,6 +28,7 @@ module spona_sampling
     !> This many first rows are moduli of complex values. Half their real parts are the next rows,
     !> and half their imaginary parts those after.
     integer :: moduli = 0
+    logical :: is_wide = .false.  !< the variables are too many for an n by n array
   end type sampling_options
 
   !> Start differences, a measurement of noise or a list of points, and then `observe` the values
@@ -37,7 +39,7 @@ module spona_sampling
     logical, public :: has_given = .true.        !< whether any row is not
     logical, public :: is_noise_given = .false.  !< for every row
     type(sampling_options) :: options
-    type(difference_gradients) :: differences
+    type(blocked_differences) :: differences
     type(noise_estimate) :: noise
     integer :: task = differencing
     logical :: was_careful = .false.             !< in the last differences
@@ -69,11 +71,12 @@ contains
       self%is_differenced = any(own%differenced)
       if (.not. self%is_differenced) return
       self%has_given = .not. all(own%differenced)
-      call self%differences%define(problem%now%x, own%differenced, own%central, own%relative_step, &
+      call self%differences%define(problem%now%x, merge(wide_block, problem%n, own%is_wide), &
+                                   own%differenced, own%central, own%relative_step, &
                                    problem%region%lower_bounds(), problem%region%upper_bounds(), &
                                    stat)
     end associate
-    if (any(problem%noise > 0)) call self%differences%take_care()
+    if (stat == 0 .and. any(problem%noise > 0)) call self%differences%take_care()
   end subroutine define
 
   !> Difference at a new point. `given` holds the gradients there of the rows that have them.
@@ -184,7 +187,7 @@ contains
     else if (self%task == evaluating) then
       if (.not. allocated(self%answers)) point_count = size(self%points, 2)
     else if (self%is_differenced) then
-      point_count = size(self%differences%points, 2)
+      point_count = self%differences%point_count()
     end if
   end function point_count
 
@@ -197,7 +200,7 @@ contains
     else if (self%task == evaluating) then
       points = self%points
     else
-      points = self%differences%points
+      call self%differences%get_points(points)
     end if
   end subroutine get_points
 

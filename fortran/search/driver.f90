@@ -17,7 +17,8 @@ module spona_driver
   !> What a driver wants done next.
   type :: proposal
     integer :: action = give_up
-    real(wp), allocatable :: step(:)  !< from the current point, for `try_step`
+    !> From the current point, for `try_step`; or the one not taken.
+    real(wp), allocatable :: step(:)
     integer :: cause = stalled        !< the status behind `give_up`
     !> POMX61 takes gradients at the points that it rejects too, as the paper's NG shows.
     real(wp) :: gradients_wanted_above = infinity
@@ -49,6 +50,8 @@ module spona_driver
     procedure(driver_action), deferred :: resume
     !> A published method takes its own steps, and evaluates no more than it must.
     procedure, nopass :: is_published
+    !> A limited method is meant for too many variables for an n by n array, and needs no frame.
+    procedure, nopass :: is_limited
     procedure, non_overridable :: reserve, wants_gradients_at
   end type driver
 
@@ -72,6 +75,10 @@ contains
   pure logical function is_published()
     is_published = .true.
   end function is_published
+
+  pure logical function is_limited()
+    is_limited = .false.
+  end function is_limited
 
   pure subroutine reserve(self, n)
     class(driver), intent(inout) :: self

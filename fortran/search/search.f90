@@ -84,14 +84,17 @@ contains
     type(sampling_options), intent(in) :: options
     integer, intent(out) :: stat
     real(wp), intent(in), optional :: noise(:)
+    type(sampling_options) :: own
 
     allocate (self%method, source=method)
     call self%method%reserve(size(x))
     call self%problem%define(x, absolute, region, floor, ceiling, stat)
     if (stat /= 0) return
     if (present(noise)) self%problem%noise = noise
-    call self%verdict%reserve(x, method%watch, stat)
-    if (stat == 0) call self%sampler%define(self%problem, options, stat)
+    own = options
+    own%is_wide = method%is_limited()
+    call self%verdict%reserve(x, own%is_wide, method%watch, stat)
+    if (stat == 0) call self%sampler%define(self%problem, own, stat)
     self%trial = self%problem%now
     self%best = self%problem%now
   end subroutine define
@@ -305,7 +308,9 @@ contains
     type(local_search), intent(inout), target :: self
     integer, intent(in) :: occasion
 
-    call self%verdict%open(self%problem, self%sampler, occasion)
+    associate (next => self%method%next)
+      call self%verdict%open(self%problem, self%sampler, occasion, next%step)
+    end associate
     self%state = consulting
   end subroutine open_verdict
 

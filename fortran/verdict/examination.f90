@@ -73,7 +73,7 @@ module spona_examination
   contains
     procedure :: reserve, trust_driver, note_step, forget_curvature
     procedure :: find_frame, predict_fall, start, observe_values, observe_gradients, observe_points
-    procedure :: wanted_points, lower_point, escape_point
+    procedure :: is_waiting, wanted_points, lower_point, escape_point
   end type examination
 
 contains
@@ -109,6 +109,13 @@ contains
 
     call self%curvature%forget()
   end subroutine forget_curvature
+
+  !> Whether something must be evaluated at `wanted_points()`.
+  pure logical function is_waiting(self)
+    class(examination), intent(in) :: self
+
+    is_waiting = any(self%state == [needs_values, needs_gradients, needs_points])
+  end function is_waiting
 
   !> One a column.
   pure function wanted_points(self) result(x)
@@ -292,6 +299,13 @@ contains
     logical :: surveys_first
 
     self%state = is_in_doubt
+    if (problem%p > 0 .and. .not. problem%has_basic_multipliers) then
+      ! They may be so large that their constraints' rounding would swell the threshold.
+      problem%multipliers(problem%m + 1:) = 0
+      call self%find_frame(problem, for_driver=.false.)
+      if (self%failure == running) call find_fall(self, problem)
+      if (.not. problem%has_basic_multipliers) return
+    end if
     call bound_fall(self, problem)
     if (self%failure /= running) return
     ! The model needs a length for every axis, and slopes that are right in the frame.

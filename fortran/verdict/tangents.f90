@@ -96,7 +96,9 @@ contains
       normal = limit_normal(problem, side*i, top)
       own_noise = errors%of_row(i) + merge(errors%of_row(top), 0.0_wp, i <= problem%m)
       call find_pivot(normal, i > problem%m + problem%p, independent_normal, pivot, error)
-      if (pivot > 0 .and. i > problem%m .and. errors%are_none()) pivot = shortest_edge(pivot)
+      if (pivot > 0 .and. errors%are_none() .and. (i > problem%m .or. problem%m <= problem%n)) then
+        pivot = shortest_edge(pivot)
+      end if
       if (pivot > 0) then
         if (abs(along(pivot)) <= above_error*own_noise*error) pivot = 0
       end if
@@ -110,8 +112,8 @@ contains
       noise(pivot) = own_noise
     end subroutine add_limit
 
-    !> At a stationary point the gradients of F and a constraint differ by next to nothing, which
-    !> the frame makes into a very long axis. An edge along that would give the constraint no
+    !> At a stationary point the active gradients are dependent but for next to nothing, which the
+    !> frame makes into a very long axis. An edge along that would give its limit a false
     !> multiplier.
     integer function shortest_edge(largest)
       integer, intent(in) :: largest
@@ -177,7 +179,7 @@ contains
     weak_slope = sqrt(by%resolution)*sqrt(by%unit)
   end function weak_slope
 
-  !> The active set of the dual method is independent, so n + 1 multipliers leave no tangent; and if
+  !> Basic multipliers of n + 1 rows leave no tangent; and if
   !> they are exact and none is small, no edge either. This only saves the time of the elimination.
   pure logical function is_sharp_vertex(problem, errors, by)
     type(minimax_problem), intent(in) :: problem
@@ -185,7 +187,9 @@ contains
     type(standard), intent(in) :: by
     integer :: i
 
-    is_sharp_vertex = count(abs(problem%multipliers) > 0) > problem%n .and. errors%are_none()
+    is_sharp_vertex = count(abs(problem%multipliers) > 0) > problem%n .and. &
+                      errors%are_none() .and. &
+                      problem%has_basic_multipliers
     do i = 1, size(problem%multipliers)
       if (.not. is_sharp_vertex) return
       if (.not. abs(problem%multipliers(i)) > 0) cycle

@@ -28,6 +28,7 @@ module spona_verdict
   use spona_standard, only: standard, standard_at
   use spona_status, only: interrupt_watch, running, stalled
   use spona_trail, only: trail
+  use spona_wide_examination, only: wide_examination
   implicit none (type, external)
   private
   public :: verdict, ruling
@@ -78,7 +79,8 @@ module spona_verdict
     private
     integer :: stage = closed, occasion = after_claim
     type(ruling) :: ruled
-    type(examination) :: test
+    class(examination), allocatable :: test
+    logical :: is_wide = .false.       !< the variables are too many for an n by n array
     type(slope_check) :: check
     type(trail) :: trail
     logical :: may_tighten = .false.   !< the precision is the method's own, and not the caller's
@@ -102,13 +104,20 @@ module spona_verdict
 
 contains
 
-  subroutine reserve(self, x, watch, stat)
+  subroutine reserve(self, x, is_wide, watch, stat)
     class(verdict), intent(out) :: self
     real(wp), intent(in) :: x(:)  !< the start
+    logical, intent(in) :: is_wide
     type(interrupt_watch), intent(in) :: watch
     integer, intent(out) :: stat
 
     call self%trail%begin(x)
+    self%is_wide = is_wide
+    if (is_wide) then
+      allocate (wide_examination :: self%test)
+    else
+      allocate (examination :: self%test)
+    end if
     call self%test%reserve(size(x), watch, stat)
   end subroutine reserve
 
@@ -139,13 +148,18 @@ contains
     call step_confirms(problem, trial, g, self%is_confirmed)
   end subroutine note_step
 
-  subroutine open(self, problem, samples, occasion)
+  subroutine open(self, problem, samples, occasion, proposal)
     class(verdict), intent(inout), target :: self
     type(minimax_problem), intent(inout) :: problem
     type(sampler), intent(inout) :: samples
     integer, intent(in) :: occasion
+    real(wp), intent(in) :: proposal(:)  !< the driver's last step, taken or not
     real(wp) :: scale
 
+    select type (test => self%test)
+    type is (wide_examination)
+      call test%note_proposal(proposal)
+    end select
     self%ruled = ruling()
     scale = vanishing_scale(self, problem)
     self%test%floor = merge(long_vanished*scale, 0.0_wp, problem%now%value <= long_vanished*scale)
@@ -322,7 +336,8 @@ contains
     call self%test%find_frame(problem, for_driver=.false.)
     associate (axes => self%test%axes, errors => self%test%errors)
       again = axes%rank < min(problem%n, problem%m + problem%p) .or. axes%error > accurate_slope
-      again = again .and. problem%m + problem%p > 1 .and. self%passes < most_passes .and. &
+      again = again .and. .not. self%is_wide .and. problem%m + problem%p > 1 .and. &
+              self%passes < most_passes .and. &
               errors%log_volume > self%last_volume + log(real_growth)
       self%last_volume = errors%log_volume
       if (again) call samples%difference_again(problem, axes%axes, axes%lead)
@@ -342,17 +357,18 @@ contains
     type(verdict), intent(inout), target :: self
     type(minimax_problem), intent(inout) :: problem
     type(sampler), intent(inout) :: samples
+    integer :: products
 
     if (.not. problem%now%feasible) then
       call close_with(self, no_way_on)
       return
     end if
     ! Steps that were free to move show negative curvature by growing. A symmetry holds them back.
-    if (samples%is_differenced .and. self%trail%is_symmetric(problem)) then
-      call self%test%start(problem, most_products=problem%n)
-    else
-      call self%test%start(problem, most_products=1 + self%trail%steps/steps_per_product)
+    products = 1 + self%trail%steps/steps_per_product
+    if (samples%is_differenced .and. .not. self%is_wide) then
+      if (self%trail%is_symmetric(problem)) products = problem%n
     end if
+    call self%test%start(problem, products)
     call follow_test(self, problem, samples)
   end subroutine examine
 

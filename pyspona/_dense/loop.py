@@ -11,6 +11,7 @@ from .._input.limits import check_problem
 from .._problem.function import COMPLEX_STEP, GIVEN
 from .._problem.options import DRIVERS
 from .._problem.statement import OutOfTime, State, Statement
+from .._problem.wide import has_few_rows, is_wide, warn_of_differences
 from .._results import MinimaxResult
 from .._status import Status, read_status
 
@@ -20,14 +21,15 @@ _NOTHING = np.empty(0)
 
 def feasible_start(problem: Statement) -> tuple[Array, Status]:
     region = problem.region
-    check_problem(len(problem.x0), region.A.shape[0])
+    n, rows = len(problem.x0), region.A.shape[0]
+    check_problem(n, rows, is_square=rows > 0 and not has_few_rows(n, rows))
     region.A = real_array(region.A, "A of the constraints")
     x, code = drivers.project(problem.x0, region.A.T, region.lower, region.upper)
     return x, read_status(code)
 
 
-def run_dense(problem: Statement, x: Array) -> MinimaxResult:
-    run = Run(problem, x)
+def run_dense(problem: Statement, x: Array, may_limit: bool = True) -> MinimaxResult:
+    run = Run(problem, x, may_limit)
     try:
         while run.request:
             run.answer()
@@ -38,22 +40,29 @@ def run_dense(problem: Statement, x: Array) -> MinimaxResult:
 
 
 class Run:
-    """One run of a Fortran driver from a feasible x. It starts by evaluating there."""
+    """One run of a Fortran driver from a feasible x. It starts by evaluating there.
+    Unless `may_limit`, "auto" means the dense driver whatever the size."""
 
-    def __init__(self, problem: Statement, x: Array) -> None:
+    def __init__(self, problem: Statement, x: Array, may_limit: bool = True) -> None:
         self._problem, self._n = problem, len(x)
         region, settings, objective = problem.region, problem.settings, problem.objective
         f = problem.take_first_values(x)
         self._rows = len(f)
         schemes = problem.rows.schemes()
-        check_problem(self._n, len(f) + len(region.A), copies=8 if len(schemes) else 2)
+        method, shape = settings.method, (self._n, len(f) + len(region.A))
+        if may_limit:
+            warn_of_differences(*shape, problem.rows.parts)
+            if method == "auto" and is_wide(*shape, problem.rows.parts):
+                method = "limited"
+        is_limited = method == "limited"
+        check_problem(*shape, 8 if len(schemes) or is_limited else 2, is_square=not is_limited)
         is_alone = len(problem.rows.parts) == 1 and objective.scheme != COMPLEX_STEP
         source = objective if is_alone else problem.rows
         self._values: Callable[[Array], Array] = source.values
         self._jacobian: Callable[[Array], Array] = source.jacobian
         self._pause = problem.is_observed
         self._handle = drivers.create(
-            DRIVERS[settings.method], x, problem.absolute.view(np.int8), region.A.T, region.lower,
+            DRIVERS[method], x, problem.absolute.view(np.int8), region.A.T, region.lower,
             region.upper, problem.floor, problem.ceiling, settings.controls, schemes,
             settings.relative_steps(problem.x_shape, self._n), problem.noise, objective.moduli,
         )  # fmt: skip

@@ -11,6 +11,7 @@ LARGEST_INDEX = 2**31 - 1
 #: Smaller needs are not worth the time that it takes to read the limits.
 _WORTH_CHECKING = 2**24
 _SMALL = 100_000
+_VECTORS = 100  #: of length n, that the limited-memory method holds
 #: OpenBLAS maps a buffer of up to this size on first use. If it cannot, it tries again for ever.
 _BLAS_BUFFER = 2**27 + 2**20
 _LIMIT_FILES = {"": "memory.max", "memory": "memory.limit_in_bytes"}  # by controller: v2, and v1
@@ -80,8 +81,8 @@ def is_small(entries: int) -> bool:
     return _has_blas_buffer and entries < _SMALL
 
 
-def check_problem(n: int, rows: int, copies: int = 1) -> None:
-    """Refuse n variables under `rows` rows, which are held `copies` times."""
+def check_problem(n: int, rows: int, copies: int = 1, is_square: bool = True) -> None:
+    """Refuse n variables under `rows` rows, which are held `copies` times beside n by n arrays."""
     global _has_blas_buffer
     if not _has_blas_buffer:
         _has_blas_buffer = _reserve_blas_buffer()
@@ -91,6 +92,7 @@ def check_problem(n: int, rows: int, copies: int = 1) -> None:
             )
     if n * (n + rows) < _SMALL:
         return
-    total = 8 * n * n + copies * n * rows + 12 * rows
-    check_size(f"a {n} by {2 * n} work matrix", 2 * n * (n + 20), total)
+    total = (8 * n if is_square else _VECTORS) * n + copies * n * rows + 12 * rows
+    if is_square:
+        check_size(f"a {n} by {2 * n} work matrix", 2 * n * (n + 20), total)
     check_size(f"the {rows} by {n} matrix of rows", max(n, 2) * rows + 2 * n, total)

@@ -1,4 +1,4 @@
-"""The choice between the dense drivers and the interior-point method."""
+"""The choice between the Fortran drivers and the interior-point method."""
 
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
@@ -10,6 +10,7 @@ from .._input.arrays import Array, real_array
 from .._input.sparse import FITS_DENSE, LARGE, are_large_and_sparse, is_sparse, scipy_sparse
 from .._problem.function import GIVEN
 from .._problem.statement import Statement
+from .._problem.wide import has_few_rows, is_wide
 from .._results import MinimaxResult
 from .._status import Status
 
@@ -29,9 +30,11 @@ def run(problem: Statement) -> MinimaxResult:
         problem.rows.close()
 
 
-def _run_dense(problem: Statement) -> MinimaxResult:
+def _run_dense(problem: Statement, may_limit: bool = True) -> MinimaxResult:
     x, status = feasible_start(problem)
-    return run_dense(problem, x) if status is Status.CONVERGED else problem.unstarted(x, status)
+    if status is not Status.CONVERGED:
+        return problem.unstarted(x, status)
+    return run_dense(problem, x, may_limit)
 
 
 def _interior_start(problem: Statement, x: Array) -> "Start | Status":
@@ -54,23 +57,28 @@ def _run_large(problem: Statement) -> MinimaxResult:
     constraints, and kept for the method chosen."""
     region, fits_dense = problem.region, len(problem.x0) <= FITS_DENSE
     x, start = np.clip(problem.x0, *region.bounds), None
-    if region.A.shape[0] and (is_sparse(region.A) or (not fits_dense and find_spec("scipy"))):
+    n, rows = len(x), region.A.shape[0]
+    can_project = fits_dense or has_few_rows(n, rows) or not find_spec("scipy")
+    if rows and (is_sparse(region.A) or not can_project):
         start = _interior_start(problem, x)
         if start is Status.STALLED and fits_dense:
             return _run_dense(problem)
         if isinstance(start, Status):
             return problem.unstarted(x, start)
         x = start.x
-    elif region.A.shape[0]:
+    elif rows:
         x, status = feasible_start(problem)
         if status is not Status.CONVERGED:
             return problem.unstarted(x, status)
-    if not _is_sparse_at(problem, x):
-        return run_dense(problem, x) if start is None else _run_dense(problem)
-    result = _run_interior(problem, start or _interior_start(problem, x))
+    if _is_sparse_at(problem, x):
+        result = _run_interior(problem, start or _interior_start(problem, x))
+    else:
+        result = run_dense(problem, x) if start is None else _run_dense(problem)
+        if not is_wide(n, len(problem.absolute) + len(problem.floor) + rows, problem.rows.parts):
+            return result
     if result.status is Status.STALLED and fits_dense:
         spent, problem.x0 = result.nit, real_array(result.x, "x").ravel()
-        result = _run_dense(problem)
+        result = _run_dense(problem, may_limit=False)
         result.nit += spent
     return result
 

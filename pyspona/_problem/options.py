@@ -10,9 +10,9 @@ from .._input.arrays import Array, broadcast, count, flat, positive
 from .._input.habits import advice
 
 #: The number by which the Fortran knows each method.
-DRIVERS = {"auto": 0, "lp": 61, "vm": 62, "compact": 65, "qp": 66}
+DRIVERS = {"auto": 0, "limited": 1, "lp": 61, "vm": 62, "compact": 65, "qp": 66}
 _NAMES = {name: name for name in (*DRIVERS, "interior")} | {
-    f"pomx{k}": name for name, k in DRIVERS.items() if k
+    f"pomx{k}": name for name, k in DRIVERS.items() if k > 1
 }
 
 
@@ -45,6 +45,7 @@ _PLACES = {name: place for place, name in enumerate(CONTROLS)}
 _DESCENT = ("eps2", "eps3", "eps4", "eps5", "met", "mod", "line_search", "restart")
 _OPTIONS = {
     "auto": (),
+    "limited": (),
     "interior": (),
     "lp": ("eps2", "radius"),
     "vm": ("eps0", *_DESCENT),
@@ -109,7 +110,7 @@ class Settings:
         return default if value < 0 else value
 
     def require_nonlinear_constraints(self) -> None:
-        if DRIVERS.get(self.method):
+        if _OPTIONS[self.method]:
             raise ValueError(
                 f"method {self.method!r} takes only bounds and linear constraints; "
                 "use method='auto' for nonlinear constraints"

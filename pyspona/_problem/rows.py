@@ -107,7 +107,10 @@ class Rows:
                 jacobian[block] = part.jacobian(x.copy())
         if self._stepped:
             steps = complex_steps(x)
-            changes = self._evaluate(x + 1j * np.diag(steps), self._stepped)
+            changes = []
+            for first in range(0, len(x), _BATCH):
+                moves = steps * np.eye(min(_BATCH, len(x) - first), len(x), first)
+                changes += self._evaluate(x + 1j * moves, self._stepped)
             for i, columns in zip(self._stepped, zip(*changes, strict=True), strict=True):
                 jacobian[self._blocks[i]] = self.parts[i].to_gradients(
                     np.transpose(columns) / steps

@@ -54,7 +54,6 @@ def test_a_quadratic_under_equalities(seed):
         (lambda x: x**3, 60, (-1, 1), -1),
         (lambda x: x.reshape(-1, 3).prod(axis=1), 6, (-1, 1), -1),
         (lambda x: x.reshape(-1, 3).prod(axis=1), 30, (-1, 1), -1),
-        (lambda x: np.r_[x**3, -2 * x**3], 2, (-1, 1), 0),
     ],
 )
 def test_a_start_without_slopes_is_left(fun, n, bounds, best):

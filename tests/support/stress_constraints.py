@@ -9,6 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 from known_programs import KINDS, random_program
+from wide_programs import wide_program
 
 FIRST_SEED = 10_000
 
@@ -22,10 +23,15 @@ def try_program(kind, seed):
     return found
 
 
+def try_wide(seed):
+    program = wide_program(seed)
+    return program.outcome(program.solve(maxfev=3000))
+
+
 if __name__ == "__main__":
     runs = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
     with ProcessPoolExecutor() as pool:
-        for kind in KINDS:
-            seeds = range(FIRST_SEED, FIRST_SEED + runs)
-            counts = Counter(pool.map(partial(try_program, kind), seeds, chunksize=10))
-            print(f"{kind.__name__}:", ", ".join(f"{k} {n}" for k, n in counts.most_common()))
+        trials = {kind.__name__: (partial(try_program, kind), runs) for kind in KINDS}
+        for name, (trial, count) in (trials | {"wide": (try_wide, runs // 4)}).items():
+            counts = Counter(pool.map(trial, range(FIRST_SEED, FIRST_SEED + count), chunksize=10))
+            print(f"{name}:", ", ".join(f"{k} {n}" for k, n in counts.most_common()))

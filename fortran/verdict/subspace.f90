@@ -1,0 +1,308 @@
+!> A problem with many variables, restricted to x + V t for a few directions V.
+!>
+!> Among the variables inside their bounds, V spans the gradient r of the Lagrangian, the gradients
+!> of the active rows, the directions that it is given, and generic ones. Among those on a bound it
+!> has two directions, for t >= 0: -r where that leads inward, and a generic way inward. So if any
+!> step lowers F to first order, then one in the subspace does.
+module spona_subspace
+  use spona_gradient_errors, only: gradient_errors
+  use spona_kinds, only: infinity, is_finite, wp
+  use spona_lagrangian, only: combine_gradients
+  use spona_orthonormal, only: generic_number
+  use spona_problem, only: minimax_problem, point
+  use spona_products, only: add_columns, add_product, dot_columns, norm
+  use spona_region, only: linear_region
+  use spona_solution, only: qp_controls
+  use spona_standard, only: standard
+  use spona_status, only: converged
+  implicit none (type, external)
+  private
+  public :: subspace
+
+  integer, parameter :: generic_directions = 2
+  real(wp), parameter :: on_bound = 1.0e-9_wp     !< a slack, relative to the variable's size
+  !> A row's slack, relative to its change over the sizes.
+  real(wp), parameter :: nearly_active = 1.0e-4_wp
+  real(wp), parameter :: independent = 1.0e-7_wp  !< the share of a direction that must be new
+  !> At a fall of one threshold, |r|'sizes is about sqrt(threshold F); more if the curvature is
+  !> uneven.
+  real(wp), parameter :: nearly_stationary = 30
+  real(wp), parameter :: as_before = 4            !< a factor
+
+  type :: subspace
+    private
+    type(minimax_problem), public :: problem  !< in the variables t
+    logical, public :: has_weak_bounds = .false.
+    real(wp), allocatable :: v(:, :)
+    real(wp), allocatable :: sizes(:)
+    integer, allocatable :: side(:)  !< -1 on a lower bound, 1 on an upper one, 2 on both, else 0
+    real(wp) :: release = 0          !< as in `gain_at_bounds`, for the driver's multipliers
+    logical :: is_stationary = .false.  !< the Lagrangian is, with the driver's multipliers
+  contains
+    procedure :: build, lift, restricted, restricted_point, restricted_errors, take_multipliers
+    procedure :: generic_point
+  end type subspace
+
+contains
+
+  subroutine build(self, whole, given, by, stat)
+    class(subspace), intent(out) :: self
+    type(minimax_problem), intent(in) :: whole
+    real(wp), intent(in) :: given(:, :)  !< directions, as columns
+    type(standard), intent(in) :: by
+    integer, intent(out) :: stat
+    real(wp), allocatable :: r(:), v(:, :), inward(:)
+    integer :: rows, k, inner, i, j
+
+    rows = whole%m + whole%p + whole%region%k
+    allocate (v(whole%n, rows + size(given, 2) + generic_directions + 5), self%side(whole%n), &
+              stat=stat)
+    if (stat /= 0) return
+    self%sizes = max(whole%common_sizes(), abs(whole%now%x))
+    associate (x => whole%now%x, region => whole%region, sizes => self%sizes, side => self%side)
+      side = merge(-1, 0, x - region%lower_bounds() <= on_bound*sizes)
+      where (region%upper_bounds() - x <= on_bound*sizes) side = merge(1, 2, side == 0)
+      r = sizes*row_gradient(whole, whole%multipliers)
+      self%release = gain_at_bounds(self, r)
+      self%is_stationary = self%release + sum(abs(r), side == 0) <= &
+                           nearly_stationary*sqrt(by%threshold)*sqrt(by%unit) .and. &
+                           by%unit <= abs(whole%now%value)
+      ! The columns are orthonormal in units of the sizes.
+      k = 0
+      call add(r)
+      call add(r*(max(abs(x), on_bound*sizes)/sizes)**2)  ! in case the units differ as x does
+      do j = 1, size(given, 2)
+        call add(given(:, j)/sizes)
+      end do
+      do i = 1, rows
+        associate (a => normal(whole, i)*sizes)
+          if (abs(whole%multipliers(i)) > 0 .or. &
+              slack(whole, i) <= nearly_active*norm2(a)) call add(a)
+        end associate
+      end do
+      do i = 1, generic_directions
+        call add(generic_number([(j + (i - 1)*whole%n, j=1, whole%n)]))
+      end do
+      inner = k
+      call add_inward(merge(-r, 0.0_wp, abs(side) == 1 .and. side*r > 0))
+      ! Bounds whose multipliers are too weak to matter, or else all of them.
+      inward = merge(-side*abs(generic_number([(j, j=1, whole%n)])), 0.0_wp, abs(side) == 1)
+      associate (is_weak => abs(side) == 1 .and. abs(r) <= by%threshold)
+        self%has_weak_bounds = any(is_weak)
+        if (any(is_weak) .or. k > 0) inward = merge(inward, 0.0_wp, is_weak)
+      end associate
+      call add_inward(inward)
+      if (k == 0) v(:, 1) = 0
+      allocate (self%v(whole%n, max(k, 1)), stat=stat)
+      if (stat /= 0) return
+      do j = 1, size(self%v, 2)
+        self%v(:, j) = v(:, j)*sizes/max(maxval(abs(v(:, j))), tiny(1.0_wp))
+      end do
+    end associate
+    call restrict(self, whole, inner, stat)
+
+  contains
+
+    subroutine add(direction)
+      real(wp), intent(in) :: direction(:)
+      real(wp) :: along(k), length
+      integer :: pass
+
+      associate (new => v(:, k + 1), n => whole%n)
+        new = merge(direction, 0.0_wp, self%side == 0)
+        length = norm2(new)
+        if (.not. (length > 0 .and. is_finite(length))) return
+        new = new/length
+        do pass = 1, merge(2, 0, k > 0)
+          call dot_columns(n, k, v(:, :k), n, new, along)
+          call add_columns(n, k, -1.0_wp, v(:, :k), n, along, new)
+        end do
+        length = norm(n, new)
+        if (length <= independent) return
+        new = new/length
+      end associate
+      k = k + 1
+    end subroutine add
+
+    subroutine add_inward(direction)
+      real(wp), intent(in) :: direction(:)
+
+      if (.not. any(abs(direction) > 0)) return
+      k = k + 1
+      v(:, k) = direction
+    end subroutine add_inward
+
+  end subroutine build
+
+  !> Of the Lagrangian without its bounds.
+  pure function row_gradient(whole, multipliers) result(r)
+    type(minimax_problem), intent(in) :: whole
+    real(wp), intent(in) :: multipliers(:)
+    real(wp), allocatable :: r(:), linear(:)
+
+    allocate (r(whole%n), linear(whole%n))
+    call combine_gradients(whole%g, multipliers, r)
+    call combine_gradients(whole%region%a, multipliers(whole%m + whole%p + 1:), linear)
+    r = r + linear
+  end function row_gradient
+
+  !> The first-order fall if each variable that -r pulls off its bound were to move by its size.
+  pure real(wp) function gain_at_bounds(self, r)
+    type(subspace), intent(in) :: self
+    real(wp), intent(in) :: r(:)  !< times the sizes
+
+    gain_at_bounds = sum(abs(r), abs(self%side) == 1 .and. self%side*r > 0)
+  end function gain_at_bounds
+
+  !> Rows are numbered through the functions, the nonlinear and the linear constraints.
+  pure function normal(whole, i)
+    type(minimax_problem), intent(in) :: whole
+    integer, intent(in) :: i
+    real(wp), allocatable :: normal(:)
+
+    if (i <= whole%m + whole%p) then
+      normal = whole%g(:, i)
+    else
+      normal = whole%region%normal(i - whole%m - whole%p)
+    end if
+  end function normal
+
+  pure real(wp) function slack(whole, i)
+    type(minimax_problem), intent(in) :: whole
+    integer, intent(in) :: i
+
+    associate (k => i - whole%m, now => whole%now)
+      if (k <= 0) then
+        slack = now%value - whole%level(i)
+      else if (k <= whole%p) then
+        slack = min(now%f(i) - whole%floor(k), whole%ceiling(k) - now%f(i))
+      else
+        slack = min(whole%region%slack(k - whole%p, now%x), whole%region%slack(whole%p - k, now%x))
+      end if
+    end associate
+  end function slack
+
+  !> Set up the problem in t. The directions after the first `inner` lead off bounds. Since t = 0
+  !> hides the rounding of x, that counts as noise.
+  subroutine restrict(self, whole, inner, stat)
+    type(subspace), intent(inout) :: self
+    type(minimax_problem), intent(in) :: whole
+    integer, intent(in) :: inner
+    integer, intent(out) :: stat
+    type(linear_region) :: region
+    real(wp) :: lower(whole%region%k + size(self%v, 2)), upper(size(lower))
+    integer :: j, rows
+
+    lower = -infinity
+    upper = infinity
+    lower(whole%region%k + inner + 1:) = 0
+    do j = 1, whole%region%k
+      call whole%region%room(j, whole%now%x, lower(j), upper(j))
+    end do
+    call region%define(self%restricted(whole%region%a), lower, upper, stat)
+    associate (small => self%problem, t => spread(0.0_wp, 1, size(self%v, 2)))
+      if (stat == 0) call small%define(t, whole%absolute, region, whole%floor, whole%ceiling, stat)
+      if (stat /= 0) return
+      call small%stand_for(whole, self%restricted(whole%g))
+      rows = whole%m + whole%p + whole%region%k
+      small%multipliers(:rows) = whole%multipliers(:rows)
+      associate (r => row_gradient(small, small%multipliers))
+        small%multipliers(rows + inner + 1:) = -max(r(inner + 1:), 0.0_wp)
+      end associate
+    end associate
+  end subroutine restrict
+
+  !> V'g.
+  function restricted(self, g)
+    class(subspace), intent(in) :: self
+    real(wp), intent(in), contiguous :: g(:, :)
+    real(wp) :: restricted(size(self%v, 2), size(g, 2))
+
+    restricted = 0
+    if (size(g) == 0) return
+    associate (n => size(self%v, 1), k => size(self%v, 2))
+      call add_product("TN", k, size(g, 2), n, 1.0_wp, self%v, n, g, n, restricted, k)
+    end associate
+  end function restricted
+
+  !> The values of `at`, placed at t.
+  pure type(point) function restricted_point(self, at, t)
+    class(subspace), intent(in) :: self
+    type(point), intent(in) :: at
+    real(wp), intent(in) :: t(:)
+
+    restricted_point = point(t(:size(self%v, 2)), at%f, at%value, at%violation, at%feasible)
+  end function restricted_point
+
+  pure type(gradient_errors) function restricted_errors(self, errors) result(small)
+    class(subspace), intent(in) :: self
+    type(gradient_errors), intent(in) :: errors
+    integer :: j
+
+    if (errors%are_none()) return
+    small%noise = errors%noise
+    small%is_rough = errors%is_rough
+    allocate (small%inverse_steps(size(self%v, 2), size(self%v, 2)), source=0.0_wp)
+    do j = 1, size(self%v, 2)
+      small%inverse_steps(j, j) = max(errors%gain_along(self%v(:, j)), 1.0_wp)
+    end do
+  end function restricted_errors
+
+  !> x + V t for each column t, moved into the region.
+  function lift(self, whole, t) result(x)
+    class(subspace), intent(in) :: self
+    type(minimax_problem), intent(in) :: whole
+    real(wp), intent(in) :: t(:, :)
+    real(wp), allocatable :: x(:, :)
+    integer :: j, status
+
+    allocate (x(whole%n, size(t, 2)), source=0.0_wp)
+    do j = 1, size(t, 2)
+      call add_columns(whole%n, size(t, 1), 1.0_wp, self%v, whole%n, t(:, j), x(:, j))
+      x(:, j) = whole%now%x + x(:, j)
+      call whole%region%project(x(:, j), qp_controls(), status)
+      if (status /= converged) x(:, j) = whole%now%x
+    end do
+  end function lift
+
+  !> A point in the region, at about this distance relative to the sizes, in a generic direction.
+  function generic_point(self, whole, distance) result(x)
+    class(subspace), intent(in) :: self
+    type(minimax_problem), intent(in) :: whole
+    real(wp), intent(in) :: distance
+    real(wp), allocatable :: x(:)
+    integer :: j, status
+
+    x = distance*self%sizes*generic_number([(j, j=1, whole%n)])
+    where (abs(self%side) == 1) x = -self%side*abs(x)
+    x = whole%now%x + x
+    call whole%region%project(x, qp_controls(), status)
+    if (status /= converged) x = x(:0)
+  end function generic_point
+
+  !> The multipliers that prove a minimum in the subspace prove one in the whole space only if they
+  !> pull the variables off their bounds no harder than those that the subspace was built for. If
+  !> so, they become the whole problem's. If not, the driver's may still serve.
+  subroutine take_multipliers(self, whole, by, are_valid)
+    class(subspace), intent(in) :: self
+    type(minimax_problem), intent(inout) :: whole
+    type(standard), intent(in) :: by
+    logical, intent(out) :: are_valid
+    real(wp), allocatable :: r(:)
+    integer :: rows
+
+    rows = whole%m + whole%p + whole%region%k
+    associate (small => self%problem, side => self%side)
+      allocate (r, source=row_gradient(whole, small%multipliers))
+      are_valid = gain_at_bounds(self, self%sizes*r) <= &
+                  as_before*self%release + sqrt(by%threshold)*sqrt(by%unit)
+      if (.not. are_valid) then
+        are_valid = self%is_stationary
+        return
+      end if
+      whole%multipliers(:rows) = small%multipliers(:rows)
+      whole%multipliers(rows + 1:) = merge(-r, 0.0_wp, side == 2 .or. side*r < 0)
+    end associate
+  end subroutine take_multipliers
+
+end module spona_subspace

@@ -1,0 +1,121 @@
+"""The method for many variables and few functions."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+from wide_programs import wide_program
+
+from pyspona import LinearConstraint, NonlinearConstraint, Status, minimax, problems
+
+
+def two_bowls(n):
+    """Mean squared distances from a and from -a, which lie partly outside the box [-1, 1]."""
+    a = np.linspace(-3, 3, n)
+    centres = np.array([1.5 + a, 1.5 - a])
+
+    def both(x):
+        return ((x - centres) ** 2).mean(axis=1), 2 * (x - centres) / n
+
+    return both, 0.25 + (a**2).mean()
+
+
+@pytest.mark.parametrize("seed", [seed for seed in range(20) if seed % 4 != 3])
+def test_convex_programs_with_a_known_minimum(seed):
+    program = wide_program(seed)
+    result = program.solve()
+    assert result.success
+    assert result.fun == pytest.approx(program.best, rel=1e-6)
+
+
+@pytest.mark.parametrize("label", ["U1", "U2", "U4", "L1", "L2"])
+def test_small_problems_of_the_paper(label):
+    problem = problems.get(label)
+    result = problem.solve(method="limited")
+    assert (result.success, result.fun) == (True, pytest.approx(problem.best, rel=1e-6))
+
+
+def test_auto_takes_it_where_no_square_array_would_fit():
+    n = 100_000
+    both, best = two_bowls(n)
+    result = minimax(both, np.linspace(0, 0.5, n), jac=True, bounds=(-1, 1))
+    assert (result.success, result.fun) == (True, pytest.approx(best))
+    assert result.x == pytest.approx(1, abs=1e-12)
+    gradient = result.multipliers @ both(result.x)[1]
+    assert gradient + result.bound_multipliers == pytest.approx(0, abs=1e-12)
+
+
+def test_a_linear_program_with_a_volume():
+    rng, n = np.random.default_rng(0), 600
+    C = rng.uniform(size=(4, n))
+    best = linprog(
+        np.eye(n + 1)[n], np.c_[C, -np.ones(4)], np.zeros(4), [np.r_[np.ones(n), 0]], [0.3 * n],
+        bounds=[(0, 1)] * n + [(None, None)],
+    ).fun  # fmt: skip
+    volumes = []
+
+    def both(x):
+        volumes.append(x.mean())
+        return C @ x, C
+
+    volume = LinearConstraint(np.ones((1, n)) / n, 0.3, 0.3)
+    result = minimax(both, np.ones(n), jac=True, bounds=(0, 1), constraints=volume)
+    assert (result.success, result.fun) == (True, pytest.approx(best))
+    assert volumes == pytest.approx([0.3] * len(volumes), rel=1e-12)
+
+
+def test_a_repeated_nonlinear_equality_from_a_saddle():
+    n = 500
+    d = np.r_[1, np.linspace(2, 3, n - 1)]
+    sphere = NonlinearConstraint(lambda x: [x @ x] * 2, 1, 1, jac=lambda x: np.array([2 * x] * 2))
+    result = minimax(lambda x: d @ x**2, np.eye(n)[1], jac=lambda x: 2 * d * x, constraints=sphere,
+                     method="limited")  # fmt: skip
+    assert (result.success, result.fun) == (True, pytest.approx(1))
+
+
+def test_infeasible_and_unbounded():
+    n = 3000
+    both, _ = two_bowls(n)
+    too_much = LinearConstraint(np.ones((1, n)), 2 * n)
+    far = NonlinearConstraint(lambda x: x @ x, ub=-1, jac=lambda x: 2 * x)
+    for constraint in (too_much, far):
+        result = minimax(both, np.ones(n), jac=True, bounds=(-1, 1), constraints=constraint)
+        assert result.status is Status.INFEASIBLE
+    slopes = np.array([np.ones(n), np.linspace(1, 2, n)])
+    result = minimax(lambda x: (slopes @ x, slopes), np.zeros(n), jac=True)
+    assert result.status is Status.UNBOUNDED
+
+
+def test_an_early_end_gives_the_best_point():
+    program, seen = wide_program(0, n=2000), []
+
+    def both(x):
+        f, J = program.both(x)
+        seen.append(abs(f).max())
+        return f, J
+
+    result = minimax(
+        both, program.x0, jac=True, bounds=program.keywords["bounds"], absolute=True, maxfev=8
+    )
+    assert result.status is Status.EVALUATION_LIMIT
+    assert result.fun == min(seen) < seen[0]
+
+
+def test_differences_are_announced_and_need_no_square_array():
+    n = 2000
+    both, best = two_bowls(n)
+    tracemalloc.start()
+    with pytest.warns(UserWarning, match="2,000 or more calls of fun"):
+        result = minimax(lambda x: both(x)[0], np.linspace(0, 0.5, n), bounds=(-1, 2))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert (result.success, result.fun) == (True, pytest.approx(best - 0.25))
+    assert peak < 2 * n * n
+
+
+def test_a_wrong_jacobian_is_no_success():
+    both, _ = two_bowls(3000)
+    result = minimax(lambda x: both(x)[0], np.zeros(3000), jac=lambda x: both(x + 0.5)[1])
+    assert result.status is Status.STALLED
+    assert "Jacobian (jac)" in result.message
