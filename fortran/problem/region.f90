@@ -4,18 +4,20 @@ module spona_region
   use spona_few_rows, only: few_rows
   use spona_kinds, only: eps, infinity, is_finite, wp
   use spona_solution, only: collect, prepare, qp_controls, qp_solution
-  use spona_status, only: converged
+  use spona_status, only: converged, infeasible, stalled
   implicit none (type, external)
   private
   public :: linear_region
 
   real(wp), parameter :: row_tolerance = 64*eps  !< the rounding of a'x, relative to its terms
+  real(wp), parameter :: gross_error = 1.0e-9_wp  !< the same, in a projection that has gone wrong
   !> In a projection no variable counts as smaller than this share of the largest, which keeps the
   !> metric well conditioned.
   real(wp), parameter :: least_share = 1.0e-6_wp
   real(wp), parameter :: parallel = 1.0e-13_wp   !< the sine of an angle that is only rounding
   !> With this many variables, and this many for each row, a projection is solved in the rows' dual.
   integer, parameter :: many_variables = 200, few_rows_share = 20
+  integer, parameter :: most_projections = 4
 
   !> Constraints are numbered through the k rows and then the n bounds.
   !> A side is +j for the upper limit of constraint j, and -j for its lower limit.
@@ -56,24 +58,64 @@ contains
     upper_bounds = self%upper(self%k + 1:)
   end function upper_bounds
 
-  !> Move x to the nearest feasible point. A feasible x stays as it is.
+  !> Move x to the nearest feasible point. A feasible x stays as it is, as does any x after a
+  !> failure.
   subroutine project(self, x, controls, status)
     class(linear_region), intent(in), target :: self
     real(wp), intent(inout) :: x(self%n)
     type(qp_controls), intent(in) :: controls
     integer, intent(out) :: status
-    real(wp) :: clipped(self%n)
+    real(wp) :: origin(self%n), nearest(self%n), scales(self%n)
+    integer :: attempt
 
     status = converged
-    clipped = min(max(x, self%lower(self%k + 1:)), self%upper(self%k + 1:))
-    if (self%contains_point(clipped)) then
-      x = clipped
-    else if (self%n >= many_variables .and. self%n/few_rows_share >= self%k) then
-      call project_in_dual(self, x, controls, status)
-    else
-      call solve_projection(self, x, controls, status)
+    nearest = min(max(x, self%lower(self%k + 1:)), self%upper(self%k + 1:))
+    if (self%contains_point(nearest)) then
+      x = nearest
+      return
     end if
+    ! A distant x leaves a large rounding error, and in a badly scaled metric a degenerate region
+    ! can defeat the solver. So its answer is checked, and refined in the units that the rows
+    ! suggest.
+    origin = x
+    do attempt = 1, most_projections
+      if (attempt == 1) scales = projection_scales(x)
+      if (attempt == 2) scales = column_scales(self)
+      nearest = origin
+      if (self%n >= many_variables .and. self%n/few_rows_share >= self%k) then
+        call project_in_dual(self, nearest, scales, controls, status)
+      else
+        call solve_projection(self, nearest, scales, controls, status)
+      end if
+      if (status == converged) then
+        ! What is left of a variable that was cancelled is rounding, and would pass for its size.
+        origin = merge(0.0_wp, nearest, abs(nearest) <= row_tolerance*abs(origin))
+        origin = min(max(origin, self%lower(self%k + 1:)), self%upper(self%k + 1:))
+        if (.not. self%contains_point(origin)) origin = nearest
+        if (holds_within(self, origin, gross_error)) x = origin
+        if (holds_within(self, origin, gross_error)) return
+        status = stalled
+      else if (attempt > 1 .or. all(status /= [stalled, infeasible])) then
+        return
+      end if
+    end do
   end subroutine project
+
+  !> Units in which each variable's largest entry, in rows of like size, is one.
+  pure function column_scales(self) result(scales)
+    class(linear_region), intent(in) :: self
+    real(wp) :: scales(self%n), largest(self%n)
+    integer :: pass, j
+
+    scales = 1
+    do pass = 1, 3
+      largest = 0
+      do j = 1, self%k
+        largest = max(largest, abs(self%a(:, j))/max(maxval(abs(self%a(:, j))*scales), tiny(eps)))
+      end do
+      where (largest > tiny(eps)) scales = 1/largest
+    end do
+  end function column_scales
 
   !> Distances are relative to |x_j|, so that small variables are not swamped by large ones.
   pure function projection_scales(x) result(scales)
@@ -86,8 +128,9 @@ contains
   end function projection_scales
 
   !> In time and memory that are linear in n.
-  subroutine project_in_dual(self, x, controls, status)
+  subroutine project_in_dual(self, x, scales, controls, status)
     class(linear_region), intent(in) :: self
+    real(wp), intent(in) :: scales(self%n)
     real(wp), intent(inout) :: x(self%n)
     type(qp_controls), intent(in) :: controls
     integer, intent(out) :: status
@@ -99,14 +142,15 @@ contains
     rows%floor = self%lower(:self%k)
     rows%ceiling = self%upper(:self%k)
     rows%watch = controls%watch
-    call rows%solve(self%a, max(projection_scales(x), sqrt(least_share))**2, x, &
+    call rows%solve(self%a, max(scales, sqrt(least_share)*maxval(scales))**2, x, &
                     self%lower(self%k + 1:), &
                     self%upper(self%k + 1:), nearest, status)
     if (status == converged) x = nearest
   end subroutine project_in_dual
 
-  subroutine solve_projection(self, x, controls, status)
+  subroutine solve_projection(self, x, scales, controls, status)
     class(linear_region), intent(in), target :: self
+    real(wp), intent(in) :: scales(self%n)
     real(wp), intent(inout) :: x(self%n)
     type(qp_controls), intent(in) :: controls
     integer, intent(out) :: status
@@ -116,7 +160,7 @@ contains
     call prepare(solver, self%n, 0, self%k, 0, .false., controls, nearest)
     status = nearest%status
     if (status /= converged) return
-    call solver%metric%set_diagonal(projection_scales(x))
+    call solver%metric%set_diagonal(scales)
     solver%rows%second => self%a
     solver%rows%lower = self%lower
     solver%rows%upper = self%upper
@@ -145,18 +189,26 @@ contains
   pure logical function contains_point(self, x)
     class(linear_region), intent(in) :: self
     real(wp), intent(in) :: x(self%n)
+
+    contains_point = holds_within(self, x, row_tolerance)
+  end function contains_point
+
+  !> Whether the rows hold to this share of their terms.
+  pure logical function holds_within(self, x, share) result(holds)
+    class(linear_region), intent(in) :: self
+    real(wp), intent(in) :: x(self%n), share
     real(wp) :: excess
     integer :: j
 
-    contains_point = .false.
+    holds = .false.
     do j = 1, self%k
       excess = self%value_of(j, x)
       excess = max(self%lower(j) - excess, excess - self%upper(j))
       if (excess <= 0) cycle
-      if (.not. excess <= row_tolerance*sum(abs(self%a(:, j)*x))) return
+      if (.not. excess <= share*sum(abs(self%a(:, j)*x))) return
     end do
-    contains_point = .true.
-  end function contains_point
+    holds = .true.
+  end function holds_within
 
   !> The outward normal of a side.
   pure function normal(self, side) result(a)

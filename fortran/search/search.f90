@@ -66,10 +66,11 @@ module spona_search
     integer :: state = starting
     integer :: iterations = 0, trials = 0
     logical :: must_resume = .false.  !< the driver is to start afresh
-    logical :: has_wrong_slopes = .false.  !< by the last ruling
+    type(ruling) :: ruled             !< the last ruling
   contains
     procedure :: define, advance, finish, visit, restart_at, return_to_feasible, estimate_optimality
     procedure :: point_count, get_points, get_iterate, report, is_clearly_positive, least_excess
+    procedure :: is_firm_minimum
   end type local_search
 
 contains
@@ -411,7 +412,7 @@ contains
     type(local_search), intent(inout), target :: self
     type(ruling), intent(in) :: ruled
 
-    self%has_wrong_slopes = ruled%has_wrong_slopes
+    self%ruled = ruled
     associate (problem => self%problem)
       select case (ruled%outcome)
       case (minimum)
@@ -572,7 +573,7 @@ contains
     end if
     report%multipliers = self%problem%multipliers
     report%iterations = self%iterations
-    report%has_wrong_slopes = status == stalled .and. self%has_wrong_slopes
+    report%has_wrong_slopes = status == stalled .and. self%ruled%has_wrong_slopes
     report%optimality = self%verdict%optimality()
     if (status == converged) report%noise = self%verdict%noise(self%problem)
   end function report
@@ -586,6 +587,12 @@ contains
       is_clearly_positive = now%value > margin*self%verdict%threshold()
     end associate
   end function is_clearly_positive
+
+  pure logical function is_firm_minimum(self)
+    class(local_search), intent(in) :: self
+
+    is_firm_minimum = self%status == converged .and. self%ruled%is_firm
+  end function is_firm_minimum
 
   !> How far each nonlinear constraint is beyond its limits at the best point.
   pure function least_excess(self)

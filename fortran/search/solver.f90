@@ -171,7 +171,7 @@ contains
     else if (any(status == [interrupted, out_of_memory, iteration_limit])) then
       call self%finish(status)
     else
-      self%is_infeasible = self%is_infeasible .or. status == converged
+      self%is_infeasible = self%is_infeasible .or. self%restoring%is_firm_minimum()
       if (allocated(self%start)) then
         x = self%start
         call start_restoration(self, x)

@@ -9,6 +9,7 @@ module spona_cone
   use spona_orthonormal, only: generic_number
   use spona_problem, only: minimax_problem
   use spona_solution, only: qp_controls
+  use spona_status, only: converged
   implicit none (type, external)
   private
   public :: cone
@@ -87,6 +88,7 @@ contains
           x = problem%now%x + self%length(j)*self%e(:, j)
           if (i < j) x = x + self%length(i)*self%e(:, i)
           call problem%region%project(x, qp_controls(), status)
+          if (status /= converged) x = problem%now%x
         end associate
       end do
     end do

@@ -172,8 +172,8 @@ contains
 
   !> The vectors y / sqrt(s'y) that speak for the current point. The residuals of a fit are seldom
   !> convex, and over short steps differences show only their error. Nor is a Lagrangian convex
-  !> across nonlinear constraints, which matters where noise lets long steps in. There, only probes
-  !> count.
+  !> across nonlinear constraints, which matters where a coarse threshold lets long steps in. There,
+  !> only probes count.
   pure function local_curvature(self, problem) result(rows)
     type(examination), intent(in) :: self
     type(minimax_problem), intent(in) :: problem
@@ -184,7 +184,7 @@ contains
       near = max(nearness*f, min(near_thresholds*threshold, least_nearness*f))
       if (any(problem%absolute) .and. .not. self%is_first_order_only) near = -1
       if (.not. self%errors%are_none()) near = -1
-      if (problem%p > 0 .and. threshold > self%precision*f) near = -1
+      if (problem%p > 0 .and. self%by%is_coarse) near = -1
       rows = self%curvature%local_rows(problem%now%value, near, telling_rise*threshold)
     end associate
   end function local_curvature

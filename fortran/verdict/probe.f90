@@ -118,9 +118,14 @@ contains
     class(line_probe), intent(inout) :: self
     type(minimax_problem), intent(in) :: problem
     type(point), intent(in) :: trial
-    real(wp) :: visible, gain
+    real(wp) :: rounding, visible, gain
 
-    visible = self%by%threshold + sum(self%rounding*abs(trial%x - problem%now%x))
+    ! Far beyond the sizes, the terms of second order outgrow those of first, and their rounding
+    ! too.
+    rounding = sum(self%rounding*abs(trial%x - problem%now%x))
+    if (rounding > 0) rounding = rounding*max(1.0_wp, &
+        rounding/sum(self%rounding*problem%sizes)/last_distance)
+    visible = self%by%threshold + rounding
     gain = -infinity
     if (is_finite(trial%value)) gain = merit(problem, problem%now) - merit(problem, trial)
     if (.not. self%is_corrected) call measure(self, problem, trial)
@@ -253,10 +258,23 @@ contains
     self%too_near = self%alpha
     self%on_plateau = self%spread < no_change
     if (self%spread <= self%by%resolution/self%by%unit .and. .not. self%is_model_step) then
-      self%longest = max(self%longest, min(factor*self%alpha, blind_distance/self%distance))
+      if (factor*self%alpha > self%longest .and. is_blind(self, problem)) then
+        self%longest = max(self%longest, min(factor*self%alpha, blind_distance/self%distance))
+      end if
     end if
     call search_bracket(self, problem, factor)
   end subroutine advance
+
+  !> Whether no variable that the last step moved has any effect. If their effects only cancel, the
+  !> direction is truly level, and a longer step would find nothing but rounding.
+  pure logical function is_blind(self, problem)
+    type(line_probe), intent(in) :: self
+    type(minimax_problem), intent(in) :: problem
+    integer :: i
+
+    is_blind = all([(row_weight(problem, self%by%unit, i)*sum(abs(problem%g(:, i)*self%offset)), &
+                     i=1, problem%m + problem%p)] < far_change)
+  end function is_blind
 
   subroutine search_bracket(self, problem, factor)
     type(line_probe), intent(inout) :: self

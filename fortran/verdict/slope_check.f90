@@ -9,6 +9,7 @@ module spona_slope_check
   use spona_problem, only: minimax_problem, point
   use spona_solution, only: qp_controls
   use spona_standard, only: standard
+  use spona_status, only: converged
   implicit none (type, external)
   private
   public :: slope_check, step_confirms
@@ -19,10 +20,12 @@ module spona_slope_check
   real(wp), parameter :: latitude = 30        !< a step that changes a row this much more is retaken
   !> A slope is wrong if it errs by this share of its terms, beyond the second-order change and this
   !> many times the noise.
-  real(wp), parameter :: wrong_share = 0.02_wp, noise_margin = 30
+  real(wp), parameter :: wrong_share = 2.0e-3_wp, noise_margin = 30
   !> A step bears the gradients out only if they are this good, since it tries one direction by
   !> chance.
   real(wp), parameter :: exact_share = 1.0e-5_wp
+  !> The trapezoid rule's error, over the change of slope.
+  real(wp), parameter :: third_order = 0.02_wp
   integer, parameter :: most_rounds = 4
 
   !> Call `start`, and then `observe` with the values at `points` until there are none.
@@ -54,8 +57,12 @@ contains
     sizes = max(problem%sizes, problem%typical)
     allocate (self%steps(problem%n, 2))
     do side = 1, 2
-      associate (s => self%steps(:, side))
+      associate (s => self%steps(:, side), x => problem%now%x, &
+                 lower => problem%region%lower_bounds(), upper => problem%region%upper_bounds())
         s = (3 - 2*side)*longest*sizes*generic_number([(i, i=1, problem%n)])
+        ! A variable that is kept from zero may have a singularity there, as x log x has.
+        where (abs(x) > 0 .and. (lower >= 0 .or. upper <= 0)) s = &
+            sign(min(abs(s), longest*abs(x)), s)
         s = s/max(1.0_wp, maxval(matmul(abs(s), abs(problem%g(:, self%rows)))/self%aims))
       end associate
       ! A variable may be small by chance, so the second side gives it the mean size.
@@ -85,6 +92,7 @@ contains
     do k = 1, 3, 2
       self%points(:, k) = problem%now%x + self%steps(:, (k + 1)/2)
       call problem%region%project(self%points(:, k), qp_controls(), status)
+      if (status /= converged) self%points(:, k) = problem%now%x
       self%points(:, k + 1) = (problem%now%x + self%points(:, k))/2
     end do
   end subroutine place
@@ -139,7 +147,7 @@ contains
       change = trial%f(i) - problem%now%f(i)
       noise = problem%row_noise(i)
       if (abs(change - (before + after)/2) > &
-          exact_share*abs(change) + wrong_share*abs(after - before) + noise_margin*noise) then
+          exact_share*abs(change) + third_order*abs(after - before) + noise_margin*noise) then
         is_confirmed = .false.
         return
       end if

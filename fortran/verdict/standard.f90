@@ -10,6 +10,7 @@ module spona_standard
   real(wp), parameter :: visible_noise = 8  !< a change of F is seen above this many times its noise
   !> A looser precision than this does not make the probes longer, so curvature stays local.
   real(wp), parameter :: finest_needed = 1.0e-10_wp
+  real(wp), parameter :: coarse = 10*finest_needed
   !> In resolutions. Without this floor a slope could not show where F is zero.
   real(wp), parameter :: least_unit = 1.0e4_wp
 
@@ -17,6 +18,8 @@ module spona_standard
     real(wp) :: threshold = 0   !< the least fall of F that matters and can be seen
     real(wp) :: resolution = 0  !< the least change of F that is trusted to show curvature
     real(wp) :: unit = 1        !< a large change of F: mostly |F| itself
+    !> Noise or a loose precision has raised the threshold, so that it no longer means a short step.
+    logical :: is_coarse = .false.
   end type standard
 
 contains
@@ -33,6 +36,7 @@ contains
       by%threshold = max(precision*f, visible)
       by%resolution = max(min(precision, finest_needed)*f, visible)
       by%unit = max(f, least_unit*by%resolution)
+      by%is_coarse = by%threshold > coarse*f
     end associate
   end function standard_at
 

@@ -48,6 +48,8 @@ module spona_verdict
     real(wp), allocatable :: x(:)         !< where to go on from, for `move_on`
     integer :: status = running           !< that ends the solve, for `cut_short`
     logical :: has_wrong_slopes = .false. !< the values do not change as the gradients say
+    !> Or else noise may hide a way down that a probe hinted at.
+    logical :: is_firm = .true.
   end type ruling
 
   integer, parameter :: closed = 0, testing_differences = 1, measuring_noise = 2, differencing = &
@@ -433,6 +435,8 @@ contains
     logical, intent(inout) :: is_final  !< the slopes need no check
 
     associate (now => problem%now, margin => self%threshold(), outcome => self%ruled%outcome)
+      if (outcome == minimum) self%ruled%is_firm = size(self%test%escape_point()) == 0 .or. &
+                                                   self%noise(problem) <= 0
       if (outcome == minimum .and. now%value < self%value_left - real_progress*margin) then
         self%ruled%x = self%test%escape_point()
         if (size(self%ruled%x) == 0) return

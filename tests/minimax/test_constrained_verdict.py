@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from known_programs import KINDS, random_program
 
-from pyspona import LinearConstraint, NonlinearConstraint, Status, chebyshev, fit, minimax
+from pyspona import Bounds, LinearConstraint, NonlinearConstraint, Status, chebyshev, fit, minimax
 
 
 def assert_finds(result, value, rel=1e-6):
@@ -109,6 +109,43 @@ def test_complex_steps_in_single_precision():
         return (x[0] + x[1] * t) / (1 + x[2] * t) - np.exp(t)
 
     assert_finds(minimax(residuals, [1, 1, 0], absolute=True, jac="cs"), 0.004295, rel=1e-3)
+
+
+@pytest.mark.parametrize("n", [3, 5, 7])
+def test_a_start_that_is_projected_to_zero(n):
+    slopes = np.random.default_rng(n).normal(size=n)
+    balanced = LinearConstraint(np.ones(n), 0, 0)
+    result = minimax(lambda x: slopes @ x, np.ones(n) / n, bounds=(-1, 1), constraints=balanced)
+    assert_finds(result, -abs(slopes - np.median(slopes)).sum())
+
+
+@pytest.mark.parametrize("units", [1, np.array([1e6, 1e6, 1e5, 1e-6])])
+def test_a_region_of_one_point_is_not_left(units):
+    returns, risks = np.array([0.078, 0.087, 0.069, 0.078]), np.array([0.19, 0.24, 0.16, 0.23])
+    rows = LinearConstraint(np.array([np.ones(4), returns]) / units, [1, 0.087], [1, np.inf])
+    result = minimax(
+        lambda x: (risks * x / units) ** 2, np.zeros(4), bounds=Bounds(0, units), constraints=rows
+    )
+    assert result.x / units == pytest.approx([0, 1, 0, 0], abs=1e-9)
+
+
+def test_a_loose_tolerance_does_not_trust_curvature_across_a_constraint():
+    either = NonlinearConstraint(np.prod, 0, 0, jac=lambda x: x[::-1])
+    a = np.array([0.5, 3])
+    result = minimax(
+        lambda x: (x - a) @ (x - a), [1, 1], jac=lambda x: 2 * (x - a), bounds=(0, None),
+        constraints=either, tol=1e-4,
+    )  # fmt: skip
+    assert_finds(result, 0.25, rel=1e-3)
+
+
+def test_a_trace_species_is_not_taken_for_a_wrong_jacobian():
+    energies = np.array([-25.0, -20, -3, 0, -12])
+    result = minimax(
+        lambda x: x @ (energies + np.log(x)), np.ones(5), jac=lambda x: energies + np.log(x) + 1,
+        bounds=(1e-14, None), constraints=LinearConstraint(np.ones(5), 1, 1),
+    )  # fmt: skip
+    assert_finds(result, -np.log(np.exp(-energies).sum()))
 
 
 def linear_fit():
