@@ -170,3 +170,69 @@ def test_a_signal_ends_the_workers_too(tmp_path, number, method):
     # The pipes close only when the workers, which share them, have ended.
     parent.communicate(timeout=60)
     assert (parent.returncode, len(list(tmp_path.iterdir()))) == (-number, 2)
+
+
+# A thread that Python does not know of holds a lock for good, as OpenMP's may at a fork.
+NATIVE_THREAD = """
+import ctypes
+libc = ctypes.CDLL(None)
+libc.pthread_create(ctypes.byref(ctypes.c_ulong()), None, libc.pause, None)
+forked = []
+os.register_at_fork(after_in_child=lambda: forked.append(True))
+"""
+SOLVE = """
+def f(x, forked=forked):
+    assert not forked
+    open(f"pid{os.getpid()}", "w").close()
+    return (x - 1) ** 2 + 3
+"""
+
+
+def run_file(text, folder, joblib, threads="1"):
+    """The output, the warnings, and how many processes called f."""
+    hidden = "" if joblib else "sys.modules['joblib'] = None\n"
+    (folder / "script.py").write_text(f"import os, sys\n{hidden}import pyspona\n{text}")
+    done = subprocess.run(
+        [sys.executable, "script.py"], cwd=folder, capture_output=True, text=True, timeout=60,
+        env=os.environ | {"OPENBLAS_NUM_THREADS": threads},
+    )  # fmt: skip
+    return done.stdout.split(), done.stderr, len(list(folder.glob("pid*")))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
+@pytest.mark.parametrize(
+    ("joblib", "opening", "fun", "processes"),
+    [
+        (True, "", "lambda x: f(x)", 3),
+        (False, "if __name__ == '__main__': ", "f", 3),
+        (False, "", "f", 1),
+        (False, "", "lambda x: f(x)", 1),
+        (False, "if __name__ == '__main__':\n  def g(x): return f(x)\n  ", "g", 1),
+    ],
+)
+def test_no_fork_beside_a_native_thread(tmp_path, joblib, opening, fun, processes):
+    call = f"{opening}print(round(pyspona.minimax({fun}, [0, 0], workers=2).fun, 6))"
+    output, warned, used = run_file(NATIVE_THREAD + SOLVE + call, tmp_path, joblib)
+    assert (output, used) == (["3.0"], processes)
+    assert ("starts no processes" in warned) == (processes == 1)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
+def test_the_threads_of_blas_do_not_keep_a_lambda_from_its_workers(tmp_path):
+    text = (
+        "import multiprocessing; multiprocessing.set_start_method('fork')\n"
+        f"import numpy as np; np.ones((500, 500)) @ np.ones((500, 500)); forked = []{SOLVE}"
+        "print(round(pyspona.minimax(lambda x: f(x), [0, 0], workers=2).fun, 6))"
+    )
+    assert run_file(text, tmp_path, joblib=False, threads="2") == (["3.0"], "", 3)
+
+
+def test_an_integer_inside_another_worker(workers):
+    def fun(x):
+        return (x - 1) ** 2 + fit(lambda t, a: a * t, [1, 2], [1, 5], workers=2).fun
+
+    found = multistart(
+        fun, [(0, 3)], n_starts=1, workers=workers, jac=lambda x: 2 * x - 2, maxfev=2
+    )
+    assert [type(failure).__name__ for failure in found.failures.values()] == ["MinimaxResult"]
+    assert found.fun == pytest.approx((found.x[0] - 1) ** 2 + 1)
