@@ -8,9 +8,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._input.arrays import Array, broadcast, by_parts, is_complex, number_array, vector
+from .._input.arrays import (
+    Array,
+    any_array,
+    as_numpy,
+    broadcast,
+    by_parts,
+    is_complex,
+    is_tensor,
+    number_array,
+    vector,
+)
 from .._input.constraints import Bounds, read_bounds
-from .._input.habits import refuse_keywords
+from .._input.habits import forgiving, refuse_keywords
 from .._input.sparse import is_sparse, scaled_rows, sparse_matrix
 from .._minimax.solve import minimax
 from .._results import MinimaxResult
@@ -37,14 +47,13 @@ class _Residuals:
     def values(self, p: Array) -> Any:
         answer = self.model(self.xdata, *p)
         is_stepped = p.dtype.kind == "c"
-        fitted = (
-            np.asarray(answer) if is_stepped else number_array(answer, "the result of model")
-        ).ravel()
+        answer = number_array(answer, "the result of model")
+        fitted = answer.ravel()
         if is_complex(fitted) and not is_stepped and not self.is_complex:
             raise TypeError("the result of model has complex values, but xdata and ydata are real")
         points = len(self.ydata if self.kept is None else self.kept)
         if fitted.size not in (1, points):
-            raise ValueError(f"model returned shape {np.shape(answer)} for {points} ydata")
+            raise ValueError(f"model returned shape {answer.shape} for {points} ydata")
         with np.errstate(invalid="ignore", over="ignore"):
             return self.scale * (self._picked(fitted) - self.ydata)
 
@@ -61,6 +70,7 @@ class _Residuals:
         )
 
 
+@forgiving("f")
 def fit(
     model: Callable[..., Any],
     xdata: Any,
@@ -123,6 +133,9 @@ def fit(
     if not callable(model):
         raise TypeError(f"model must be callable, not a {type(model).__name__}")
     _check_keywords(keywords, nan_policy)
+    ydata = any_array(ydata, "ydata")
+    sigma = None if sigma is None else any_array(sigma, "sigma")
+    weights = None if weights is None else any_array(weights, "weights")
     xdata, kept = _usable_points(xdata, ydata, (sigma, weights), nan_policy == "omit")
     if kept is not None:
         ydata, sigma, weights = (select(value, kept) for value in (ydata, sigma, weights))
@@ -139,6 +152,7 @@ def fit(
         model, jac, xdata, targets, _error_scale(targets, sigma, weights, relative), kept
     )
     if not (bounds is None or hasattr(bounds, "lb")):
+        bounds = as_numpy(bounds)
         if not (hasattr(bounds, "__len__") and len(bounds) == 2):
             raise ValueError("bounds must be (lower, upper) or a Bounds, as in curve_fit")
         bounds = Bounds(*bounds)
@@ -161,7 +175,7 @@ def _check_keywords(keywords: dict[str, Any], nan_policy: Any) -> None:
             f"fit() has no method {keywords['method']!r}: that minimises a sum of squares, and fit "
             "minimises the largest error. Leave method out."
         )
-    if "args" in keywords and keywords["args"] != ():
+    if not (isinstance(args := keywords.pop("args", ()), tuple | list) and len(args) == 0):
         raise TypeError("fit() does not take args: write functools.partial(model, ...)")
     refuse_keywords("fit", [name for name in keywords if name not in _PASSED_ON])
 
@@ -174,8 +188,10 @@ def _usable_points(xdata: Any, ydata: Any, others: Any, omit_nan: bool) -> tuple
         mask.ravel() for value in given if (mask := missing(value, omit_nan)) is not None
     ]
     is_array = isinstance(xdata, list | tuple | np.ndarray)
-    if is_array or (omit_nan and hasattr(xdata, "__array__") and missing(xdata, True) is not None):
-        absent = missing(xdata, omit_nan)
+    is_read = is_array or (omit_nan and hasattr(xdata, "__array__"))
+    absent = missing(any_array(xdata, "xdata"), omit_nan) if is_read else None
+    if is_array or absent is not None:
+        tensor = xdata if is_tensor(xdata) else None  # a model in torch can take nothing else
         xdata = number_array(xdata, "xdata").copy()
         if absent is not None and m and xdata.size % m == 0:
             # The points run along the last axes, as in curve_fit, or else along the first.
@@ -186,6 +202,7 @@ def _usable_points(xdata: Any, ydata: Any, others: Any, omit_nan: bool) -> tuple
                 :, [masks[-1].argmin()]
             ]  # any point that the model takes
         by_parts(vector, xdata.ravel(), "xdata")
+        xdata = xdata if tensor is None else tensor.new_tensor(xdata)
     return xdata, ~np.any(masks, axis=0) if masks else None
 
 

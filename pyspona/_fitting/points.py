@@ -24,7 +24,10 @@ def missing(value: Any, omit_nan: bool = False) -> Mask | None:
         return None
     mask = np.ma.getmaskarray(value)
     if omit_nan:
-        mask = mask | np.isnan(np.ma.getdata(np.ma.asarray(value, complex)))
+        entries = np.ma.getdata(value)
+        mask = mask | (entries != entries)
+        if entries.dtype.kind == "O":
+            mask |= np.equal(entries, np.array(None))
     return mask if mask.any() else None
 
 

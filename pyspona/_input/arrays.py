@@ -17,20 +17,59 @@ Indices = NDArray[np.intp]
 _HAS_INFINITY, _HAS_NAN = 1, 2
 
 
+def as_numpy(value: Any) -> Any:
+    """Another library's array, such as a tensor or a table, as NumPy's. NumPy's functions misread
+    such objects: `np.size` of a tensor is a method. Whatever pandas marks as missing becomes NaN.
+    Anything else, a sparse matrix too, stays as it is."""
+    if isinstance(value, np.ndarray | np.generic) or not hasattr(type(value), "__array__"):
+        return value
+    if hasattr(value, "toarray"):
+        return value
+    try:
+        array = np.asarray(value.detach() if is_tensor(value) else value)
+    except (TypeError, RuntimeError):  # on another device, or of a type that NumPy lacks
+        if not hasattr(value, "tolist"):
+            raise
+        array = np.asarray(value.tolist())
+    if array.dtype.kind == "O" and hasattr(value, "isna"):
+        entries = np.where(np.asarray(value.isna()), np.nan, array)
+        array = np.array(entries.tolist()).reshape(array.shape)
+    return array
+
+
+def is_tensor(value: Any) -> bool:
+    return hasattr(type(value), "detach")
+
+
+def _stacked(value: Any) -> NDArray[Any]:
+    try:
+        return np.asanyarray(as_numpy(value))
+    except (TypeError, RuntimeError):  # a list of tensors that NumPy may not read
+        if not isinstance(value, list | tuple):
+            raise
+        return np.asarray([_stacked(item) for item in value])
+
+
+def any_array(value: Any, name: str) -> NDArray[Any]:
+    """A dense array of whatever type the entries have. A mask is kept."""
+    if hasattr(value, "toarray"):
+        check_size(name, math.prod(value.shape) * (2 if value.dtype.kind == "c" else 1))
+        value = value.toarray()
+    try:
+        array = _stacked(value)
+    except ValueError as error:
+        raise ValueError(f"{name} is not a rectangular array of numbers") from error
+    except (TypeError, RuntimeError) as error:
+        raise TypeError(f"{name} cannot be read as an array: {error}") from error
+    return array if isinstance(array, np.ma.MaskedArray) else np.asarray(array)
+
+
 def real_array(value: Any, name: str) -> Array:
     """A C-ordered float array. It may be the caller's own, so it is never written to.
     Masked entries become NaN."""
     if type(value) is np.ndarray and value.dtype == np.float64 and value.flags.c_contiguous:
         return value
-    if hasattr(value, "toarray"):
-        check_size(name, math.prod(value.shape))
-        value = value.toarray()
-    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
-        value = np.ma.filled(value.astype(np.result_type(value, float)), np.nan)
-    try:
-        array = np.asarray(value)
-    except ValueError as error:
-        raise ValueError(f"{name} is not a rectangular array of numbers") from error
+    array = _filled(any_array(value, name))
     if array.dtype.kind == "c":
         raise TypeError(f"{name} must be real, but has complex values")
     check_size(name, array.size)
@@ -42,21 +81,25 @@ def real_array(value: Any, name: str) -> Array:
     raise TypeError(f"{name} must hold real numbers, not {value!r:.60}")
 
 
+def _filled(array: NDArray[Any]) -> NDArray[Any]:
+    if isinstance(array, np.ma.MaskedArray) and np.ma.is_masked(array):
+        array = np.ma.filled(array.astype(np.result_type(array, float)), np.nan)
+    return np.asarray(array)
+
+
 def is_complex(value: Any) -> bool:
     try:
-        return bool(np.iscomplexobj(value))
-    except ValueError:  # a ragged list, which its reader explains
+        return bool(np.iscomplexobj(value if hasattr(value, "toarray") else _stacked(value)))
+    except (ValueError, TypeError, RuntimeError):  # such as a ragged list; its reader explains
         return False
 
 
 def number_array(value: Any, name: str) -> NDArray[Any]:
     """As `real_array`, but complex values stay so."""
-    if not is_complex(value):
-        return real_array(value, name)
-    if hasattr(value, "toarray"):
-        check_size(name, 2 * math.prod(value.shape))
-        value = value.toarray()
-    return np.asarray(np.ma.filled(np.ma.asarray(value, complex), np.nan))
+    array = any_array(value, name)
+    if array.dtype.kind == "c":
+        return _filled(array).astype(complex, copy=False)
+    return real_array(array if array.dtype.kind in "biuf" else value, name)
 
 
 def by_parts(read: Callable[..., Array], value: Any, name: str, *sizes: int) -> NDArray[Any]:
@@ -96,14 +139,15 @@ def shape_to_keep(array: NDArray[Any]) -> tuple[int, ...] | None:
 
 def flat(value: Any, shape: tuple[int, ...] | None, name: str) -> Any:
     """What is given for each entry of an array of this shape, or broadcasts to it, as a vector."""
-    if shape is None or (np.size(value) == math.prod(shape) and np.ndim(value) == 1):
+    if shape is None:
+        return value
+    value = any_array(value, name)
+    if value.shape == (math.prod(shape),):
         return value
     try:
         return np.broadcast_to(value, shape).ravel()
     except ValueError:
-        raise ValueError(
-            f"{name} must have shape {shape}, but has shape {np.shape(value)}"
-        ) from None
+        raise ValueError(f"{name} must have shape {shape}, but has shape {value.shape}") from None
 
 
 def variables(value: Any, name: str) -> Array:
@@ -152,7 +196,7 @@ def block(
 
 def flags(value: Any, name: str, size: int) -> NDArray[np.bool_]:
     """One bool for all, or one each."""
-    array = np.asarray(value)
+    array = np.asarray(any_array(value, name))
     if array.dtype.kind != "b" and not (array.dtype.kind in "iu" and np.isin(array, (0, 1)).all()):
         raise TypeError(f"{name} must be a bool, or one bool for each function")
     if array.ndim == 0:
@@ -162,8 +206,14 @@ def flags(value: Any, name: str, size: int) -> NDArray[np.bool_]:
     return array.astype(bool)
 
 
+def _scalar(value: Any) -> Any:
+    """The number in an array or a tensor of no dimensions."""
+    return as_numpy(value).item() if getattr(value, "ndim", None) == 0 else value
+
+
 def count(value: Any, name: str, least: int = 0) -> int:
     """A whole number; limits such as 1e6 and inf are accepted."""
+    value = _scalar(value)
     if isinstance(value, float) and (value.is_integer() or value == math.inf):
         value = int(min(value, LARGEST_INDEX))
     try:
@@ -176,6 +226,7 @@ def count(value: Any, name: str, least: int = 0) -> int:
 
 
 def positive(value: Any, name: str, below: float = math.inf) -> float:
+    value = _scalar(value)
     if not isinstance(value, int | float | np.integer | np.floating):
         raise TypeError(f"{name} must be a number, not {value!r}")
     if not 0 < value < below:
@@ -186,3 +237,9 @@ def positive(value: Any, name: str, below: float = math.inf) -> float:
 
 def pivot_limit(maxiter: Any) -> int:
     return -1 if maxiter is None else count(maxiter, "maxiter")
+
+
+def time_limit(maxtime: Any) -> float:
+    """Seconds; infinite if there is no limit."""
+    is_none = maxtime is None or (isinstance(maxtime, float) and maxtime == math.inf)
+    return math.inf if is_none else positive(maxtime, "maxtime")

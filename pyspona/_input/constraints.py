@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Array, broadcast, flat, matrix, real_array
+from .arrays import Array, as_numpy, broadcast, flat, matrix, real_array
 from .sparse import is_sparse, scipy_sparse, sparse_matrix
 
 
@@ -60,7 +60,7 @@ class _DictConstraint:
 
     fun: Any
     jac: Any
-    args: tuple[Any, ...]
+    args: Any
     ub: float
     lb: float = 0.0
 
@@ -77,7 +77,7 @@ def _read_dict(item: Mapping[str, Any], name: str) -> _DictConstraint:
             f"'jac' and 'args'; but it is {item!r:.80}"
         )
     args = item.get("args", ())
-    args = tuple(args) if isinstance(args, tuple | list) else (args,)
+    args = tuple(args) if isinstance(args, list) else args
     return _DictConstraint(item["fun"], item.get("jac"), args, 0.0 if kind == "eq" else np.inf)
 
 
@@ -122,7 +122,7 @@ def as_bounds(bounds: Any) -> Any:
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
         return bounds
     try:
-        items = list(bounds)
+        items = [as_numpy(item) for item in as_numpy(bounds)]
         if len(items) == 2 and not all(np.size(item) == 2 for item in items):
             return Bounds(*items)
         pairs = [(-np.inf if a is None else a, np.inf if b is None else b) for a, b in items]

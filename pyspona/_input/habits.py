@@ -1,6 +1,12 @@
 """What to write instead of the arguments of SciPy's solvers that have no meaning here."""
 
-from collections.abc import Iterable
+import functools
+import inspect
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import Any, ParamSpec, TypeVar
+
+_P, _Result = ParamSpec("_P"), TypeVar("_Result")
 
 _ADVICE = {
     ("hess", "hessp"): "curvature is learnt from the Jacobians, so leave it out",
@@ -35,3 +41,51 @@ def refuse_keywords(function: str, names: Iterable[str]) -> None:
         if name in _BY_NAME:
             raise TypeError(f"{function}() does not take {name}: {_BY_NAME[name]}")
         raise TypeError(f"{function}() got an unexpected keyword argument {name!r}")
+
+
+def forgiving(*aliases: str) -> Callable[[Callable[_P, _Result]], Callable[_P, _Result]]:
+    """Let a solver's first argument have SciPy's names too, and explain arguments that are given
+    by position but need a name. SciPy's solvers disagree on their order, so none is guessed."""
+
+    def decorate(solver: Callable[_P, _Result]) -> Callable[_P, _Result]:
+        parameters = inspect.signature(solver).parameters.values()
+        places = [p.name for p in parameters if p.kind is p.POSITIONAL_OR_KEYWORD]
+
+        @functools.wraps(solver)
+        def call(*given: _P.args, **named: _P.kwargs) -> _Result:
+            if len(given) > len(places):
+                examples = "bounds=" if "model" in places else "args=(a, b)"
+                raise TypeError(
+                    f"{solver.__name__}() takes only {', '.join(places)} by position: "
+                    f"write the other arguments with their names, such as {examples} or jac="
+                )
+            if not given:
+                for alias in aliases:
+                    if alias in named and places[0] not in named:
+                        named[places[0]] = named.pop(alias)
+            return solver(*given, **named)
+
+        return call
+
+    return decorate
+
+
+def read_args(args: Any, fun: Callable[..., Any], name: str) -> tuple[Any, ...]:
+    """What follows x in the calls of fun. `minimize` passes a list or an array as one argument and
+    `least_squares` spreads it, so the signature of fun decides, and prefers the first."""
+    if isinstance(args, tuple):
+        return args
+    try:
+        signature = inspect.signature(fun, follow_wrapped=False)
+    except (TypeError, ValueError):
+        return (args,)
+    readings = [(args,)]
+    if isinstance(args, list) or getattr(args, "ndim", 0) > 0:
+        readings.append(args)
+    for reading in readings:
+        with suppress(TypeError):
+            return signature.bind(None, *reading).args[1:]
+    raise TypeError(
+        f"args does not fit {name}{signature}: write args=(a, b), a tuple with one entry for each "
+        "argument after x"
+    )

@@ -15,7 +15,7 @@ from .._input.arrays import (
     shape_to_keep,
     vector,
 )
-from .._input.habits import refuse_keywords
+from .._input.habits import forgiving, refuse_keywords
 from .._input.sparse import scaled_rows
 from .._parallel.workers import Workers
 from .._problem.function import Function
@@ -60,12 +60,13 @@ class _Shortfalls(Function):
         return self._in_given_order(multipliers / self._divisor), np.sort(self._order[binding])
 
 
+@forgiving("func", "f")
 def goal_attain(
     fun: Callable[..., Any],
     x0: ArrayLike,
-    *,
     goal: ArrayLike,
     weight: ArrayLike,
+    *,
     jac: Jacobian = None,
     args: Any = (),
     bounds: Any = None,

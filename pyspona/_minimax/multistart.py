@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._input.arrays import Array, count, positive
+from .._input.arrays import Array, any_array, count, positive
 from .._input.constraints import Bounds, as_bounds, read_bounds, read_region
+from .._input.habits import forgiving
 from .._parallel.outcomes import Raised
 from .._parallel.workers import Spread, Workers, read_workers
 from .._problem.statement import read_start
@@ -57,6 +58,7 @@ class _Run:
         return minimax(self.fun, start, **self.keywords)
 
 
+@forgiving("func", "f")
 def multistart(
     fun: Callable[..., Any],
     bounds: Any,
@@ -112,7 +114,7 @@ def multistart(
     [-1.01, 0.99]
     """
     bounds = as_bounds(Bounds() if bounds is None else bounds)
-    widest = max(np.asarray(bounds.lb), np.asarray(bounds.ub), key=np.size)
+    widest = max(any_array(bounds.lb, "bounds"), any_array(bounds.ub, "bounds"), key=np.size)
     first, shape = read_start(np.zeros(widest.shape) if x0 is None else x0)
     lower, upper = read_bounds(bounds, len(first), shape)
     if not np.isfinite(upper - lower).all():

@@ -5,7 +5,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._input.habits import refuse_keywords
+from .._input.habits import forgiving, refuse_keywords
 from .._parallel.workers import Workers
 from .._problem.moduli import Objective
 from .._problem.options import Settings
@@ -16,6 +16,7 @@ from .choice import run
 Jacobian = Callable[..., Any] | bool | str | None
 
 
+@forgiving("func", "f")
 def minimax(
     fun: Callable[..., Any],
     x0: ArrayLike,
@@ -52,7 +53,8 @@ def minimax(
         ``jac(x, *args)`` gives the (m, n) Jacobian. True means that `fun` returns
         ``(values, Jacobian)``. "cs" takes complex steps, and the others differences.
     args : tuple
-        Further arguments of `fun` and `jac`.
+        Further arguments of `fun` and `jac`. Anything else is one argument, except a list or an
+        array that `fun` can take only entry by entry.
     absolute : bool, or one bool for each function
         These functions count as ``abs(f_i)``. If all do, the values and Jacobian may be complex.
     bounds : Bounds, one (lb, ub), or a (min, max) pair for each variable
@@ -67,7 +69,8 @@ def minimax(
     maxiter, maxfev : int, optional
         Limits on iterations (1000 + 100 n) and on calls of `fun`, differences included.
     maxtime : float, optional
-        Seconds. No evaluation starts after that, and the best point is returned.
+        Seconds. After that no evaluation starts, a subproblem is cut short, and the best point is
+        returned.
     noise : float, or one for each function, optional
         The absolute error of the values. It is measured if not given.
     diff_step : float, or one for each variable, optional

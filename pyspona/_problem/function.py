@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from .._input.arrays import (
     Array,
     Indices,
+    any_array,
     broadcast,
     flags,
     flat,
@@ -17,6 +18,7 @@ from .._input.arrays import (
     real_array,
     shape_to_keep,
 )
+from .._input.habits import read_args
 from .._input.sparse import is_sparse
 
 #: How each Jacobian is got. The Fortran takes the differences, and sees the others as given.
@@ -57,6 +59,7 @@ class Call:
         answer = self.both(x)[0] if self.gives_both else self.apply(self.fun, x)
         if x.dtype.kind != "c":
             return self.read(answer, "the result of " + self.name)
+        answer = any_array(answer, "the result of " + self.name)
         if np.iscomplexobj(answer):
             return np.asarray(np.imag(answer), float)
         if np.isfinite(answer).all():
@@ -79,7 +82,7 @@ class Function:
         self._name, self._jac_name = "fun" + owner, "jac" + owner
         if not callable(fun):
             raise TypeError(f"{self._name} must be callable, not a {type(fun).__name__}")
-        args = args if isinstance(args, tuple) else (args,)
+        args = read_args(args, fun, self._name)
         self.call = Call(fun, args, self._name, jac is True, x_shape)
         self._jac = jac
         self.size = -1  #: the number of rows, once it is known

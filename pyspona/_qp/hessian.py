@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._extension import programs
-from .._input.arrays import Array, matrix
+from .._input.arrays import Array, as_numpy, matrix
 
 #: Relative to the largest entry: the asymmetry, and the zeros, that single precision leaves.
 _SINGLE_ASYMMETRY, _SINGLE_ZERO = 1e-5, 1e-6
@@ -14,6 +14,7 @@ _SINGLE_ASYMMETRY, _SINGLE_ZERO = 1e-5, 1e-6
 
 def read_hessian(value: Any, name: str, n: int | None = None) -> Array:
     """A symmetric matrix. The Fortran checks that it is semidefinite."""
+    value = as_numpy(value)
     array = matrix(value, name, n, n)
     if array.shape[0] != array.shape[1]:
         raise ValueError(f"{name} must be square, but has shape {array.shape}")
