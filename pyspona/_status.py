@@ -54,3 +54,8 @@ def read_status(code: int, hessian_name: str = "the Hessian") -> Status:
         11: JACOBIAN_NOT_FINITE,
     }
     raise ValueError(causes.get(code, "the solver refused its input"))
+
+
+def read_timed_status(code: int, hessian_name: str = "the Hessian") -> Status:
+    """For a call with no callback. Ctrl-C raises, so only its time limit can have stopped it."""
+    return Status.TIME_LIMIT if code == Status.STOPPED else read_status(code, hessian_name)

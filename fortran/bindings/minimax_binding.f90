@@ -20,31 +20,31 @@ contains
     samples = samples_wanted
   end subroutine request_codes
 
-  subroutine project(n, k, x0, a, lower, upper, x, status)
+  subroutine project(n, k, x0, a, lower, upper, seconds, x, status)
     use iso_c_binding, only: c_double
     use spona_solver_handle, only: project_start
     !f2py threadsafe
     integer, intent(in) :: n, k
-    real(c_double), intent(in) :: x0(n), a(n, k), lower(k + n), upper(k + n)
+    real(c_double), intent(in) :: x0(n), a(n, k), lower(k + n), upper(k + n), seconds
     real(c_double), intent(out) :: x(n)
     integer, intent(out) :: status
 
     x = x0
-    call project_start(a, lower, upper, x, status)
+    call project_start(a, lower, upper, seconds, x, status)
   end subroutine project
 
   subroutine create(method, n, m, k, p, c, x, absolute, a, lower, upper, floor, ceiling, controls, &
-                    schemes, relative_step, noise, moduli, handle)
+                    schemes, relative_step, noise, moduli, seconds, handle)
     use iso_c_binding, only: c_double, c_int8_t, c_intptr_t
     use spona_solver_handle, only: create_solver
     integer, intent(in) :: method, n, m, k, p, c, schemes(:), moduli
     real(c_double), intent(in) :: x(n), a(n, k), lower(k + n), upper(k + n), floor(p), ceiling(:)
     integer(c_int8_t), intent(in) :: absolute(m)
-    real(c_double), intent(in) :: controls(c), relative_step(:), noise(:)
+    real(c_double), intent(in) :: controls(c), relative_step(:), noise(:), seconds
     integer(c_intptr_t), intent(out) :: handle
 
     call create_solver(method, x, absolute /= 0, a, lower, upper, floor, ceiling, controls, &
-                       schemes, relative_step, noise, moduli, handle)
+                       schemes, relative_step, noise, moduli, seconds, handle)
   end subroutine create
 
   subroutine step(handle, n, length, supplied, pause, request, wanted, x)

@@ -32,19 +32,21 @@ contains
     end if
   end subroutine create_program
 
-  subroutine run_program(handle, q, h, b, lower, upper, solution)
+  subroutine run_program(handle, q, h, b, lower, upper, seconds, solution)
     integer(c_intptr_t), intent(in) :: handle
+    real(wp), intent(in) :: seconds
     real(wp), intent(in), contiguous :: q(:), h(:), b(:), lower(:), upper(:)
     type(qp_solution), intent(out) :: solution
     type(box), pointer :: held
 
     held => box_of(handle)
+    call held%program%allow(seconds)
     call held%program%solve(q, h, b, lower, upper, [integer ::], solution)
   end subroutine run_program
 
-  subroutine create_path(a, b, b1, handle, pieces, theta_max, status)
+  subroutine create_path(a, b, b1, seconds, handle, pieces, theta_max, status)
     real(wp), intent(in), contiguous :: a(:, :)
-    real(wp), intent(in) :: b(:), b1(:)
+    real(wp), intent(in) :: b(:), b1(:), seconds
     integer(c_intptr_t), intent(out) :: handle
     integer, intent(out) :: pieces, status
     real(wp), intent(out) :: theta_max
@@ -52,7 +54,7 @@ contains
 
     call new_box(held, handle)
     allocate (held%path)
-    call follow_path(a, b, b1, python_controls(-1), held%path)
+    call follow_path(a, b, b1, python_controls(-1, seconds), held%path)
     pieces = size(held%path%breakpoints)
     theta_max = held%path%theta_max
     status = held%path%status

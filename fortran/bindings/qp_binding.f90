@@ -32,7 +32,7 @@ contains
 
   !> Every size is a free one, since the solver checks its input itself.
   subroutine qp(np1, np2, ng, mg, na, ka, n, m, k, nl, nu, w, p, g, a, q, h, b, lower, upper, &
-                guess, most_pivots, x, multipliers, active, listed, value, pivots, &
+                guess, most_pivots, seconds, x, multipliers, active, listed, value, pivots, &
                 status)
     use iso_c_binding, only: c_double, c_intptr_t
     use spona_convex_qp, only: solve_convex_qp
@@ -43,13 +43,14 @@ contains
     integer, intent(in) :: np1, np2, ng, mg, na, ka, n, m, k, nl, nu, w, guess(w), most_pivots
     real(c_double), intent(in) :: p(np1, np2), g(ng, mg), a(na, ka)
     real(c_double), intent(in) :: q(n), h(m), b(k), lower(nl), upper(nu)
+    real(c_double), intent(in) :: seconds
     real(c_double), intent(out) :: x(n), multipliers(m + k + n), value
     integer(c_intptr_t), intent(out) :: active(m)
     integer, intent(out) :: listed, pivots, status
     type(qp_solution) :: solution
 
-    call solve_convex_qp(p, q, g, h, a, b, lower, upper, guess, python_controls(most_pivots), &
-                         solution)
+    call solve_convex_qp(p, q, g, h, a, b, lower, upper, guess, &
+                         python_controls(most_pivots, seconds), solution)
     call unpack_solution(solution, x, multipliers, active, listed, value, pivots, status)
   end subroutine qp
 
@@ -65,8 +66,8 @@ contains
     call create_program(p, g, a, most_pivots, handle, status)
   end subroutine define_program
 
-  subroutine solve_program(handle, n, m, k, nl, nu, q, h, b, lower, upper, x, multipliers, &
-                           active, listed, value, pivots, status)
+  subroutine solve_program(handle, n, m, k, nl, nu, q, h, b, lower, upper, seconds, x, &
+                           multipliers, active, listed, value, pivots, status)
     use iso_c_binding, only: c_double, c_intptr_t
     use spona_program_handle, only: run_program
     use spona_handles, only: unpack_solution
@@ -75,17 +76,18 @@ contains
     integer(c_intptr_t), intent(in) :: handle
     integer, intent(in) :: n, m, k, nl, nu
     real(c_double), intent(in) :: q(n), h(m), b(k), lower(nl), upper(nu)
+    real(c_double), intent(in) :: seconds
     real(c_double), intent(out) :: x(n), multipliers(m + k + n), value
     integer(c_intptr_t), intent(out) :: active(m)
     integer, intent(out) :: listed, pivots, status
     type(qp_solution) :: solution
 
-    call run_program(handle, q, h, b, lower, upper, solution)
+    call run_program(handle, q, h, b, lower, upper, seconds, solution)
     call unpack_solution(solution, x, multipliers, active, listed, value, pivots, status)
   end subroutine solve_program
 
-  subroutine minimax_qp(n, m, k, hessian, f, g, absolute, a, lower, upper, most_pivots, x, &
-                        multipliers, active, listed, value, pivots, status)
+  subroutine minimax_qp(n, m, k, hessian, f, g, absolute, a, lower, upper, most_pivots, seconds, &
+                        x, multipliers, active, listed, value, pivots, status)
     use iso_c_binding, only: c_double, c_int8_t, c_intptr_t
     use spona_minimax_qp, only: solve_minimax_qp
     use spona_handles, only: unpack_solution
@@ -95,18 +97,19 @@ contains
     integer, intent(in) :: n, m, k, most_pivots
     real(c_double), intent(in) :: hessian(n, n), f(m), g(n, m), a(n, k), lower(k + n), upper(k + n)
     integer(c_int8_t), intent(in) :: absolute(m)
+    real(c_double), intent(in) :: seconds
     real(c_double), intent(out) :: x(n), multipliers(m + k + n), value
     integer(c_intptr_t), intent(out) :: active(1)
     integer, intent(out) :: listed, pivots, status
     type(qp_solution) :: solution
 
     call solve_minimax_qp(hessian, f, g, absolute /= 0, a, lower, upper, &
-                          python_controls(most_pivots), solution)
+                          python_controls(most_pivots, seconds), solution)
     call unpack_solution(solution, x, multipliers, active, listed, value, pivots, status)
   end subroutine minimax_qp
 
-  subroutine chebyshev(n, m, k, f, g, a, lower, upper, most_pivots, dropped, x, multipliers, &
-                       active, listed, value, pivots, status)
+  subroutine chebyshev(n, m, k, f, g, a, lower, upper, most_pivots, seconds, dropped, x, &
+                       multipliers, active, listed, value, pivots, status)
     use iso_c_binding, only: c_double, c_intptr_t
     use spona_chebyshev, only: solve_chebyshev
     use spona_handles, only: unpack_solution
@@ -115,17 +118,19 @@ contains
     !f2py threadsafe
     integer, intent(in) :: n, m, k, most_pivots
     real(c_double), intent(in) :: f(m), g(n, m), a(n, k), lower(k + n), upper(k + n)
+    real(c_double), intent(in) :: seconds
     integer, intent(out) :: dropped
     real(c_double), intent(out) :: x(n), multipliers(m + k + n), value
     integer(c_intptr_t), intent(out) :: active(1)
     integer, intent(out) :: listed, pivots, status
     type(qp_solution) :: solution
 
-    call solve_chebyshev(f, g, a, lower, upper, python_controls(most_pivots), solution, dropped)
+    call solve_chebyshev(f, g, a, lower, upper, python_controls(most_pivots, seconds), solution, &
+                         dropped)
     call unpack_solution(solution, x, multipliers, active, listed, value, pivots, status)
   end subroutine chebyshev
 
-  subroutine min_norm(n, m, a, b, sweeps, most_pivots, x, multipliers, active, listed, &
+  subroutine min_norm(n, m, a, b, sweeps, most_pivots, seconds, x, multipliers, active, listed, &
                       value, pivots, status)
     use iso_c_binding, only: c_double, c_intptr_t
     use spona_min_norm, only: solve_min_norm
@@ -135,26 +140,28 @@ contains
     !f2py threadsafe
     integer, intent(in) :: n, m, sweeps, most_pivots
     real(c_double), intent(in) :: a(n, m), b(:)
+    real(c_double), intent(in) :: seconds
     real(c_double), intent(out) :: x(n), multipliers(m + n), value
     integer(c_intptr_t), intent(out) :: active(m)
     integer, intent(out) :: listed, pivots, status
     type(qp_solution) :: solution
 
-    call solve_min_norm(a, b, sweeps, python_controls(most_pivots), solution)
+    call solve_min_norm(a, b, sweeps, python_controls(most_pivots, seconds), solution)
     call unpack_solution(solution, x, multipliers, active, listed, value, pivots, status)
   end subroutine min_norm
 
-  subroutine min_norm_path(n, m, a, b, b1, handle, pieces, theta_max, status)
+  subroutine min_norm_path(n, m, a, b, b1, seconds, handle, pieces, theta_max, status)
     use iso_c_binding, only: c_double, c_intptr_t
     use spona_program_handle, only: create_path
     !f2py threadsafe
     integer, intent(in) :: n, m
     real(c_double), intent(in) :: a(n, m), b(:), b1(:)
+    real(c_double), intent(in) :: seconds
     integer(c_intptr_t), intent(out) :: handle
     integer, intent(out) :: pieces, status
     real(c_double), intent(out) :: theta_max
 
-    call create_path(a, b, b1, handle, pieces, theta_max, status)
+    call create_path(a, b, b1, seconds, handle, pieces, theta_max, status)
   end subroutine min_norm_path
 
   !> A column for each piece: its breakpoint, point, slope and multipliers.
@@ -168,8 +175,8 @@ contains
     call tabulate_path(handle, table)
   end subroutine read_path
 
-  subroutine abs_qp(n, m, k, hessian, c, q, p, s, a, b, form, alpha, most_pivots, x, multipliers, &
-                    active, listed, value, pivots, status)
+  subroutine abs_qp(n, m, k, hessian, c, q, p, s, a, b, form, alpha, most_pivots, seconds, x, &
+                    multipliers, active, listed, value, pivots, status)
     use iso_c_binding, only: c_double, c_intptr_t
     use spona_abs_qp, only: solve_absolute_qp
     use spona_handles, only: unpack_solution
@@ -178,13 +185,14 @@ contains
     !f2py threadsafe
     integer, intent(in) :: n, m, k, form, most_pivots
     real(c_double), intent(in) :: hessian(n, n), c(n), q(n, m), p(:, :), s(:), a(n, k), b(:), alpha
+    real(c_double), intent(in) :: seconds
     real(c_double), intent(out) :: x(n), multipliers(m + k + n), value
     integer(c_intptr_t), intent(out) :: active(m)
     integer, intent(out) :: listed, pivots, status
     type(qp_solution) :: solution
 
-    call solve_absolute_qp(hessian, c, q, p, s, a, b, form, alpha, python_controls(most_pivots), &
-                           solution)
+    call solve_absolute_qp(hessian, c, q, p, s, a, b, form, alpha, &
+                           python_controls(most_pivots, seconds), solution)
     call unpack_solution(solution, x, multipliers, active, listed, value, pivots, status)
   end subroutine abs_qp
 

@@ -1,6 +1,7 @@
-!> Lets Ctrl-C end a long call that runs without the GIL.
+!> Lets Ctrl-C, or a time limit, end a long call that runs without the GIL.
 module spona_signals
   use, intrinsic :: iso_c_binding, only: c_int
+  use spona_kinds, only: wp
   use spona_solution, only: qp_controls
   implicit none (type, external)
   private
@@ -26,12 +27,14 @@ module spona_signals
 
 contains
 
-  function python_controls(most_pivots) result(controls)
+  function python_controls(most_pivots, seconds) result(controls)
     integer, intent(in) :: most_pivots
+    real(wp), intent(in), optional :: seconds  !< from now
     type(qp_controls) :: controls
 
     controls%most_pivots = most_pivots
     controls%watch%test => handler_raised
+    if (present(seconds)) call controls%watch%allow(seconds)
   end function python_controls
 
   !> The exception stays pending, and the f2py wrapper passes it on when the call returns.

@@ -18,8 +18,8 @@ module spona_solver_handle
 
 contains
 
-  subroutine project_start(a, lower, upper, x, status)
-    real(wp), intent(in) :: a(:, :), lower(:), upper(:)
+  subroutine project_start(a, lower, upper, seconds, x, status)
+    real(wp), intent(in) :: a(:, :), lower(:), upper(:), seconds
     real(wp), intent(inout) :: x(:)
     integer, intent(out) :: status
     type(linear_region) :: region
@@ -27,15 +27,15 @@ contains
 
     status = out_of_memory
     call region%define(a, lower, upper, stat)
-    if (stat == 0) call region%project(x, python_controls(-1), status)
+    if (stat == 0) call region%project(x, python_controls(-1, seconds), status)
   end subroutine project_start
 
   !> `schemes` is empty, or says for each row: 0 given, 1 forward differences, 2 central ones.
   subroutine create_solver(number, x, absolute, a, lower, upper, floor, ceiling, controls, &
-                           schemes, relative_step, noise, moduli, handle)
+                           schemes, relative_step, noise, moduli, seconds, handle)
     integer, intent(in) :: number, schemes(:), moduli
     real(wp), intent(in) :: x(:), a(:, :), lower(:), upper(:), floor(:), ceiling(:), controls(:)
-    real(wp), intent(in) :: relative_step(:), noise(:)
+    real(wp), intent(in) :: relative_step(:), noise(:), seconds
     logical, intent(in) :: absolute(:)
     integer(c_intptr_t), intent(out) :: handle
     type(box), pointer :: held
@@ -48,7 +48,7 @@ contains
     call new_box(held, handle)
     allocate (held%solver)
     call choose_method(number, unpack_controls(controls), method)
-    python = python_controls(-1)
+    python = python_controls(-1, seconds)
     method%watch = python%watch
     options%differenced = schemes > 0
     options%central = any(schemes == 2)
@@ -57,6 +57,7 @@ contains
     options%moduli = moduli
     held%solver%status = out_of_memory
     call region%define(a, lower, upper, stat)
+    region%watch = python%watch
     if (stat == 0) call held%solver%define(method, x, absolute, region, floor, ceiling, options)
   end subroutine create_solver
 

@@ -1,6 +1,7 @@
 !> How a solve ends, and the hook through which a caller can end it early.
 module spona_status
-  use spona_kinds, only: wp
+  use, intrinsic :: iso_fortran_env, only: int64
+  use spona_kinds, only: infinity, wp
   implicit none (type, external)
   private
   public :: interrupt_watch, interrupt_test
@@ -29,13 +30,15 @@ module spona_status
     end function interrupt_test
   end interface
 
-  !> Calls `test`, if there is one, after every few milliseconds of arithmetic.
+  !> After every few milliseconds of arithmetic it calls `test`, if there is one, and reads the
+  !> clock, if there is a time limit. Either may fire it, and the solve then ends as `interrupted`.
   type :: interrupt_watch
     procedure(interrupt_test), pointer, nopass :: test => null()
     real(wp) :: work = 0
+    real(wp) :: deadline = infinity  !< in the seconds of `clock`
     logical :: fired = .false.
   contains
-    procedure :: spend
+    procedure :: spend, allow
   end type interrupt_watch
 
 contains
@@ -48,6 +51,24 @@ contains
     if (self%work < work_between_tests .or. self%fired) return
     self%work = 0
     if (associated(self%test)) self%fired = self%test()
+    if (self%deadline < infinity .and. .not. self%fired) self%fired = clock() > self%deadline
   end subroutine spend
+
+  !> Start to watch again, with a limit of so many seconds from now, which may be infinite.
+  subroutine allow(self, seconds)
+    class(interrupt_watch), intent(inout) :: self
+    real(wp), intent(in) :: seconds
+
+    self%fired = .false.
+    self%deadline = infinity
+    if (seconds < infinity) self%deadline = clock() + seconds
+  end subroutine allow
+
+  real(wp) function clock()
+    integer(int64) :: ticks, rate
+
+    call system_clock(ticks, rate)
+    clock = real(ticks, wp)/real(max(rate, 1_int64), wp)
+  end function clock
 
 end module spona_status

@@ -10,6 +10,7 @@ module spona_basis
   use spona_pool, only: side_pool
   use spona_products, only: has_blas, norm
   use spona_rows, only: row_set
+  use spona_status, only: interrupt_watch
   implicit none (type, external)
   private
   public :: dual_basis
@@ -129,9 +130,11 @@ contains
   end function fitting_rho
 
   !> Make the first size(multipliers) sides of the pool active, leaving out dependent ones.
-  subroutine refactor(self, multipliers)
+  !> Once the watch fires, the rest are left waiting.
+  subroutine refactor(self, multipliers, watch)
     class(dual_basis), intent(inout) :: self
     real(wp), intent(in) :: multipliers(:)
+    type(interrupt_watch), intent(inout) :: watch
     real(wp), allocatable, dimension(:, :) :: left, taken, work
     real(wp) :: length
     integer :: p, singly, first, width, known, stat
@@ -139,6 +142,7 @@ contains
     self%pool%active = 0
     self%factor%size = 0
     self%functions = 0
+    if (watch%fired) return
     singly = size(multipliers)
     if (has_blas .and. singly > least_blocked + block) then
       associate (h => self%pool%height)
@@ -149,6 +153,8 @@ contains
     do p = 1, singly
       call self%factor%project(self%pool%column(:, p), self%inside, self%outside, length)
       call activate_if_independent(p)
+      call watch%spend(4*real(self%pool%height, wp)*p)
+      if (watch%fired) return
     end do
     do first = singly + 1, size(multipliers), block
       known = self%factor%size
@@ -160,6 +166,8 @@ contains
         call self%factor%project(left(:, p), self%inside, self%outside, length, known)
         call activate_if_independent(first + p - 1)
       end do
+      call watch%spend(4*real(self%pool%height, wp)*known*width)
+      if (watch%fired) return
     end do
 
   contains

@@ -157,9 +157,10 @@ contains
     end if
 
     self%pool%rho = 0
-    call self%pool%admit(self%rows, self%metric, sides(:k))
+    call self%pool%admit(self%rows, self%metric, sides(:k), self%watch)
+    k = self%pool%size
     if (self%rows%function_rows > 0) call self%pool%set_rho(self%rows, first_rho())
-    call self%refactor(start_u(:k))
+    call self%refactor(start_u(:k), self%watch)
 
   contains
 
@@ -197,6 +198,8 @@ contains
     thorough = .true.
     reviews = 0
     do round = 1, 200*(self%rows%n + 10) + self%rows%count
+      if (self%watch%fired) self%status = interrupted  ! the basis may be incomplete
+      if (self%status /= running) return
       was_thorough = thorough
       call self%settle(thorough, min(self%pricing%tolerance, multiplier_tolerance))
       if (.not. (all(is_finite(self%x)) .and. is_finite(self%z))) exit
@@ -327,7 +330,7 @@ contains
       u_by_place(self%place(j)) = self%multiplier_of(j)
     end do
     call self%pool%set_rho(self%rows, rho)
-    call self%refactor(u_by_place)
+    call self%refactor(u_by_place, self%watch)
   end subroutine rescale_level
 
   !> One multiplier a row: positive at an upper limit, negative at a lower one.

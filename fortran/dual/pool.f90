@@ -7,6 +7,7 @@ module spona_pool
   use spona_metric, only: factored_metric
   use spona_products, only: dot_columns, norm
   use spona_rows, only: row_set
+  use spona_status, only: interrupt_watch
   implicit none (type, external)
   private
   public :: side_pool, pool_entry
@@ -68,11 +69,13 @@ contains
   end subroutine drop_waiting
 
   !> Take in sides that the pool does not hold. They wait at its end, in the order given.
-  subroutine admit(self, rows, metric, sides)
+  !> Once the watch fires, the rest are left out.
+  subroutine admit(self, rows, metric, sides, watch)
     class(side_pool), intent(inout) :: self
     type(row_set), intent(in) :: rows
     type(factored_metric), intent(in) :: metric
     integer, intent(in) :: sides(:)
+    type(interrupt_watch), intent(inout), optional :: watch
     integer :: first, last, j
 
     first = 1
@@ -94,6 +97,13 @@ contains
         self%entry(self%size)%steepness = norm(rows%n, self%column(:, self%size))
         call normalise(self, rows, self%size)
       end do
+      if (present(watch)) then
+        if (.not. is_bound(first)) call watch%spend(real(rows%n, wp)**2*(last - first + 1))
+        if (watch%fired) then
+          self%holds(sides(last + 1:)) = .false.
+          return
+        end if
+      end if
       first = last + 1
     end do
 

@@ -3,7 +3,7 @@ module spona_region
   use spona_dual_method, only: dual_solver
   use spona_kinds, only: eps, infinity, is_finite, wp
   use spona_solution, only: collect, prepare, qp_controls, qp_solution
-  use spona_status, only: converged
+  use spona_status, only: converged, interrupt_watch
   implicit none (type, external)
   private
   public :: linear_region
@@ -20,6 +20,8 @@ module spona_region
     integer :: n = 0, k = 0
     real(wp), allocatable :: a(:, :)  !< one normal a column
     real(wp), allocatable :: lower(:), upper(:)
+    !> For a projection whose controls bring no watch of their own.
+    type(interrupt_watch) :: watch
   contains
     procedure :: define, project, contains_point, normal, value_of, slack, is_equality
     procedure :: lower_bounds, upper_bounds, room, longest_step, open_part
@@ -83,6 +85,7 @@ contains
     call prepare(solver, self%n, 0, self%k, 0, .false., controls, nearest)
     status = nearest%status
     if (status /= converged) return
+    if (.not. associated(controls%watch%test)) solver%watch = self%watch
     largest = maxval(abs(x))
     if (largest > 0) then
       call solver%metric%set_diagonal(merge(max(abs(x)/largest, least_share), 1.0_wp, abs(x) > 0))
@@ -107,7 +110,7 @@ contains
     ray = direction
     call cone%define(self%a, merge(0.0_wp, self%lower, is_finite(self%lower)), &
                      merge(0.0_wp, self%upper, is_finite(self%upper)), status)
-    if (status == 0) call cone%project(ray, qp_controls(), status)
+    if (status == 0) call cone%project(ray, qp_controls(watch=self%watch), status)
     if (status /= converged) ray = 0
   end function open_part
 

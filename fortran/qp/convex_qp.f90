@@ -23,7 +23,7 @@ module spona_convex_qp
     type(semidefinite_method) :: proximal
     integer :: status = invalid_input  !< of the matrices
   contains
-    procedure :: define, solve
+    procedure :: define, allow, solve
   end type convex_program
 
 contains
@@ -77,6 +77,14 @@ contains
 
   end subroutine define
 
+  !> The time for the next solve, which may be infinite.
+  subroutine allow(self, seconds)
+    class(convex_program), intent(inout) :: self
+    real(wp), intent(in) :: seconds
+
+    call self%solver%watch%allow(seconds)
+  end subroutine allow
+
   !> A solve after a successful one starts from its active set and factors.
   subroutine solve(self, q, h, b, lower, upper, guess, solution)
     class(convex_program), intent(inout) :: self
@@ -97,7 +105,6 @@ contains
       if (solution%status == converged) call refute_impossible_row(h, solution)
       if (solution%status /= converged) return
       solver%linear => q
-      solver%watch%fired = .false.
       if (is_warm) then
         call solver%resume()
       else

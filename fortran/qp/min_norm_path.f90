@@ -5,7 +5,8 @@ module spona_min_norm_path
   use spona_min_norm, only: default_sweeps, solve_min_norm
   use spona_products, only: norm
   use spona_solution, only: prepare, qp_controls, qp_solution
-  use spona_status, only: converged, infeasible, invalid_input, iteration_limit, stalled
+  use spona_status, only: converged, infeasible, interrupt_watch, interrupted, invalid_input, &
+                          iteration_limit, stalled
   implicit none (type, external)
   private
   public :: follow_path, norm_path
@@ -31,6 +32,7 @@ contains
     type(qp_controls), intent(in) :: controls
     type(norm_path), intent(out) :: path
     type(qp_solution) :: first
+    type(interrupt_watch) :: watch
     real(wp), allocatable :: pieces(:, :)  !< theta, x, the slope and u, a column for each
     real(wp) :: theta
     integer :: n, m, k, segment
@@ -43,6 +45,7 @@ contains
     theta = 0
     k = 0
     segment = 0
+    watch = controls%watch
     do while (path%status == converged .and. theta < infinity)
       if (k > 0) then
         if (theta <= pieces(1, k)*(1 + same_theta)) k = k - 1
@@ -54,6 +57,10 @@ contains
                         pieces(n + 2:2*n + 1, k), controls, path%status)
       segment = segment + 1
       if (segment/segments_per_row >= m + n) path%status = iteration_limit
+      call watch%spend(real(n, wp)*m*(3 + count(first%active)))
+      if (watch%fired .and. path%status == converged .and. theta < infinity) then
+        path%status = interrupted
+      end if
     end do
     if (k > 0 .and. path%status == infeasible) path%status = converged
     path%theta_max = theta

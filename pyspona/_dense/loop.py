@@ -1,5 +1,6 @@
 """The evaluation loop: the Fortran driver asks, and the user's functions answer."""
 
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -12,18 +13,20 @@ from .._problem.function import COMPLEX_STEP, GIVEN
 from .._problem.options import DRIVERS
 from .._problem.statement import OutOfTime, State, Statement
 from .._results import MinimaxResult
-from .._status import Status, read_status
+from .._status import Status, read_timed_status
 
 _VALUES, _GRADIENTS, _ITERATION_DONE, _DIFFERENCES, _SAMPLES = drivers.request_codes()
 _NOTHING = np.empty(0)
+_VERDICTS = Status.CONVERGED, Status.INFEASIBLE, Status.UNBOUNDED, Status.STALLED, Status.STOPPED
 
 
 def feasible_start(problem: Statement) -> tuple[Array, Status]:
     region = problem.region
     check_problem(len(problem.x0), region.A.shape[0])
     region.A = real_array(region.A, "A of the constraints")
-    x, code = drivers.project(problem.x0, region.A.T, region.lower, region.upper)
-    return x, read_status(code)
+    seconds = problem.deadline - time.monotonic()
+    x, code = drivers.project(problem.x0, region.A.T, region.lower, region.upper, seconds)
+    return x, read_timed_status(code)
 
 
 def run_dense(problem: Statement, x: Array) -> MinimaxResult:
@@ -52,10 +55,12 @@ class Run:
         self._values: Callable[[Array], Array] = source.values
         self._jacobian: Callable[[Array], Array] = source.jacobian
         self._pause = problem.is_observed
+        self._ended_late = False
         self._handle = drivers.create(
             DRIVERS[settings.method], x, problem.absolute.view(np.int8), region.A.T, region.lower,
             region.upper, problem.floor, problem.ceiling, settings.controls, schemes,
             settings.relative_steps(problem.x_shape, self._n), problem.noise, objective.moduli,
+            problem.deadline - time.monotonic(),
         )  # fmt: skip
         try:
             self._step(f)
@@ -67,7 +72,9 @@ class Run:
         self.request, self._wanted, self._x = drivers.step(
             self._handle, self._n, answer, self._pause
         )
-        if self._problem.settings.is_limited and self.request:
+        if not self.request:
+            self._ended_late = self._problem.is_out_of_time()
+        elif self._problem.settings.is_limited:
             if self._problem.objective.nfev + self.calls() > self._problem.settings.maxfev:
                 self.finish(Status.EVALUATION_LIMIT)
             elif self.request != _ITERATION_DONE and self._problem.is_out_of_time():
@@ -124,7 +131,11 @@ class Run:
         )
 
     def result(self) -> MinimaxResult:
-        return self._problem.result(self._state())
+        state = self._state()
+        # The time limit cuts subproblems short, so no verdict that is reached after it can stand.
+        if self._ended_late and state.code in _VERDICTS:
+            state = state._replace(code=Status.TIME_LIMIT, noise=0.0, has_wrong_slopes=False)
+        return self._problem.result(state)
 
     def close(self) -> None:
         if self._handle:

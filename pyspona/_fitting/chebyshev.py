@@ -1,17 +1,29 @@
 """The worst-case fit of a model that is linear in its parameters."""
 
+import math
+import time
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._extension import programs
-from .._input.arrays import Array, by_parts, is_complex, matrix, pivot_limit, vector
+from .._input.arrays import (
+    Array,
+    any_array,
+    by_parts,
+    is_complex,
+    matrix,
+    pivot_limit,
+    time_limit,
+    vector,
+)
 from .._input.constraints import Region, read_linear_region
 from .._input.limits import check_problem
 from .._input.sparse import FITS_DENSE, is_large_and_sparse, is_sparse, scaled_rows, sparse_matrix
 from .._qp.minimax import linear_minimax_result
 from .._results import MinimaxResult
+from .._status import Status
 from .complex_fit import solve_complex
 from .points import missing, read_weights, select, with_all_points
 
@@ -24,6 +36,7 @@ def chebyshev(
     bounds: Any = None,
     constraints: Any = (),
     maxiter: int | None = None,
+    maxtime: float | None = None,
     real: bool = False,
 ) -> MinimaxResult:
     """Minimise the largest of ``weights * abs(A @ x - b)``.
@@ -41,6 +54,8 @@ def chebyshev(
         As in `minimax`. The constraints are linear.
     maxiter : int, optional
         As in `solve_qp`; for complex data, as in `minimax`.
+    maxtime : float, optional
+        Seconds, as in `solve_qp`.
     real : bool
         If A or b is complex, x is complex too, unless this is set. Bounds and constraints need it.
 
@@ -64,10 +79,14 @@ def chebyshev(
     >>> round(result.fun, 6), result.active.tolist()
     (0.5, [0, 1, 2])
     """
+    deadline = time.monotonic() + time_limit(maxtime)
+    A, b = A if is_sparse(A) else any_array(A, "A"), any_array(b, "b")
+    weights = None if weights is None else any_array(weights, "weights")
     masks = [mask for mask in map(missing, (A, b, weights)) if mask is not None]
     if masks and np.ndim(A) == 2 and {np.size(b), *map(len, masks)} == {np.shape(A)[0]}:
         kept = np.asarray(~np.column_stack(masks).any(axis=1))
-        rest = {"bounds": bounds, "constraints": constraints, "maxiter": maxiter, "real": real}
+        rest = {"bounds": bounds, "constraints": constraints, "real": real}
+        rest |= {"maxiter": maxiter, "maxtime": maxtime}
         rows = (A.tocsr() if is_sparse(A) else np.asarray(A))[kept]
         found = chebyshev(rows, select(b, kept), weights=select(weights, kept), **rest)
         return with_all_points(found, kept)
@@ -84,27 +103,32 @@ def chebyshev(
     if is_large:
         from .._interior.solve import solve_sparse_rows
 
-        found = solve_sparse_rows(rows, offsets, region, pivot_limit(maxiter))
-        if found.success or maxiter is not None or n > FITS_DENSE:
+        found = solve_sparse_rows(rows, offsets, region, pivot_limit(maxiter), deadline)
+        if (
+            found.status in (Status.CONVERGED, Status.TIME_LIMIT)
+            or maxiter is not None
+            or n > FITS_DENSE
+        ):
             return found
         rows, region.A = matrix(rows, "A"), matrix(region.A, "A of the constraints", n)
     check_problem(n, m)
     if "c" not in (rows.dtype.kind, offsets.dtype.kind):
-        return solve_rows(rows, offsets, region, maxiter)[0]
+        return solve_rows(rows, offsets, region, maxiter, deadline)[0]
     if not real and np.isfinite([region.lower, region.upper]).any():
         raise ValueError("bounds and constraints need a real x: pass real=True")
-    return solve_complex(rows.astype(complex), -offsets, region, real, maxiter)
+    return solve_complex(rows.astype(complex), -offsets, region, real, maxiter, deadline)
 
 
 def solve_rows(
-    rows: Array, offsets: Array, region: Region, maxiter: int | None
+    rows: Array, offsets: Array, region: Region, maxiter: int | None, deadline: float = math.inf
 ) -> tuple[MinimaxResult, int]:
     """Minimise the largest of abs(offsets + rows @ x), which have been checked. The number is that
     of the directions of x that rounding hid."""
     m, n = rows.shape
     dropped, *answer = programs.chebyshev(
-        offsets, rows.T, region.A.T, region.lower, region.upper, pivot_limit(maxiter)
-    )
+        offsets, rows.T, region.A.T, region.lower, region.upper, pivot_limit(maxiter),
+        deadline - time.monotonic(),
+    )  # fmt: skip
     result = linear_minimax_result(answer, offsets, rows, np.ones(m, bool), region, np.zeros(n))
     if dropped:
         result.message += (

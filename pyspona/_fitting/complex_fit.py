@@ -1,5 +1,7 @@
 """min max |A x - b| for complex data: a convex problem, though no linear program."""
 
+import sys
+import time
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ from .._results import MinimaxResult
 
 
 def solve_complex(
-    A: Any, b: Any, region: Region, is_real: bool, maxiter: int | None
+    A: Any, b: Any, region: Region, is_real: bool, maxiter: int | None, deadline: float
 ) -> MinimaxResult:
     """`minimax` goes on from the least-squares fit, in coordinates where A is orthonormal.
     The region is for a real x."""
@@ -31,6 +33,7 @@ def solve_complex(
             normals @ axes, region.lower[limited] - held, region.upper[limited] - held
         ),
         maxiter=maxiter,
+        maxtime=max(deadline - time.monotonic(), sys.float_info.min),
     )
     x = start + axes @ found.x
     found.x = np.clip(x, *region.bounds) if is_real else x[:n] + 1j * x[n:]

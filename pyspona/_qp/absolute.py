@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._extension import programs
-from .._input.arrays import block, matrix, pivot_limit, positive, variables
+from .._input.arrays import block, matrix, pivot_limit, positive, time_limit, variables
 from .._input.limits import check_problem
 from .._results import QPResult
 from .convex import qp_result
@@ -25,6 +25,7 @@ def solve_abs_qp(
     alpha: float | None = None,
     regularization: int = 11,
     maxiter: int | None = None,
+    maxtime: float | None = None,
 ) -> QPResult:
     """Minimise x'Cx/2 + c'x with Q abs(x) + Px <= s and Ax = b (Buša 2012).
 
@@ -43,6 +44,8 @@ def solve_abs_qp(
         square of their sum in (12).
     maxiter : int, optional
         As in `solve_qp`.
+    maxtime : float, optional
+        Seconds, as in `solve_qp`.
 
     Returns
     -------
@@ -84,6 +87,6 @@ def solve_abs_qp(
     form, shift = (0, 0.0) if alpha is None else (regularization, positive(alpha, "alpha"))
     answer = programs.abs_qp(
         hessian.T, linear, weights.T, rows.T, limits, equalities.T, targets, form, shift,
-        pivot_limit(maxiter),
+        pivot_limit(maxiter), time_limit(maxtime),
     )  # fmt: skip
     return qp_result(answer, "C")

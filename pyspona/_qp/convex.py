@@ -1,5 +1,6 @@
 """The convex quadratic program."""
 
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -7,11 +8,11 @@ from numpy import ndarray
 from numpy.typing import ArrayLike
 
 from .._extension import programs
-from .._input.arrays import Array, block, pivot_limit, variables
+from .._input.arrays import Array, block, pivot_limit, time_limit, variables
 from .._input.constraints import read_limits
 from .._input.limits import check_problem, is_small
 from .._results import Certificate, QPResult
-from .._status import INVALID_INPUT, MESSAGES, NOT_SYMMETRIC, Status, read_status
+from .._status import INVALID_INPUT, MESSAGES, NOT_SYMMETRIC, Status, read_timed_status
 from .hessian import read_hessian
 
 NO_VECTOR, _NO_MATRIX, _NO_GUESS = np.empty(0), np.empty((0, 0)), np.empty(0, np.int32)
@@ -33,6 +34,7 @@ def solve_qp(
     *,
     warm_start: QPResult | None = None,
     maxiter: int | None = None,
+    maxtime: float | None = None,
 ) -> QPResult:
     """Minimise x'Px/2 + q'x with Gx <= h, Ax = b and lb <= x <= ub (Goldfarb and Idnani).
 
@@ -49,6 +51,9 @@ def solve_qp(
         The result for a problem of the same shape; the solve starts from its active set.
     maxiter : int, optional
         How many constraints may enter the active set; 200 (n + 10) by default.
+    maxtime : float, optional
+        Seconds. The clock is read after every few milliseconds of arithmetic. At either limit, x is
+        the point reached so far, which need not be feasible.
 
     Returns
     -------
@@ -76,6 +81,7 @@ def solve_qp(
     array([0.5, 0.5])
     """
     most_pivots = -1 if maxiter is None else pivot_limit(maxiter)
+    seconds = inf if maxtime is None else time_limit(maxtime)
     # Plain arrays go straight to the Fortran. If it refuses them, the checks below find out why.
     if (
         warm_start is None
@@ -89,7 +95,7 @@ def solve_qp(
             P.T, _NO_MATRIX if G is None else G.T, _NO_MATRIX if A is None else A.T, q,
             NO_VECTOR if h is None else h, NO_VECTOR if b is None else b,
             NO_VECTOR if lb is None else lb, NO_VECTOR if ub is None else ub,
-            _NO_GUESS, most_pivots,
+            _NO_GUESS, most_pivots, seconds,
         )  # fmt: skip
         if answer[-1] not in _REFUSED:
             return qp_result(answer, "P")
@@ -104,7 +110,7 @@ def solve_qp(
         _NO_GUESS if warm_start is None else _active_sides(warm_start, len(limits), len(targets), n)
     )
     answer = _solve(
-        hessian.T, rows.T, equalities.T, linear, limits, targets, *box, guess, most_pivots
+        hessian.T, rows.T, equalities.T, linear, limits, targets, *box, guess, most_pivots, seconds
     )
     return qp_result(answer, "P")
 
@@ -139,7 +145,7 @@ def qp_result(answer: tuple[Any, ...], hessian_name: str) -> QPResult:
         return QPResult(
             _SOLVED, _CONVERGED, value, x, u[:m], u[m:-n], u[-n:], active[:listed], pivots
         )
-    status = read_status(code, hessian_name)
+    status = read_timed_status(code, hessian_name)
     u, certificate, direction = failure_evidence(status, u, n, slice(m), slice(m, -n))
     return QPResult(
         MESSAGES[status], status, value, x, u[:m], u[m:-n], u[-n:], active[:listed], pivots,

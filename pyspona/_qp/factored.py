@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._extension import drivers, programs
-from .._input.arrays import matrix, pivot_limit, vector
+from .._input.arrays import matrix, pivot_limit, time_limit, vector
 from .._input.limits import check_problem
 from .._results import QPResult
 from .._status import INVALID_INPUT, read_status
@@ -24,8 +24,8 @@ class QP:
 
     Parameters
     ----------
-    P, G, A, maxiter
-        As in `solve_qp`.
+    P, G, A, maxiter, maxtime
+        As in `solve_qp`. The limits hold for each solve.
 
     Raises
     ------
@@ -39,14 +39,22 @@ class QP:
     [[0.5, 0.5], [0.75, 0.75], [1.0, 1.0]]
     """
 
-    def __init__(self, P: Any, G: Any = None, A: Any = None, *, maxiter: int | None = None) -> None:
+    def __init__(
+        self,
+        P: Any,
+        G: Any = None,
+        A: Any = None,
+        *,
+        maxiter: int | None = None,
+        maxtime: float | None = None,
+    ) -> None:
         hessian = read_hessian(P, "P")
         n = len(hessian)
         rows = np.empty((0, n)) if G is None else matrix(G, "G", n)
         equalities = np.empty((0, n)) if A is None else matrix(A, "A", n)
         check_problem(n, len(rows) + len(equalities), copies=2)
         self._matrices = hessian.copy(), rows.copy(), equalities.copy()
-        self._maxiter = maxiter
+        self._maxiter, self._seconds = maxiter, time_limit(maxtime)
         self._handle, code = programs.define_program(
             hessian.T, rows.T, equalities.T, pivot_limit(maxiter)
         )
@@ -55,10 +63,10 @@ class QP:
         self._lock = threading.Lock()
 
     def __getstate__(self) -> Any:
-        return self._matrices, self._maxiter
+        return self._matrices, self._maxiter, self._seconds
 
     def __setstate__(self, state: Any) -> None:
-        QP.__init__(self, *state[0], maxiter=state[1])
+        QP.__init__(self, *state[0], maxiter=state[1], maxtime=state[2] if state[2:] else None)
 
     def solve(
         self,
@@ -67,6 +75,8 @@ class QP:
         b: ArrayLike | None = None,
         lb: ArrayLike | None = None,
         ub: ArrayLike | None = None,
+        *,
+        maxtime: float | None = None,
     ) -> QPResult:
         """Solve for these vectors.
 
@@ -74,6 +84,8 @@ class QP:
         ----------
         q, h, b, lb, ub
             As in `solve_qp`. h is needed if there is a G, and b if there is an A.
+        maxtime : float, optional
+            Seconds for this solve, in place of the program's own limit.
 
         Returns
         -------
@@ -84,6 +96,7 @@ class QP:
         ValueError
             If shapes do not fit, an entry is NaN, or lb > ub.
         """
+        seconds = self._seconds if maxtime is None else time_limit(maxtime)
         with self._lock:
             if (
                 is_plain(q)
@@ -94,7 +107,7 @@ class QP:
             ):
                 answer = programs.solve_program(
                     self._handle, q, NO_VECTOR if h is None else h, NO_VECTOR if b is None else b,
-                    NO_VECTOR if lb is None else lb, NO_VECTOR if ub is None else ub,
+                    NO_VECTOR if lb is None else lb, NO_VECTOR if ub is None else ub, seconds,
                 )  # fmt: skip
                 if answer[-1] != INVALID_INPUT:
                     return qp_result(answer, "P")
@@ -107,6 +120,6 @@ class QP:
                 vector(() if b is None else b, "b", k),
             )
             answer = programs.solve_program(
-                self._handle, vector(q, "q", n), *limits, *read_box(lb, ub, n)
+                self._handle, vector(q, "q", n), *limits, *read_box(lb, ub, n), seconds
             )
             return qp_result(answer, "P")

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._extension import programs
-from .._input.arrays import Array, flags, matrix, pivot_limit, vector
+from .._input.arrays import Array, flags, matrix, pivot_limit, time_limit, vector
 from .._input.constraints import Region, read_linear_region
 from .._input.limits import check_problem
 from .._results import MinimaxResult, active_functions
-from .._status import MESSAGES, Status, read_status
+from .._status import MESSAGES, Status, read_timed_status
 from .convex import failure_evidence
 from .hessian import read_hessian
 
@@ -25,6 +25,7 @@ def minimax_qp(
     constraints: Any = (),
     absolute: ArrayLike = False,
     maxiter: int | None = None,
+    maxtime: float | None = None,
 ) -> MinimaxResult:
     """Minimise s'Gs/2 + max(f + jac s) by the dual method of Lukšan 1986.
 
@@ -40,6 +41,8 @@ def minimax_qp(
     maxiter : int, optional
         How many rows may enter the active set. At that limit, the result is the basic solution
         reached so far.
+    maxtime : float, optional
+        Seconds, as in `solve_qp`.
 
     Returns
     -------
@@ -76,7 +79,7 @@ def minimax_qp(
     region = read_linear_region(bounds, constraints, n, "minimax_qp")
     answer = programs.minimax_qp(
         hessian.T, offsets, slopes.T, signs.view(np.int8), region.A.T, region.lower, region.upper,
-        pivot_limit(maxiter),
+        pivot_limit(maxiter), time_limit(maxtime),
     )  # fmt: skip
     return linear_minimax_result(answer, offsets, slopes, signs, region, hessian @ answer[0])
 
@@ -90,7 +93,7 @@ def linear_minimax_result(
     quadratic_gradient: Array,
 ) -> MinimaxResult:
     x, u, *_, pivots, code = answer
-    status = read_status(code, "G")
+    status = read_timed_status(code, "G")
     m, n = slopes.shape
     u, certificate, direction = failure_evidence(status, u, n, slice(m, -n), slice(0))
     values = offsets + slopes @ x
