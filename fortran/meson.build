@@ -7,7 +7,7 @@ blas = dependency('openblas', required: get_option('blas'))
 if fortran.get_id() == 'gcc'
   fortran_args = ['-std=f2018', '-frecursive', '-ffp-contract=off', '-fno-semantic-interposition']
   if get_option('checked')
-    fortran_args += ['-fcheck=all,no-array-temps', '-Wall', '-Wextra', '-Werror']
+    fortran_args += ['-fcheck=all', '-Wall', '-Wextra', '-Werror']
     # gfortran raises these falsely for an array that is allocated by assignment.
     fortran_args += ['-Wno-maybe-uninitialized', '-Wno-uninitialized']
   endif
@@ -123,7 +123,9 @@ spona_library = static_library(
     'api/model.f90',
     'api/procedures.f90',
     'api/programs.f90',
+    'api/room.f90',
     'api/spona.f90',
+    'api/traps.f90',
   ),
   fortran_args: fortran_args,
   link_whole: kernels,
@@ -133,11 +135,14 @@ spona_library = static_library(
 )
 # A C program needs the Fortran compiler's run-time library too.
 runtime = ['-lgfortran', '-lm']
+if fortran.get_id() == 'gcc' and fortran.find_library('quadmath', required: false).found()
+  runtime = ['-lgfortran', '-lquadmath', '-lm']
+endif
 if fortran.get_id().contains('flang')
   folder = run_command(fortran.cmd_array(), '--version', check: true).stdout().split('InstalledDir: ')[1].split('\n')[0]
   runtime = fortran.version().version_compare('>= 21') ? ['-lflang_rt.runtime'] : ['-lFortranRuntime']
   runtime += fortran.version().version_compare('< 20') ? ['-lFortranDecimal', '-lm'] : ['-lm']
-  runtime = ['-L' + folder / '..' / 'lib', runtime]
+  runtime = ['-L' + folder / '..' / 'lib'] + runtime
 endif
 spona_dep = declare_dependency(
   link_with: spona_library,
@@ -157,12 +162,17 @@ if is_standalone
     meson.current_build_dir(),
     install_tag: 'devel',
   )
-  import('pkgconfig').generate(
-    name: 'spona',
-    description: 'Nonlinear minimax and dense quadratic programming',
-    libraries: [spona_library, runtime],
-    subdirs: 'spona',
+  # Before 1.0 each minor release may change the layout of the public types.
+  release = meson.project_version().split('.')
+  shared = shared_library(
+    'spona',
+    link_whole: spona_library,
+    dependencies: blas,
+    version: meson.project_version(),
+    soversion: release[0] == '0' ? '.'.join(release[0], release[1]) : release[0],
+    install: true,
   )
+  subdir('packaging')
   add_languages('c', native: false)
   subdir('tests')
   subdir('benchmarks')

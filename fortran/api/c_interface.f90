@@ -8,7 +8,7 @@ module spona_c_interface
   use spona_programs, only: solve_qp
   use spona_solution, only: qp_solution
   use spona_solver, only: finished, gradients_wanted, values_wanted
-  use spona_status, only: invalid_input
+  use spona_status, only: invalid_input, out_of_memory
   implicit none (type, external)
   private
   public :: c_default_controls, c_minimax, c_solve_qp
@@ -71,13 +71,16 @@ contains
     type(c_report), intent(out), optional :: report
     type(minimax_loop), target :: loop
     type(minimax_report) :: found
+    integer :: stat
 
-    if (present(problem) .and. c_associated(x)) call start(loop, method, problem, controls, x)
+    stat = 0
+    if (present(problem) .and. c_associated(x)) call start(loop, method, problem, controls, x, stat)
     do while (loop%request /= finished)
       if (answer(loop, problem) /= 0) call loop%halt()
       call loop%advance()
     end do
     found = loop%report()
+    if (stat /= 0) found%status = out_of_memory
     c_minimax = found%status
     if (present(report)) report = for_c(found)
     if (.not. allocated(found%f)) return
@@ -87,15 +90,16 @@ contains
   end function c_minimax
 
   !> A problem that lacks a part is not started, and so reports `invalid_input`.
-  subroutine start(loop, method, problem, controls, x)
+  subroutine start(loop, method, problem, controls, x, stat)
     type(minimax_loop), intent(inout), target :: loop
     integer(c_int), intent(in) :: method
     type(c_problem), intent(in) :: problem
     type(c_controls), intent(in), optional :: controls
     type(c_ptr), intent(in) :: x
+    integer, intent(inout) :: stat  !< of the allocation
     type(minimax_controls) :: own
-    real(wp), allocatable :: x0(:), lower(:), upper(:), a(:, :), a_lower(:), a_upper(:)
-    real(wp), allocatable :: c_lower(:), c_upper(:)
+    real(wp), pointer :: x0(:), lower(:), upper(:), a(:, :), a_lower(:), a_upper(:)
+    real(wp), pointer :: c_lower(:), c_upper(:)
     logical, allocatable :: absolute(:)
     integer(c_int), pointer :: flags(:)
 
@@ -109,11 +113,13 @@ contains
       call fetch(problem%a_upper, k, a_upper)
       call fetch(problem%c_lower, p, c_lower)
       call fetch(problem%c_upper, p, c_upper)
-      if (k > 0 .and. .not. allocated(a)) return
-      if (p > 0 .and. .not. (allocated(c_lower) .or. allocated(c_upper))) return
+      if (k > 0 .and. .not. associated(a)) return
+      if (p > 0 .and. .not. (associated(c_lower) .or. associated(c_upper))) return
       if (c_associated(problem%absolute)) then
         call c_f_pointer(problem%absolute, flags, [m])
-        absolute = flags /= 0
+        allocate (absolute(m), stat=stat)
+        if (stat /= 0) return
+        absolute(:) = flags /= 0
       end if
       if (present(controls)) own = from_c(controls)
       call loop%start(m, x0, method, own, absolute, lower, upper, a, a_lower, a_upper, c_lower, &
@@ -144,8 +150,8 @@ contains
                                      multipliers) bind(c, name="spona_solve_qp")
     integer(c_int), value :: n, m, k
     type(c_ptr), value :: p, q, g, h, a, b, lower, upper, x, value, multipliers
-    real(wp), allocatable :: hessian(:, :), linear(:), below(:, :), limits(:), equal(:, :)
-    real(wp), allocatable :: targets(:), low(:), high(:)
+    real(wp), pointer :: hessian(:, :), linear(:), below(:, :), limits(:), equal(:, :)
+    real(wp), pointer :: targets(:), low(:), high(:)
     type(qp_solution) :: solution
 
     c_solve_qp = invalid_input
@@ -168,27 +174,23 @@ contains
     call store(solution%multipliers, multipliers)
   end function c_solve_qp
 
-  !> For NULL, the array stays unallocated, and so is absent where it is passed on.
+  !> For NULL, the array is disassociated, and so is absent where it is passed on.
   subroutine fetch(address, length, array)
     type(c_ptr), intent(in) :: address
     integer, intent(in) :: length
-    real(wp), allocatable, intent(out) :: array(:)
-    real(c_double), pointer :: held(:)
+    real(wp), pointer, intent(out) :: array(:)
 
-    if (.not. c_associated(address)) return
-    call c_f_pointer(address, held, [length])
-    array = held
+    array => null()
+    if (c_associated(address)) call c_f_pointer(address, array, [length])
   end subroutine fetch
 
   subroutine fetch_rows(address, n, rows, array)
     type(c_ptr), intent(in) :: address
     integer, intent(in) :: n, rows
-    real(wp), allocatable, intent(out) :: array(:, :)
-    real(c_double), pointer :: held(:, :)
+    real(wp), pointer, intent(out) :: array(:, :)
 
-    if (.not. c_associated(address)) return
-    call c_f_pointer(address, held, [n, rows])
-    array = held
+    array => null()
+    if (c_associated(address)) call c_f_pointer(address, array, [n, rows])
   end subroutine fetch_rows
 
   subroutine store(array, address)

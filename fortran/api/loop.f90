@@ -1,19 +1,27 @@
 !> Reverse communication for a caller that owns the loop: one point at a time.
+!> Every minimax solve of the library goes through here. For the IEEE calls, see traps.f90.
 module spona_loop
+  use, intrinsic :: ieee_exceptions, only: ieee_flag_type, ieee_get_status, &
+                                           ieee_set_halting_mode, ieee_set_status, ieee_status_type
   use spona_controls, only: minimax_controls
   use spona_driver, only: driver
   use spona_kinds, only: infinity, is_finite, wp
-  use spona_limits, only: gather_limits, gather_region
+  use spona_limits, only: column_count, gather_limits, gather_region
   use spona_methods, only: choose_method, method_auto
   use spona_region, only: linear_region
+  use spona_room, only: has_room
   use spona_sampling, only: sampling_options
   use spona_solution, only: qp_controls
   use spona_solver, only: finished, gradients_wanted, iteration_done, minimax_solver, &
                           minimax_state, values_wanted
-  use spona_status, only: converged, interrupted, invalid_input
+  use spona_status, only: converged, interrupted, invalid_input, out_of_memory
+  use spona_traps, only: trapped
   implicit none (type, external)
   private
   public :: minimax_loop, minimax_report
+
+  !> How many matrices of the Jacobian's size a solve may hold, with gradients and without.
+  integer, parameter :: jacobians = 6, differenced_jacobians = 14
 
   type :: minimax_report
     integer :: status = invalid_input
@@ -27,6 +35,7 @@ module spona_loop
   end type minimax_report
 
   !> After `start`, do as `request` says and call `advance`, until it is `finished`.
+  !> An answer in `f` or `g` of another shape than was given ends it with `invalid_input`.
   type :: minimax_loop
     integer :: request = finished
     real(wp), allocatable :: x(:)     !< where to evaluate; otherwise the current or final point
@@ -35,7 +44,8 @@ module spona_loop
     !> The solver points into itself, so it stays where it was allocated.
     type(minimax_solver), allocatable, private :: solver
     real(wp), allocatable, private :: points(:, :), answers(:, :)  !< of a batch
-    integer, private :: answered = 0, refusal = invalid_input
+    integer, private :: n = 0, rows = 0, answered = 0
+    integer, private :: refusal = invalid_input  !< `converged` while nothing is amiss
   contains
     procedure :: start, advance, halt, report
   end type minimax_loop
@@ -54,57 +64,101 @@ contains
     real(wp), intent(in), optional :: lower(:), upper(:), a(:, :), a_lower(:), a_upper(:)
     real(wp), intent(in), optional :: c_lower(:), c_upper(:)
     logical, intent(in), optional :: differences  !< gradients are then never asked for
-    class(driver), allocatable :: chosen
-    type(minimax_controls) :: own
-    type(linear_region) :: region
-    type(sampling_options) :: options
-    real(wp), allocatable :: floor(:), ceiling(:)
-    logical, allocatable :: signs(:)
-    integer :: number, p
+    type(ieee_status_type) :: callers
 
-    self%x = x
-    number = method_auto
-    p = 0
-    if (present(method)) number = method
-    if (present(controls)) own = controls
-    if (present(c_lower)) p = size(c_lower)
-    if (present(c_upper)) p = size(c_upper)
-    if (m < 1 .or. size(x) < 1 .or. .not. all(is_finite(x))) return
-    if ((real(m, wp) + p)*size(x) > huge(m)) return
-    allocate (floor(p), ceiling(p), signs(m))
-    signs = .false.
-    if (present(absolute)) signs = absolute
-    call choose_method(number, own, chosen)
-    if (size(signs) /= m .or. .not. allocated(chosen)) return
-    call gather_limits(c_lower, c_upper, floor, ceiling, self%refusal)
-    if (self%refusal /= converged) return
-    call gather_region(size(x), lower, upper, a, a_lower, a_upper, region, self%refusal)
-    if (self%refusal == converged) call region%project(self%x, qp_controls(), self%refusal)
-    if (self%refusal /= converged) return
-    if (present(differences)) options%differenced = spread(differences, 1, m + p)
-    allocate (self%solver, self%f(m + p), self%g(size(x), m + p), self%points(size(x), 1))
-    call self%solver%define(chosen, self%x, signs, region, floor, ceiling, options)
-    call take_request(self)
+    call ieee_get_status(callers)
+    call ieee_set_halting_mode(trapped(), .false.)
+    call begin()
+    call ieee_set_status(callers)
+
+  contains
+
+    subroutine begin()
+      class(driver), allocatable :: chosen
+      type(minimax_controls) :: own
+      type(linear_region) :: region
+      type(sampling_options) :: options
+      real(wp), allocatable :: floor(:), ceiling(:)
+      logical, allocatable :: signs(:)
+      integer :: number, p, copies, stat
+
+      allocate (self%x(size(x)), source=x, stat=stat)
+      if (stat /= 0) self%refusal = out_of_memory
+      if (stat /= 0) return
+      number = method_auto
+      p = 0
+      copies = jacobians
+      if (present(method)) number = method
+      if (present(controls)) own = controls
+      if (present(c_lower)) p = size(c_lower)
+      if (present(c_upper)) p = size(c_upper)
+      if (present(differences)) copies = merge(differenced_jacobians, jacobians, differences)
+      if (m < 1 .or. size(x) < 1 .or. .not. (all(is_finite(x)) .and. own%is_valid())) return
+      if ((real(m, wp) + p + column_count(a))*size(x) > huge(m)) return
+      self%n = size(x)
+      self%rows = m + p
+      if (.not. has_room(self%n, self%rows + column_count(a), copies)) then
+        self%refusal = out_of_memory
+        return
+      end if
+      allocate (floor(p), ceiling(p), signs(m))
+      signs = .false.
+      if (present(absolute)) signs = absolute
+      call choose_method(number, own, chosen)
+      if (size(signs) /= m .or. .not. allocated(chosen)) return
+      call gather_limits(c_lower, c_upper, floor, ceiling, self%refusal)
+      if (self%refusal /= converged) return
+      call gather_region(self%n, lower, upper, a, a_lower, a_upper, region, self%refusal)
+      if (self%refusal == converged) call region%project(self%x, qp_controls(), self%refusal)
+      if (self%refusal /= converged) return
+      if (present(differences)) options%differenced = spread(differences, 1, self%rows)
+      allocate (self%f(self%rows), self%g(self%n, self%rows), self%points(self%n, 1), stat=stat)
+      if (stat == 0) allocate (self%solver, stat=stat)
+      if (stat /= 0) self%refusal = out_of_memory
+      if (stat /= 0) return
+      call self%solver%define(chosen, self%x, signs, region, floor, ceiling, options)
+      call take_request(self)
+    end subroutine begin
+
   end subroutine start
 
   subroutine advance(self)
     class(minimax_loop), intent(inout), target :: self
-    real(wp), pointer, contiguous :: flat(:)
+    type(ieee_status_type) :: callers
 
-    select case (self%request)
-    case (finished)
+    call ieee_get_status(callers)
+    call ieee_set_halting_mode(trapped(), .false.)
+    if (is_waiting(self)) call take_answer(self)
+    call ieee_set_status(callers)
+  end subroutine advance
+
+  pure logical function is_waiting(self)
+    type(minimax_loop), intent(in) :: self
+
+    is_waiting = self%request /= finished .and. allocated(self%solver)
+  end function is_waiting
+
+  subroutine take_answer(self)
+    type(minimax_loop), intent(inout), target :: self
+    real(wp), pointer, contiguous :: flat(:)
+    real(wp), target :: nothing(0)
+
+    if (.not. has_whole_answer(self)) then
+      call give_up(self, invalid_input)
       return
+    end if
+    select case (self%solver%request)
     case (gradients_wanted)
       flat(1:size(self%g)) => self%g
-    case (iteration_done)
-      flat => self%f(:0)
+    case (iteration_done, finished)
+      flat => nothing
     case default
       flat => self%f
       if (size(self%points, 2) > 1) then
         self%answered = self%answered + 1
         self%answers(:, self%answered) = self%f
         if (self%answered < size(self%points, 2)) then
-          self%x(:) = self%points(:, self%answered + 1)
+          self%x = self%points(:, self%answered + 1)
           return
         end if
         flat(1:size(self%answers)) => self%answers
@@ -113,15 +167,31 @@ contains
     self%answered = 0
     call self%solver%step(flat)
     call take_request(self)
-  end subroutine advance
+  end subroutine take_answer
+
+  !> An assignment to the whole of `f` or `g` gives it the shape of the right side.
+  pure logical function has_whole_answer(self)
+    type(minimax_loop), intent(in) :: self
+
+    select case (self%solver%request)
+    case (gradients_wanted)
+      has_whole_answer = allocated(self%g)
+      if (has_whole_answer) has_whole_answer = all(shape(self%g) == [self%n, self%rows])
+    case (iteration_done, finished)
+      has_whole_answer = .true.
+    case default
+      has_whole_answer = allocated(self%f)
+      if (has_whole_answer) has_whole_answer = size(self%f) == self%rows
+    end select
+  end function has_whole_answer
 
   subroutine take_request(self)
     type(minimax_loop), intent(inout), target :: self
-    integer :: k
+    integer :: k, stat
 
     self%request = self%solver%request
     if (any(self%request == [finished, iteration_done])) then
-      if (self%solver%evaluations > 0) call self%solver%get_iterate(self%x)
+      call show_iterate(self)
       return
     end if
     if (self%request /= gradients_wanted) self%request = values_wanted
@@ -129,31 +199,59 @@ contains
     if (k /= size(self%points, 2)) then
       deallocate (self%points)
       if (allocated(self%answers)) deallocate (self%answers)
-      allocate (self%points(size(self%x), k), self%answers(size(self%f), k))
+      allocate (self%points(self%n, k), self%answers(self%rows, k), stat=stat)
+      if (stat /= 0) call give_up(self, out_of_memory)
+      if (stat /= 0) return
     end if
     call self%solver%get_points(self%points)
-    self%x(:) = self%points(:, 1)
+    self%x = self%points(:, 1)
   end subroutine take_request
+
+  subroutine show_iterate(self)
+    type(minimax_loop), intent(inout) :: self
+    real(wp) :: x(self%n)
+
+    if (self%solver%evaluations == 0) return
+    call self%solver%get_iterate(x)
+    self%x = x
+  end subroutine show_iterate
+
+  !> End at the best point so far.
+  subroutine give_up(self, status)
+    type(minimax_loop), intent(inout), target :: self
+    integer, intent(in) :: status
+
+    call self%solver%finish(interrupted)
+    self%refusal = status
+    self%request = finished
+    call show_iterate(self)
+  end subroutine give_up
 
   !> End the solve with the status `stopped`, at the best point so far.
   subroutine halt(self)
     class(minimax_loop), intent(inout), target :: self
+    type(ieee_status_type) :: callers
 
-    if (self%request == finished) return
-    call self%solver%finish(interrupted)
-    call take_request(self)
+    call ieee_get_status(callers)
+    call ieee_set_halting_mode(trapped(), .false.)
+    if (is_waiting(self)) call give_up(self, interrupted)
+    call ieee_set_status(callers)
   end subroutine halt
 
   !> Of the last iteration; the status is `running` until the solve has ended.
   pure type(minimax_report) function report(self)
     class(minimax_loop), intent(in) :: self
     type(minimax_state) :: state
+    type(ieee_flag_type), allocatable :: traps(:)
 
     report%status = self%refusal
     if (.not. allocated(self%solver)) return
-    report%status = self%solver%status
+    if (self%refusal == converged) report%status = self%solver%status
     if (self%solver%evaluations == 0) return
+    allocate (traps, source=trapped())  ! a pure function may not save the whole IEEE status
+    call ieee_set_halting_mode(traps, .false.)
     state = self%solver%state()
+    call ieee_set_halting_mode(traps, .true.)
     report%value = state%at%value
     report%optimality = state%optimality
     report%noise = state%noise

@@ -95,7 +95,7 @@ contains
       if (model%halt) call loop%halt()
       call loop%advance()
     end do
-    x = loop%x
+    if (allocated(loop%x)) x = loop%x
     report = loop%report()
   end subroutine solve_minimax
 

@@ -1,8 +1,8 @@
 /* The C interface of SPONA: minimax and dense quadratic programming.
  *
  * Matrices are stored row by row, one function or constraint a row. Every pointer that is called
- * optional may be NULL. A limit of -INFINITY or INFINITY is none. Nothing is printed, and there is
- * no global state.
+ * optional may be NULL. A limit of -INFINITY or INFINITY is none, as is one of DBL_MAX. Nothing is
+ * printed, no floating-point trap is sprung, and there is no global state.
  */
 #ifndef SPONA_H
 #define SPONA_H

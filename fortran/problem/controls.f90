@@ -1,6 +1,6 @@
 !> The options of the minimax drivers. The defaults are those of Luksan 1985, Section 3.
 module spona_controls
-  use spona_kinds, only: wp
+  use spona_kinds, only: infinity, wp
   implicit none (type, external)
   private
   public :: minimax_controls
@@ -28,14 +28,24 @@ module spona_controls
 
 contains
 
+  !> Each test fails for a NaN.
   pure logical function is_valid(self)
     class(minimax_controls), intent(in) :: self
+    real(wp), parameter :: most_decrease = 0.5_wp  !< a parabola's minimum achieves no more
 
     is_valid = any(self%met == [1, 2, 3]) .and. any(self%mod == [0, 1]) .and. &
-               scan(self%line_search, "AB") == 1 .and. &
-               all([self%eps1, self%eps2, self%eps3, self%eps4, self%eps5, self%eps6, &
-                    self%radius, abs(self%eps0)] > 0) .and. abs(self%eps0) <= huge(1.0_wp)
+               scan(self%line_search, "AB") == 1 .and. self%max_evaluations > 0 .and. &
+               all(is_positive([abs(self%eps0), self%eps1, self%radius], below=infinity)) .and. &
+               all(is_positive([self%eps3, self%eps4, self%eps5, self%eps6], below=1.0_wp)) .and. &
+               is_positive(self%eps2, below=most_decrease) .and. &
+               (self%tol < 0 .or. is_positive(self%tol, below=1.0_wp))
   end function is_valid
+
+  elemental logical function is_positive(control, below)
+    real(wp), intent(in) :: control, below
+
+    is_positive = control > 0 .and. control < below
+  end function is_positive
 
   pure real(wp) function tolerance(self, default)
     class(minimax_controls), intent(in) :: self

@@ -6,7 +6,7 @@ module spona_min_norm_path
   use spona_products, only: norm
   use spona_solution, only: prepare, qp_controls, qp_solution
   use spona_status, only: converged, infeasible, interrupt_watch, interrupted, invalid_input, &
-                          iteration_limit, stalled
+                          iteration_limit, out_of_memory, stalled
   implicit none (type, external)
   private
   public :: follow_path, norm_path
@@ -35,13 +35,13 @@ contains
     type(interrupt_watch) :: watch
     real(wp), allocatable :: pieces(:, :)  !< theta, x, the slope and u, a column for each
     real(wp) :: theta
-    integer :: n, m, k, segment
+    integer :: n, m, k, segment, stat
 
     n = size(a, 1)
     m = size(b)
     call solve_min_norm(a, b, default_sweeps, controls, first)
     path%status = first%status
-    allocate (pieces(1 + 2*n + m, 1))
+    allocate (pieces(1 + 2*n + m, 0), stat=stat)
     theta = 0
     k = 0
     segment = 0
@@ -51,7 +51,8 @@ contains
         if (theta <= pieces(1, k)*(1 + same_theta)) k = k - 1
       end if
       k = k + 1
-      if (k > size(pieces, 2)) pieces = reshape(pieces, [size(pieces, 1), 2*k], pad=[0.0_wp])
+      if (k > size(pieces, 2)) call grow(pieces, 2*k, stat)
+      if (stat /= 0) exit
       pieces(:, k) = [theta, first%x, first%x, first%multipliers(:m)]
       call find_segment(a, b, b1, theta, first%x, first%multipliers(:m), &
                         pieces(n + 2:2*n + 1, k), controls, path%status)
@@ -63,12 +64,35 @@ contains
       end if
     end do
     if (k > 0 .and. path%status == infeasible) path%status = converged
+    if (stat == 0) then
+      allocate (path%points(n, k), path%slopes(n, k), path%multipliers(m, k), stat=stat)
+    end if
+    if (stat /= 0) then
+      path = norm_path(status=out_of_memory)
+      allocate (path%breakpoints(0))
+      return
+    end if
     path%theta_max = theta
     path%breakpoints = pieces(1, :k)
     path%points = pieces(2:n + 1, :k)
     path%slopes = pieces(n + 2:2*n + 1, :k)
     path%multipliers = pieces(2*n + 2:, :k)
   end subroutine follow_path
+
+  !> Nothing bounds the number of pieces beforehand. So the table grows only if as much again is
+  !> left: for the path's own arrays, and until then for the work on each piece.
+  subroutine grow(table, columns, stat)
+    real(wp), allocatable, intent(inout) :: table(:, :)
+    integer, intent(in) :: columns
+    integer, intent(out) :: stat
+    real(wp), allocatable :: wider(:, :)
+    real(wp), allocatable, volatile :: spare(:, :)
+
+    allocate (wider(size(table, 1), columns), spare(size(table, 1), columns), stat=stat)
+    if (stat /= 0) return
+    wider(:, :size(table, 2)) = table
+    call move_alloc(wider, table)
+  end subroutine grow
 
   !> From the solution x with multipliers u at theta, find the slope of x and the next breakpoint.
   !> On exit theta, x and u are there; theta is infinite, and x unchanged, if there is none.

@@ -97,10 +97,15 @@ program test_minimax
   use spona, only: converged, evaluation_limit, finished, gradients_wanted, infeasible, &
                    invalid_input, method_auto, method_pomx61, method_pomx62, method_pomx65, &
                    method_pomx66, minimax, minimax_controls, minimax_loop, minimax_report, &
-                   solve_minimax, stopped, values_wanted, wp
+                   infinity, solve_minimax, stopped, values_wanted, wp
   implicit none (type, external)
   integer, parameter :: methods(5) = [method_auto, method_pomx61, method_pomx62, method_pomx65, &
                                       method_pomx66]
+  type(minimax_controls), parameter :: refused(9) = &
+    [minimax_controls(tol=5), minimax_controls(tol=0), minimax_controls(eps1=infinity), &
+     minimax_controls(eps2=0.5_wp), minimax_controls(eps3=1), minimax_controls(eps5=2), &
+     minimax_controls(eps6=1), minimax_controls(radius=infinity), &
+     minimax_controls(max_evaluations=0)]
   type(minimax_report) :: report, again
   type(minimax_loop), target :: loop
   type(towns) :: model, watched
@@ -157,7 +162,42 @@ program test_minimax
   call solve_minimax(model, 3, x, report, method=7)
   call expect(report%status == invalid_input, "an unknown method")
 
+  do i = 1, size(refused)
+    call solve_minimax(model, 3, x, report, controls=refused(i))
+    call expect(report%status == invalid_input .and. report%nf == 0, "a control out of range")
+  end do
+
+  do i = 1, 3
+    call misanswer(values_wanted, [2, 1], after=i - 1)
+    call misanswer(values_wanted, [4, 1], after=i - 1)
+    call misanswer(gradients_wanted, [3, 2], after=i - 1)
+    call misanswer(gradients_wanted, [2, 4], after=i - 1)
+    call misanswer(values_wanted, [4, 1], after=i, differences=.true.)
+  end do
+
 contains
+
+  !> Answer so many requests of this kind well, and the next in another shape.
+  subroutine misanswer(request, extents, after, differences)
+    integer, intent(in) :: request, extents(2), after
+    logical, intent(in), optional :: differences
+    integer :: answered
+
+    answered = 0
+    call loop%start(3, [50.0_wp, 5.0_wp], differences=differences)
+    do while (loop%request /= finished)
+      if (loop%request == values_wanted) call distances(loop%x, loop%f)
+      if (loop%request == gradients_wanted) call slopes(loop%x, loop%g)
+      if (loop%request == request) answered = answered + 1
+      if (answered > after) then
+        if (request == values_wanted) loop%f = spread(0.0_wp, 1, extents(1))
+        if (request == gradients_wanted) loop%g = reshape([0.0_wp], extents, pad=[0.0_wp])
+      end if
+      call loop%advance()
+    end do
+    report = loop%report()
+    call expect(report%status == invalid_input .and. answered == after + 1, "a misshapen answer")
+  end subroutine misanswer
 
   logical function is_at(best)
     real(wp), intent(in) :: best

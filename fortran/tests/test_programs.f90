@@ -9,10 +9,13 @@ program test_programs
   real(wp), parameter :: cost(2) = [-3, 1], line(2, 3) = reshape([1, 0, 1, 1, 1, 2], [2, 3])
   type(qp_solution) :: s
   type(norm_path) :: path
-  real(wp) :: split(2, 2)
+  real(wp) :: split(2, 2), wide(3, 3)
 
   call solve_qp(eye, cost, s, g=ones, h=one)
   call expect(is_at([2.5, -1.5], -4.75) .and. near(s%multipliers, [0.5, 0.0, 0.0]), "solve_qp")
+  wide = reshape([1, 7, 0, -3, 7, 1, 0, 7, 1], [3, 3])
+  call solve_qp(wide(::2, ::2), wide(::2, 2), s, g=ones, h=one)
+  call expect(is_at([2.5, -1.5], -4.75), "sections of a larger array")
   call solve_qp(0*eye, cost, s, a=ones, b=one, lower=[0.0_wp, 0.0_wp])
   call expect(is_at([1.0, 0.0], -3.0), "a linear program")
   call solve_qp(0*eye, cost, s, a=ones, b=one)
