@@ -20,8 +20,9 @@ module spona_loop
   private
   public :: minimax_loop, minimax_report
 
-  !> How many matrices of the Jacobian's size a solve may hold, with gradients and without.
-  integer, parameter :: jacobians = 6, differenced_jacobians = 14
+  !> The most matrices, n by n and of the Jacobian's size, that solves were measured to hold at
+  !> once. The verdict on a noisy or constrained problem takes most of them.
+  integer, parameter :: squares = 28, jacobians = 16
 
   type :: minimax_report
     integer :: status = invalid_input
@@ -80,24 +81,22 @@ contains
       type(sampling_options) :: options
       real(wp), allocatable :: floor(:), ceiling(:)
       logical, allocatable :: signs(:)
-      integer :: number, p, copies, stat
+      integer :: number, p, stat
 
       allocate (self%x(size(x)), source=x, stat=stat)
       if (stat /= 0) self%refusal = out_of_memory
       if (stat /= 0) return
       number = method_auto
       p = 0
-      copies = jacobians
       if (present(method)) number = method
       if (present(controls)) own = controls
       if (present(c_lower)) p = size(c_lower)
       if (present(c_upper)) p = size(c_upper)
-      if (present(differences)) copies = merge(differenced_jacobians, jacobians, differences)
       if (m < 1 .or. size(x) < 1 .or. .not. (all(is_finite(x)) .and. own%is_valid())) return
       if ((real(m, wp) + p + column_count(a))*size(x) > huge(m)) return
       self%n = size(x)
       self%rows = m + p
-      if (.not. has_room(self%n, self%rows + column_count(a), copies)) then
+      if (.not. has_room(self%n, self%rows + column_count(a), squares, jacobians)) then
         self%refusal = out_of_memory
         return
       end if

@@ -267,9 +267,10 @@ contains
   subroutine find_room(n, rows, copies, status)
     integer, intent(in) :: n, rows, copies
     integer, intent(inout) :: status
+    integer, parameter :: squares = 12  !< the metric, the pool, its factors and their work arrays
 
     if (status /= converged) return
-    if (.not. has_room(n, rows, copies)) status = out_of_memory
+    if (.not. has_room(n, rows, squares, copies)) status = out_of_memory
   end subroutine find_room
 
   !> In one piece of memory; empty if it is absent.

@@ -13,15 +13,19 @@ module spona_room
 
   ! All sizes are in reals.
   real(wp), parameter :: blas_buffer = 2**24 + 2**17  !< OpenBLAS maps 128 MiB on first use
-  real(wp), parameter :: square_matrices = 16, vectors = 64, heap_growth = 2**15
+  real(wp), parameter :: vectors = 64, heap_growth = 2**15
   !> Up to these sizes the products are the library's own loops.
   integer, parameter :: few_variables = 4, few_rows = 23
 
+  type :: piece
+    real(wp), allocatable :: reals(:)
+  end type piece
+
 contains
 
-  !> For n variables under so many rows, whose n by `rows` matrix is held `copies` times.
-  logical function has_room(n, rows, copies)
-    integer, intent(in) :: n, rows, copies
+  !> For n variables under so many rows, with `squares` matrices n by n and `copies` n by `rows`.
+  logical function has_room(n, rows, squares, copies)
+    integer, intent(in) :: n, rows, squares, copies
     real(wp) :: columns
 
     if (has_blas .and. (n > few_variables .or. rows > few_rows)) then
@@ -29,17 +33,24 @@ contains
       if (.not. has_room) return
       call take_blas_buffer()
     end if
-    columns = square_matrices*n + real(copies, wp)*rows
+    columns = real(squares, wp)*n + real(copies, wp)*rows
     has_room = can_allocate(n*columns + vectors*(real(n, wp) + rows) + heap_growth)
   end function has_room
 
+  !> A large need is split, as the solve's own is: Linux refuses any one block that exceeds the
+  !> machine's memory, though most solves use only a part of the need.
   logical function can_allocate(reals)
     real(wp), intent(in) :: reals
     real(wp), parameter :: most_reals = 2.0_wp**56
-    real(wp), allocatable, volatile :: trial(:)  !< volatile, or the compiler might drop it
-    integer :: stat
+    integer, parameter :: most_pieces = 16
+    type(piece), volatile :: trial(most_pieces)  !< volatile, or the compiler might drop it
+    integer :: pieces, i, stat
 
-    allocate (trial(int(min(reals, most_reals), int64)), stat=stat)
+    pieces = merge(most_pieces, 1, reals > blas_buffer)
+    stat = 0
+    do i = 1, pieces
+      if (stat == 0) allocate (trial(i)%reals(int(min(reals, most_reals)/pieces, int64)), stat=stat)
+    end do
     can_allocate = stat == 0
   end function can_allocate
 
