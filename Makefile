@@ -2,6 +2,7 @@
 # make test      the test suite (VARIANT=checked: run-time checks, no warnings, no BLAS)
 # make flang     build the library with flang, and run its Fortran and C tests
 # make lint      ruff, mypy, fortitude and the order of the Fortran folders and Python packages
+# make docs      the manual and the API reference as a site, in build/site
 # make record    record the regression outputs and the tables in the docs again
 # make pictures  draw the pictures of the docs again
 # make trust     the rates of false verdicts, on thousands of problems of each kind
@@ -24,7 +25,7 @@ SOURCES := meson.build meson.options pyproject.toml \
 	$(shell find fortran pyspona -name __pycache__ -prune -o -print)
 BUILT := $(VENV)/built-$(VARIANT)
 
-.PHONY: build tables test flang lint record pictures trust stress bench wheel clean
+.PHONY: build tables test flang lint docs record pictures trust stress bench wheel clean
 
 build: $(BUILT)
 
@@ -45,6 +46,9 @@ lint: $(VENV)/has-lint
 	$(VENV)/bin/mypy
 	$(VENV)/bin/fortitude check fortran
 	$(VENV)/bin/python tools/check_layers.py
+
+docs: $(VENV)/has-docs
+	$(VENV)/bin/mkdocs build --strict
 
 record: $(BUILT)
 	$(VENV)/bin/python tests/support/record.py
@@ -84,7 +88,7 @@ $(VENV)/ready:
 	@$(STEP) "Installing the build tools" $(PIP) --group build
 	@touch $@
 
-$(VENV)/has-lint $(VENV)/has-wheel: $(VENV)/has-%: pyproject.toml | $(VENV)/ready
+$(VENV)/has-lint $(VENV)/has-docs $(VENV)/has-wheel: $(VENV)/has-%: pyproject.toml | $(VENV)/ready
 	@$(STEP) "Installing the $* tools" $(PIP) --group $*
 	@touch $@
 

@@ -1,7 +1,7 @@
 project(
   'pyspona',
   'fortran',
-  version: '0.1.0',
+  version: files('fortran/version.txt'),
   license: 'BSD-3-Clause',
   meson_version: '>= 1.3',
   default_options: ['buildtype=release'],

@@ -43,11 +43,12 @@ def is_tensor(value: Any) -> bool:
 
 def _stacked(value: Any) -> NDArray[Any]:
     try:
-        return np.asanyarray(as_numpy(value))
+        array: NDArray[Any] = np.asanyarray(as_numpy(value))
     except (TypeError, RuntimeError):  # a list of tensors that NumPy may not read
         if not isinstance(value, list | tuple):
             raise
-        return np.asarray([_stacked(item) for item in value])
+        array = np.asarray([_stacked(item) for item in value])
+    return array
 
 
 def any_array(value: Any, name: str) -> NDArray[Any]:

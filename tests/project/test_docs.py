@@ -25,7 +25,7 @@ def run_commands(script):
     # The make targets are what runs these tests, so here they are only resolved.
     script = re.sub(r"^make ", f"make --dry-run -C '{ROOT}' ", script, flags=re.MULTILINE)
     script = re.sub(r"^(meson setup .*)", r"\1 -Doptimization=0", script, flags=re.MULTILINE)
-    return run("sh", "-ec", script)
+    return run("sh", "-ec", f"exec 2>&1\n{script}")  # the run-time checks warn on stderr
 
 
 def copy_checkout(destination):
@@ -47,6 +47,7 @@ def test_code_blocks(page, tmp_path, monkeypatch, capsys):
             output = run_commands(code)
         elif language == "text":
             assert output.split()[-len(code.split()) :] == code.split()
+            assert "runtime warning" not in output
         elif language != "diagram":
             Path(code.split()[1]).parent.mkdir(exist_ok=True)
             Path(code.split()[1]).write_text(code)
@@ -65,6 +66,13 @@ def test_docstring_examples():
     assert sum(outcome.attempted for outcome in outcomes) > 20
 
 
-def test_the_api_page_names_everything_public():
-    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    assert [name for name in pyspona.__all__ if name not in page] == []
+def test_everything_public_has_a_docstring_for_the_reference():
+    modules = (pyspona, pyspona.fortran, pyspona.plot, pyspona.problems, pyspona.tables)
+    public = {name: getattr(module, name) for module in modules for name in module.__all__}
+    # A dataclass without a docstring is given its signature for one.
+    texts = {name: item.__doc__ or f"{name}(" for name, item in public.items() if callable(item)}
+    assert [name for name, text in texts.items() if text.startswith(f"{name}(")] == []
+
+
+def test_the_version_is_that_of_its_one_file():
+    assert pyspona.__version__ == (ROOT / "fortran" / "version.txt").read_text().strip()
