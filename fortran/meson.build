@@ -12,7 +12,8 @@ if fortran.get_id() == 'gcc'
     fortran_args += ['-Wno-maybe-uninitialized', '-Wno-uninitialized']
   endif
 elif fortran.get_id().contains('flang')
-  fortran_args = ['-ffp-contract=off']
+  # Flang would put automatic arrays of the Jacobian's size on the stack.
+  fortran_args = ['-ffp-contract=off', '-mmlir', '-fdynamic-heap-array']
 else
   fortran_args = fortran.get_supported_arguments('-ffp-contract=off')
 endif

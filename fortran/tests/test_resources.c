@@ -77,7 +77,7 @@ int main(void) {
   pthread_t thread;
   pthread_attr_t small;
   assert(pthread_attr_init(&small) == 0);
-  assert(pthread_attr_setstacksize(&small, 256 * 1024 + 256 * N + 64 * M) == 0);
+  assert(pthread_attr_setstacksize(&small, 256 * 1024 + 256 * N) == 0);
   assert(pthread_create(&thread, &small, solve_all, NULL) == 0 && pthread_join(thread, NULL) == 0);
   return 0;
 }

@@ -27,10 +27,10 @@ def as_numpy(value: Any) -> Any:
         return value
     try:
         array = np.asarray(value.detach() if is_tensor(value) else value)
-    except (TypeError, RuntimeError):  # on another device, or of a type that NumPy lacks
+    except (TypeError, RuntimeError):  # sparse, on another device, or of a type that NumPy lacks
         if not hasattr(value, "tolist"):
             raise
-        array = np.asarray(value.tolist())
+        array = np.asarray((value.to_dense() if hasattr(value, "to_dense") else value).tolist())
     if array.dtype.kind == "O" and hasattr(value, "isna"):
         entries = np.where(np.asarray(value.isna()), np.nan, array)
         array = np.array(entries.tolist()).reshape(array.shape)
