@@ -7,7 +7,7 @@ module spona_loop
   use spona_driver, only: driver
   use spona_kinds, only: infinity, is_finite, wp
   use spona_limits, only: column_count, gather_limits, gather_region
-  use spona_methods, only: choose_method, method_auto
+  use spona_methods, only: choose_method, method_auto, method_limited
   use spona_region, only: linear_region
   use spona_room, only: has_room
   use spona_sampling, only: sampling_options
@@ -23,6 +23,8 @@ module spona_loop
   !> The most matrices, n by n and of the Jacobian's size, that solves were measured to hold at
   !> once. The verdict on a noisy or constrained problem takes most of them.
   integer, parameter :: squares = 28, jacobians = 16
+  !> The limited-memory method has no square matrix, but as much as this many more rows.
+  integer, parameter :: limited_rows = 32
 
   type :: minimax_report
     integer :: status = invalid_input
@@ -82,6 +84,7 @@ contains
       real(wp), allocatable :: floor(:), ceiling(:)
       logical, allocatable :: signs(:)
       integer :: number, p, stat
+      logical :: fits
 
       allocate (self%x(size(x)), source=x, stat=stat)
       if (stat /= 0) self%refusal = out_of_memory
@@ -96,10 +99,13 @@ contains
       if ((real(m, wp) + p + column_count(a))*size(x) > huge(m)) return
       self%n = size(x)
       self%rows = m + p
-      if (.not. has_room(self%n, self%rows + column_count(a), squares, jacobians)) then
-        self%refusal = out_of_memory
-        return
+      if (number == method_limited) then
+        fits = has_room(self%n, self%rows + column_count(a) + limited_rows, 0, jacobians)
+      else
+        fits = has_room(self%n, self%rows + column_count(a), squares, jacobians)
       end if
+      if (.not. fits) self%refusal = out_of_memory
+      if (.not. fits) return
       allocate (floor(p), ceiling(p), signs(m))
       signs = .false.
       if (present(absolute)) signs = absolute

@@ -65,13 +65,13 @@ program test_traps
   use, intrinsic :: ieee_exceptions, only: ieee_get_flag, ieee_overflow, ieee_set_halting_mode, &
                                            ieee_support_halting, ieee_usual
   use spona, only: chebyshev, converged, infinity, invalid_input, method_auto, method_pomx61, &
-                   method_pomx62, method_pomx65, method_pomx66, min_norm, min_norm_path, &
-                   minimax_controls, minimax_qp, minimax_report, norm_path, qp_solution, &
-                   solve_abs_qp, solve_minimax, solve_qp, values_not_finite, wp
+                   method_limited, method_pomx62, method_pomx65, method_pomx66, min_norm, &
+                   min_norm_path, minimax_controls, minimax_qp, minimax_report, norm_path, &
+                   qp_solution, solve_abs_qp, solve_minimax, solve_qp, values_not_finite, wp
   use valley, only: parabolas
   implicit none (type, external)
-  integer, parameter :: n = 4, methods(5) = [method_auto, method_pomx61, method_pomx62, &
-                                             method_pomx65, method_pomx66]
+  integer, parameter :: n = 4, methods(6) = [method_auto, method_limited, method_pomx61, &
+                                             method_pomx62, method_pomx65, method_pomx66]
   real(wp), parameter :: far(4) = [infinity, huge(1.0_wp), 1.0e300_wp, 1.0e20_wp]
   real(wp), parameter :: ones(n, 2) = 1, start(n) = [-9, 1, 2, -1]
   type(parabolas) :: model
