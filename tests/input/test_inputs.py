@@ -88,7 +88,7 @@ def test_solve_qp(keywords, text):
 @pytest.mark.parametrize(
     "call",
     [
-        lambda: minimax(np.sum, np.zeros(10**6)),
+        lambda: minimax(np.sum, np.zeros(10**6), method="qp"),
         lambda: minimax(lambda x: np.zeros(10**6), np.zeros(3000)),
         lambda: pyspona.min_norm(np.broadcast_to(1.0, (10**6, 10**4)), 1),
         lambda: pyspona.solve_qp(scipy.sparse.eye(10**6), np.zeros(10**6)),
