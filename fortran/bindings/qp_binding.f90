@@ -191,7 +191,7 @@ contains
     integer, intent(out) :: listed, pivots, status
     type(qp_solution) :: solution
 
-    call solve_absolute_qp(hessian, c, q, p, s, a, b, form, alpha, &
+    call solve_absolute_qp(hessian, c, q, p, [s], a, [b], form, alpha, &
                            python_controls(most_pivots, seconds), solution)
     call unpack_solution(solution, x, multipliers, active, listed, value, pivots, status)
   end subroutine abs_qp
