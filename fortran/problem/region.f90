@@ -4,7 +4,7 @@ module spona_region
   use spona_few_rows, only: few_rows
   use spona_kinds, only: eps, infinity, is_finite, wp
   use spona_solution, only: collect, prepare, qp_controls, qp_solution
-  use spona_status, only: converged, infeasible, stalled
+  use spona_status, only: converged, infeasible, interrupt_watch, stalled
   implicit none (type, external)
   private
   public :: linear_region
@@ -25,6 +25,8 @@ module spona_region
     integer :: n = 0, k = 0
     real(wp), allocatable :: a(:, :)  !< one normal a column
     real(wp), allocatable :: lower(:), upper(:)
+    !> For a projection whose controls bring no watch of their own.
+    type(interrupt_watch) :: watch
   contains
     procedure :: define, project, contains_point, normal, value_of, slack, is_equality
     procedure :: lower_bounds, upper_bounds, room, longest_step, open_part
@@ -66,6 +68,7 @@ contains
     type(qp_controls), intent(in) :: controls
     integer, intent(out) :: status
     real(wp) :: origin(self%n), nearest(self%n), scales(self%n)
+    type(qp_controls) :: watched
     integer :: attempt
 
     status = converged
@@ -77,15 +80,17 @@ contains
     ! A distant x leaves a large rounding error, and in a badly scaled metric a degenerate region
     ! can defeat the solver. So its answer is checked, and refined in the units that the rows
     ! suggest.
+    watched = controls
+    if (.not. associated(controls%watch%test)) watched%watch = self%watch
     origin = x
     do attempt = 1, most_projections
       if (attempt == 1) scales = projection_scales(x)
       if (attempt == 2) scales = column_scales(self)
       nearest = origin
       if (self%n >= many_variables .and. self%n/few_rows_share >= self%k) then
-        call project_in_dual(self, nearest, scales, controls, status)
+        call project_in_dual(self, nearest, scales, watched, status)
       else
-        call solve_projection(self, nearest, scales, controls, status)
+        call solve_projection(self, nearest, scales, watched, status)
       end if
       if (status == converged) then
         ! What is left of a variable that was cancelled is rounding, and would pass for its size.
@@ -181,7 +186,7 @@ contains
     ray = direction
     call cone%define(self%a, merge(0.0_wp, self%lower, is_finite(self%lower)), &
                      merge(0.0_wp, self%upper, is_finite(self%upper)), status)
-    if (status == 0) call cone%project(ray, qp_controls(), status)
+    if (status == 0) call cone%project(ray, qp_controls(watch=self%watch), status)
     if (status /= converged) ray = 0
   end function open_part
 
