@@ -231,7 +231,7 @@ contains
       self%at_vertex = fall > 2*sqrt(self%rise)*sqrt(visible)  ! the parabola dips visibly
       if (self%at_vertex) call go_to(self, problem, self%alpha*fall/(2*self%rise))
     else if (self%spread > growth*far_change .and. self%alpha > self%shortest) then
-      call retreat(self, problem, 1/growth)
+      call retreat(self, problem, max(sqrt(growth)*far_change/self%spread, 1/most_shrinkage**2))
     else if (self%spread >= far_change) then
       self%state = found_level
     else if (self%rise > resolved) then

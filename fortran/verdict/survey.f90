@@ -200,7 +200,12 @@ contains
                                                                                   1.0_wp))
         end associate
       end if
-      call next_edge(self, problem, probe)
+      ! If L stays level along the generic centre until some row is far off, it is level all over.
+      if (self%edge == 0 .and. probe%state == found_level .and. .not. allocated(self%escape)) then
+        self%need = is_over
+      else
+        call next_edge(self, problem, probe)
+      end if
     case default
       self%need = is_over
     end select

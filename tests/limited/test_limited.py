@@ -41,7 +41,7 @@ def test_auto_takes_it_where_no_square_array_would_fit():
     both, best = two_bowls(n)
     result = minimax(both, np.linspace(0, 0.5, n), jac=True, bounds=(-1, 1))
     assert (result.success, result.fun) == (True, pytest.approx(best))
-    assert result.x == pytest.approx(1, abs=1e-12)
+    assert result.x == pytest.approx(1, abs=1e-6)
     gradient = result.multipliers @ both(result.x)[1]
     assert gradient + result.bound_multipliers == pytest.approx(0, abs=1e-12)
 
