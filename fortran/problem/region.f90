@@ -83,6 +83,8 @@ contains
     watched = controls
     if (.not. associated(controls%watch%test)) watched%watch = self%watch
     origin = x
+    watched = controls
+    if (.not. associated(controls%watch%test)) watched%watch = self%watch
     do attempt = 1, most_projections
       if (attempt == 1) scales = projection_scales(x)
       if (attempt == 2) scales = column_scales(self)
