@@ -41,6 +41,7 @@ import numpy as np
 from .._input.arrays import Array
 from .._status import Status
 from .centre import centred
+from .curvature import NOISE_MARGIN
 from .highs import LinearProgram, is_network
 from .inertia import Shift
 from .krylov import NegativeCurvature
@@ -55,6 +56,7 @@ from .verdict import (
     is_balanced,
     jacobian_holds,
     lower_point,
+    off_plateau,
     polished,
     signs_are_right,
     softest_direction,
@@ -113,8 +115,10 @@ class InteriorPoint:
         )
         self._shift = Shift(task)
         # Where x and F both tend to zero, so does the rounding, and the threshold needs a floor.
+        # The error is a sum over the sides, each of which keeps the rounding of a rounding.
         unit, first_value = min(self._first.units[0], 1), abs(task.sides.top(task.first_sides))
-        self._vanished = max(EPS**2 * unit, _VANISHED * min(unit, first_value))
+        least = NOISE_MARGIN * task.sides.count * EPS**2
+        self._vanished = max(least * unit, _VANISHED * min(unit, first_value))
         #: F at the last stall and the last saddle, and the violation that restoration aimed at.
         self._stalled_at = self._saddle = self._restored = np.inf
         self._returns = self._polishes = self._steps = self._vain_restarts = self._doubts = 0
@@ -137,7 +141,7 @@ class InteriorPoint:
 
     def proves_infeasible(self, status: Status, violation: float) -> bool:
         """Of a run that minimised the largest violation, which is now so many tolerances."""
-        is_positive = self._task.sides.top(self.at.g) > _CLEARLY * self.error
+        is_positive = self._task.sides.top(self.at.g) > _CLEARLY * max(self.error, self._threshold)
         return status is Status.CONVERGED and is_positive and violation > _CLEARLY
 
     def _begin(self, at: Point) -> None:
@@ -324,7 +328,7 @@ class InteriorPoint:
         model = ViolationModel(task.model, task.limits, self._first.units)
         self._restored = _RESTORED * min(violation, self._restored)
         elastic = InteriorPoint(
-            task.with_model(model, model.limits, self.at.x), self._tol, progress,
+            task.with_model(model, model.limits, self.at.x), TOLERANCE, progress,
             lambda x, _: self._record(x, model.latest), self._restored,
         )  # fmt: skip
         status, x = elastic.run(), elastic.at.x
@@ -364,7 +368,9 @@ class InteriorPoint:
             return self._restart(at.x, margin)
         if not task.model.is_linear:
             soft = softest_direction(stepper, self._shift) * task.sides.is_free
-            if lower := lower_point(task, at, scales, [soft, -soft, stepper.affine.w[:-1]], margin):
+            ways = [soft, -soft, stepper.affine.w[:-1]]
+            lower = None if self._is_main else off_plateau(task, stepper, self._shift, ways, margin)
+            if lower := lower or lower_point(task, at, scales, ways, margin):
                 x, fall = lower
                 return self._restart(
                     self._jostled(x) if self._shift.is_large else x, _LEAST_GAP * fall

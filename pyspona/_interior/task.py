@@ -17,8 +17,10 @@ from .scaling import column_lengths, typical_size
 from .sides import Box, Limits, Sides
 
 PUSH = 1e-2  #: how far inside a bound or an inequality the start is put, relative to its unit
-#: A constraint holds to this, times its unit if that is below one, or to so many roundings.
-FEASIBLE, _ROUNDINGS = 1e-9, 100
+FEASIBLE = 1e-9  #: a constraint holds to this, times its unit if that is below one
+#: Or it holds to so many roundings of its terms, for x and the step that led to it, plus the root
+#: of the number of terms, for their sum.
+_ROUNDINGS = 2
 #: The constraints' rounding excuses an error in F of at most this share of its size and slope.
 #: Multipliers that grow without limit must not loosen the test.
 _MOST_EXCUSED = 1e-8
@@ -138,10 +140,11 @@ class Scales:
         self.rounding = sides.spread(self.errors, EPS * abs(x))
         of_steps = sides.spread(EPS * (self.slopes.sizes @ task.sizes), EPS * task.sizes)
         noise = sides.spread(self._noise, 0 * x)
+        roundings = _ROUNDINGS + sides.spread(np.sqrt(np.diff(jacobian.indptr)), 0 * x)
         #: The violation that each side may have at a feasible point.
         self.tolerance = np.maximum(
             FEASIBLE * np.minimum(self.units, 1),
-            _ROUNDINGS * (self.rounding - noise + of_steps) + NOISE_MARGIN * noise,
+            roundings * (self.rounding - noise + of_steps) + NOISE_MARGIN * noise,
         )
 
     def violation(self, g: Array) -> float:

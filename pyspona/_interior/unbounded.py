@@ -1,21 +1,46 @@
 """When F is taken to have no minimum. The figures are those of the dense method."""
 
+import numpy as np
+
+from .._input.arrays import Array
+from .krylov import dot
 from .task import Point, Scales, Task
 
 #: F has fallen by this many times its first size and slope; or by the second figure, and then
 #: rounding has stopped the iteration.
 ENDLESS, ENDLESS_IF_STUCK = 1e20, 1e12
 _RUNAWAY = 1e40  #: or F has fallen at all, and x has gone this many times its first lengths
-#: In each case x must have gone this many times as far as any constraint was from the start.
-_BEYOND = 1e3
+#: A large fall alone proves nothing, as -exp(x) on (0, 60) shows. So x must have gone the first of
+#: these times its lengths, and the second times as far as any constraint was from the start.
+_FAR, _BEYOND = 1e5, 1e3
+_NEAR_OVERFLOW = 1e100  #: a fall that counts at any distance, if all the constraints are linear
+_OPEN_SHARE = 1e-3  #: of the way from the start, and of F's slope along it, that a ray must keep
+_PARALLEL = 1e-6  #: the change of a linear row along a ray that never meets it, over its terms
 
 
 def has_run_away(task: Task, first: Scales, at: Point, endless: float) -> bool:
     """`first` holds the scales of the start."""
-    sides, g = task.sides, task.first_sides
-    fall, gone = sides.top(g) - sides.top(at.g), abs((at.x - task.start) / first.lengths).max()
-    has_fallen = fall > endless * (abs(sides.top(g)) + first.units[0])
-    if task.model.is_linear or not (has_fallen or (fall > 0 and gone > _RUNAWAY)):
+    sides, g, way = task.sides, task.first_sides, at.x - task.start
+    fall = (sides.top(g) - sides.top(at.g)) / (abs(sides.top(g)) + first.units[0])
+    gone = abs(way / first.lengths).max()
+    if task.model.is_linear or task.limits.absolute.any():
         return False
-    furthest = (abs(g) / first.units)[sides.of_functions.stop :].max(initial=0)
-    return bool(gone > _BEYOND * furthest)
+    if not (fall > endless or (fall > 0 and gone > _RUNAWAY)):
+        return False
+    others = slice(sides.of_functions.stop, None)
+    is_far = gone > max(_FAR, _BEYOND * (abs(g) / first.units)[others].max(initial=0))
+    overflows = fall > _NEAR_OVERFLOW and sides.is_linear[others].all()
+    return bool(is_far or overflows) and _is_open(task, first, at, way)
+
+
+def _is_open(task: Task, first: Scales, at: Point, way: Array) -> bool:
+    """Whether F falls along a part of the way that no bound or linear constraint will ever stop."""
+    sides, jacobian = task.sides, at.jacobian
+    ray = way * np.isinf(np.where(way > 0, task.bounds[1], task.bounds[0]))
+    outward = sides.violations(sides.changes(jacobian @ ray, ray))
+    terms = sides.spread(abs(jacobian) @ abs(ray), abs(ray))
+    if (outward > _PARALLEL * terms)[sides.is_linear].any():
+        return False
+    slopes = abs(jacobian[[at.g[sides.of_functions].argmax()]]).toarray()[0]
+    is_long = abs(ray / first.lengths).max() > _OPEN_SHARE * abs(way / first.lengths).max()
+    return bool(is_long and dot(slopes, abs(ray)) >= _OPEN_SHARE * dot(slopes, abs(way)))

@@ -13,6 +13,8 @@ from .step import Stepper
 from .task import PUSH, Point, Scales, Task
 
 _LENGTHS = 4.0 ** -np.arange(12)  #: of the probes, relative to the lengths of the variables
+#: Those that cross a plateau. They end where F has risen by this share of itself.
+_STRIDES, _RISEN = 2.0 ** np.arange(-6, 31), 1e-2
 #: At a saddle the shift may be six times the negative curvature, so more iterations are needed.
 _INVERSE_ITERATIONS, _AT_SADDLE = 4, 20
 _HIDDEN = 1e-5  #: the fall that `is_balanced` lets pass, relative to F
@@ -86,6 +88,40 @@ def lower_point(
             if np.isfinite(f).all() and (gain := here - merit(sides.values(f, x))) > fall:
                 return x, gain
     return None
+
+
+def off_plateau(
+    task: Task, stepper: Stepper, shift: Shift, directions: list[Array], fall: float
+) -> tuple[Array, float] | None:
+    """As `lower_point`, for a largest violation, which may be level without being least.
+
+    A term such as (x / 300)^4 has next to no slope or curvature near zero, so the lengths say
+    nothing of how far away its fall begins. Each direction is followed in doubling strides until F
+    rises. Where many variables are flat, each must move the right way before the largest row falls.
+    So two directions are added: down the slopes of a point nearby, and on from the start. Both are
+    also tried as forces, whose responses keep the active sides level.
+    """
+    at, sides, lengths = stepper.at, task.sides, stepper.scales.lengths
+    slopes = sides.by_rows(at.u)[0] @ task.model.jacobian(task.nearby(at.x, PUSH), False)
+    added = [-np.sign(np.nan_to_num(slopes)) * lengths, at.x - task.start]
+    added += [stepper.system.response(shift.metric * way) for way in added]
+    here, found = sides.top(at.g), None
+    for direction in directions + added:
+        way = direction * sides.is_free
+        longest = abs(way / lengths).max()
+        for stride in _STRIDES if longest > 0 else ():
+            x = at.x + (1 - PUSH) * (task.moved(at.x, stride / longest * way) - at.x)
+            f = task.model.values(x)
+            g = sides.values(f, x)
+            gain = here - sides.top(g)
+            if not (np.isfinite(f).all() and gain > -_RISEN * abs(here)):
+                break
+            scales = Scales(task, x, f, at.jacobian)
+            if scales.violation(g) > 1:
+                break
+            if gain > fall + NOISE_MARGIN * dot(abs(at.u), scales.rounding):
+                found, fall = (x, gain), gain
+    return found
 
 
 def jacobian_holds(
