@@ -20,7 +20,7 @@ import numpy as np
 from scipy import sparse
 
 from .._input.arrays import Array
-from .model import EPS, Model, balanced_steps, inward
+from .model import EPS, FINEST_STEP, Model, balanced_steps, inward
 from .newton import Hessian
 from .pattern import FEW_ENTRIES, Pattern, colour, have_same_pattern, only, row_of_entries
 from .sides import Box
@@ -100,7 +100,7 @@ class Curvature:
         self.observe(near, f, self._model.jacobian(near, False))
 
     def _steps(self, x: Array, of_all: bool = False) -> Array:
-        steps = balanced_steps(x, self._sizes, EPS, 2)
+        steps = balanced_steps(x, self._sizes, EPS, 2, FINEST_STEP)
         if self._model.is_differenced[slice(None) if of_all else self._curved.rows].any():
             # A central difference with step h has a relative error of about (h / L)^2.
             steps = np.maximum(steps, self._model.difference_steps(x))

@@ -48,10 +48,10 @@ from .krylov import NegativeCurvature
 from .model import EPS
 from .noise import update_noise
 from .progress import LOWER_VIOLATION, Progress
-from .search import FilterSearch
+from .search import Adrift, FilterSearch
 from .step import Stepper
 from .task import PUSH, Point, Scales, Task
-from .unbounded import ENDLESS, ENDLESS_IF_STUCK, has_run_away
+from .unbounded import ENDLESS, ENDLESS_IF_STUCK, has_run_away, is_swamped
 from .verdict import (
     is_balanced,
     jacobian_holds,
@@ -82,6 +82,8 @@ _JAMMED, _MOST_JAMMED = 0.1, 8
 _OFF_CENTRE, _WIDER = 10, 30
 #: Multipliers have exploded if they price the residuals at this many times F and its slope.
 _EXPLODED = 1e4
+#: A step is long at so many first lengths, and multipliers have leapt if they grew by this factor.
+_LONG_STEP, _LEAPT = 1e3, 10
 _MOST_LINEAR_STEPS = 60  #: after which HiGHS is asked
 _RESTORED = 0.1  #: the share of the violation that restoration leaves
 #: A least violation proves infeasibility if it is this many tolerances, and times its own error.
@@ -124,6 +126,8 @@ class InteriorPoint:
         self._returns = self._polishes = self._steps = self._vain_restarts = self._doubts = 0
         self._standing = np.inf, np.inf  #: of the best point, at the last restart that had gained
         self._has_asked_highs = self._has_gone_back = False
+        #: Whether F was still falling at the latest feasible point, beyond `ENDLESS_IF_STUCK`.
+        self._is_falling = False
         self.error = self._threshold = self._acceptable = np.inf
         self._begin(centred(task, task.start, task.first_values, task.first_jacobian))
         if self._is_main:
@@ -137,7 +141,7 @@ class InteriorPoint:
             status = self._ask_highs()
         while status is None:
             status = self._iterate()
-        return status
+        return Status.UNBOUNDED if status is Status.STALLED and self._is_falling else status
 
     def proves_infeasible(self, status: Status, violation: float) -> bool:
         """Of a run that minimised the largest violation, which is now so many tolerances."""
@@ -187,9 +191,13 @@ class InteriorPoint:
         value, violation = self._measures(at.g)
         if value <= self._goal:
             return Status.CONVERGED
-        is_far = has_run_away(task, self._first, at, ENDLESS)
-        if is_far and violation == 0:
+        has_fallen = has_run_away(task, self._first, at, ENDLESS_IF_STUCK)
+        is_lost = has_fallen and is_swamped(task, at)
+        is_far = is_lost or (has_fallen and has_run_away(task, self._first, at, ENDLESS))
+        if (is_far and violation == 0) or (is_lost and self._progress.has_been_feasible):
             return Status.UNBOUNDED
+        if violation == 0:
+            self._is_falling = has_fallen
         rounding = scales.rounding_of_value(at)
         self._threshold = max(self._tol * abs(value), rounding, self._vanished)
         self._acceptable = max(_ACCEPTABLE * self._tol * abs(value), _NOISY * self._threshold)
@@ -199,7 +207,7 @@ class InteriorPoint:
         if stepper and violation == 0 and self._is_settled(stepper):
             stepper = self._shift.sharpen(stepper, hessian)
             if stepper and self._is_settled(stepper):
-                self.error = stepper.error
+                self.error, self._is_falling = stepper.error, False
                 return self._verdict(stepper)
         if stepper is None or self._count_idle(value, violation, stepper.error) > _MOST_IDLE:
             return self._recover()
@@ -246,7 +254,7 @@ class InteriorPoint:
             search = self._search = FilterSearch(task, mu, stepper, self._shift.size)
         try:
             trial, share, length = search.take(stepper)
-        except NegativeCurvature:
+        except (NegativeCurvature, Adrift):
             self._shift.grow()
             return None
         self._shift.adapt(0.0 if stays_near else share)
@@ -254,6 +262,7 @@ class InteriorPoint:
         self._jammed = self._jammed + 1 if length < _JAMMED else 0
         was_feasible = self._scales.violation(self.at.g) <= 1
         if trial is not None:
+            self._mend_multipliers(trial)
             self.at = trial
             self._report(trial.x, trial.f)
         at, is_stuck = self.at, self._jammed >= _MOST_JAMMED
@@ -274,6 +283,17 @@ class InteriorPoint:
             self.at, self._search = centred(task, at.x, at.f, at.jacobian, gap), None
         return None
 
+    def _mend_multipliers(self, trial: Point) -> None:
+        """Newton's change of y includes H dx. Over a long step that is mostly the error of the
+        differenced H, which grows with y in turn. So if y has leapt, least squares replace it."""
+        task, at, own = self._task, self.at, self._task.sides.equalities
+        if task.curvature.looks_linear or not task.sides.has_equalities:
+            return
+        before, after = (abs(u * self._scales.units)[own].max() for u in (at.u, trial.u))
+        is_long = abs((trial.x - at.x) / self._first.lengths).max() > _LONG_STEP
+        if is_long and after > _LEAPT * before:
+            trial.u[own] = centred(task, trial.x, trial.f, trial.jacobian, trial.gap).u[own]
+
     def _recover(self) -> Status | None:
         """The iteration has stuck. Each remedy is tried again only after progress."""
         task, at = self._task, self.at
@@ -290,8 +310,7 @@ class InteriorPoint:
             self._stalled_at = value
             self._shift.keep_stiff_sides()
             return self._restart(at.x)
-        is_endless = violation == 0 and has_run_away(task, self._first, at, ENDLESS_IF_STUCK)
-        return Status.UNBOUNDED if is_endless else Status.STALLED
+        return Status.STALLED
 
     def _noise_has_changed(self) -> bool:
         return self._is_main and update_noise(self._task, self.at)

@@ -19,6 +19,7 @@ from .sides import Box, Mask
 EPS = float(np.finfo(float).eps)
 #: A function is not taken to vary over less than this share of a variable's size.
 FINEST = 1e-6
+FINEST_STEP = 1e4 * EPS  #: relative to x; over a shorter step, rounding excuses any Jacobian
 #: A difference step is too long if a row is not finite there, or bends over it by this share of the
 #: largest row and by this many times the noise. That variable's steps are then shortened.
 _WILD, _WILD_NOISE = 1e-3, 100
@@ -68,13 +69,15 @@ def inward(x: Array, steps: Array, bounds: Box) -> Array:
     return np.asarray(np.clip(x + np.where(is_barred, turned, steps), *bounds) - x)
 
 
-def balanced_steps(x: Array, sizes: Array, error: float, order: int) -> Array:
+def balanced_steps(
+    x: Array, sizes: Array, error: float, order: int, finest: float = FINEST
+) -> Array:
     """Steps h for which truncation, (h / L)^(order - 1), equals the error of the values over h.
 
     L is the length over which the functions vary. Their relative error is at least that of x,
     EPS |x| / L, so far from the origin h grows as a root of |x| and not in proportion.
     """
-    lengths = np.maximum(sizes, FINEST * abs(x))
+    lengths = np.maximum(sizes, finest * abs(x))
     return np.asarray(lengths * np.maximum(error, EPS * abs(x) / lengths) ** (1 / order))
 
 

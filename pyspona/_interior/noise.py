@@ -6,7 +6,7 @@ from .._input.arrays import Array
 from .._problem.differences import estimate_jacobian
 from .curvature import NOISE_MARGIN
 from .krylov import dot
-from .model import EPS, UserModel
+from .model import EPS, FINEST_STEP, UserModel
 from .task import Point, Scales, Task
 
 _SCATTER = 10  #: two estimates of one row's noise may differ by this factor by chance
@@ -31,8 +31,9 @@ def update_noise(task: Task, at: Point) -> bool:
 
 
 def _measure(task: Task, x: Array, f: Array) -> Array:
-    """The line is x + (t - 1) way, for t from 1 to 2."""
-    way = task.nearby(x, 1.0) - x
+    """The line is x + (t - 1) way, for t from 1 to 2. Far from the origin it is as short as
+    rounding allows, or the bends of a row along it would pass for noise and excuse a violation."""
+    way = task.nearby(x, 1.0, FINEST_STEP) - x
     ends = np.ones(1), np.full(1, 2.0)
     return estimate_jacobian(
         lambda t: task.model.values(np.clip(x + (t[0] - 1) * way, *task.bounds)), ends[0], f, ends

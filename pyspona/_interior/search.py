@@ -25,6 +25,12 @@ _CORRECTIONS, _CORRECTED = 3, 0.9  #: each must leave at most this share of thet
 _ROUNDINGS = 100  #: by which a linear row may miss its prediction
 _ABSORBED = 0.5  #: a slack takes its true value if that is at least this share of it
 _LEAP = 100  #: the most by which that may raise the product of a slack and its multiplier
+#: A step may be this many times the lengths of the variables, or as many times what it needs.
+_LONGEST = 100
+
+
+class Adrift(Exception):
+    """The step is far longer than what it achieves calls for."""
 
 
 class Outcome(NamedTuple):
@@ -67,6 +73,8 @@ class FilterSearch:
             trial, length = self._trial(at, step, 1.0)
             if self._is_as_predicted(trial, stepper) and self._has_jacobian(trial):
                 return Outcome(trial, 1.0, length)
+        if self._is_adrift(stepper, step):
+            raise Adrift
         theta = self._theta(stepper.residual, stepper.scales)
         if self._slope(at, step) >= 0 and theta <= _NEARLY_FEASIBLE * self._theta_unit:
             step = stepper.direction(self.mu, stepper.residual)  # the corrections led uphill
@@ -76,6 +84,19 @@ class FilterSearch:
                 return outcome
             share /= 2
         return Outcome(None, 0.0, 0.0)
+
+    def _is_adrift(self, stepper: Stepper, step: Direction) -> bool:
+        """Where a problem is free to translate, Newton's equations are singular, and the filter
+        would accept a step to where rounding swamps the constraints. So a step needs a reason for
+        its length: the violation, or at a feasible point the fall of F, each in its unit."""
+        sides, scales, g = self._task.sides, stepper.scales, stepper.at.g
+        if sides.is_linear[sides.of_functions.stop :].all():
+            return False
+        w = min(1.0, step.primal) * step.w
+        needed = (sides.violations(g) / scales.units).max()
+        if scales.violation(g) <= 1:
+            needed = -w[-1] / scales.units[0]
+        return bool(abs(w[:-1] / scales.lengths).max() > _LONGEST * max(1.0, needed))
 
     def _is_as_predicted(self, trial: Point, stepper: Stepper) -> bool:
         """Whether the rows have changed linearly, so that no search is needed."""

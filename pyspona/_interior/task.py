@@ -94,9 +94,10 @@ class Task:
         gone = np.minimum(abs(x), abs(x - self.start))
         return np.maximum(self._lengths, np.maximum(gone, FINEST * abs(x)))
 
-    def nearby(self, x: Array, share: float) -> Array:
-        """A point within the bounds and linear constraints, up to this share of the sizes away."""
-        steps = share * np.maximum(self.sizes, FINEST * abs(x))
+    def nearby(self, x: Array, share: float, finest: float = FINEST) -> Array:
+        """A point within the bounds and linear constraints, up to this share of the sizes away.
+        No size is taken to be less than `finest` times x."""
+        steps = share * np.maximum(self.sizes, finest * abs(x))
         if self._anchor is None:
             return np.clip(x + inward(x, steps * uneven(len(x), 1), self.bounds), *self.bounds)
         way = self._anchor - x

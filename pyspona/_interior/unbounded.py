@@ -3,7 +3,9 @@
 import numpy as np
 
 from .._input.arrays import Array
+from .curvature import NOISE_MARGIN, uneven
 from .krylov import dot
+from .model import EPS
 from .task import Point, Scales, Task
 
 #: F has fallen by this many times its first size and slope; or by the second figure, and then
@@ -16,6 +18,7 @@ _FAR, _BEYOND = 1e5, 1e3
 _NEAR_OVERFLOW = 1e100  #: a fall that counts at any distance, if all the constraints are linear
 _OPEN_SHARE = 1e-3  #: of the way from the start, and of F's slope along it, that a ray must keep
 _PARALLEL = 1e-6  #: the change of a linear row along a ray that never meets it, over its terms
+_SWAMPED = 1e-3  #: the relative change of a row's gradient over a few roundings of x
 
 
 def has_run_away(task: Task, first: Scales, at: Point, endless: float) -> bool:
@@ -31,6 +34,19 @@ def has_run_away(task: Task, first: Scales, at: Point, endless: float) -> bool:
     is_far = gone > max(_FAR, _BEYOND * (abs(g) / first.units)[others].max(initial=0))
     overflows = fall > _NEAR_OVERFLOW and sides.is_linear[others].all()
     return bool(is_far or overflows) and _is_open(task, first, at, way)
+
+
+def is_swamped(task: Task, at: Point) -> bool:
+    """Whether some constraint bends within a few roundings of x. Then rounding has stopped the
+    iteration, for Newton's method cannot follow that constraint any further out."""
+    model, sides = task.model, task.sides
+    rows = sides.places[~sides.is_linear & (sides.places >= len(task.limits.absolute))]
+    rows = rows[~model.is_differenced[rows]]
+    if not len(rows):
+        return False
+    near = np.clip(at.x * (1 + NOISE_MARGIN * EPS * uneven(len(at.x))), *task.bounds)
+    here, there = at.jacobian[rows], model.jacobian(near, False)[rows]
+    return bool((abs(there - here) @ abs(at.x) > _SWAMPED * (abs(here) @ abs(at.x))).any())
 
 
 def _is_open(task: Task, first: Scales, at: Point, way: Array) -> bool:

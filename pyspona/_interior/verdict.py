@@ -8,7 +8,7 @@ from .._input.arrays import Array
 from .curvature import NOISE_MARGIN, uneven
 from .inertia import Shift
 from .krylov import dot
-from .model import EPS
+from .model import EPS, FINEST_STEP
 from .step import Stepper
 from .task import PUSH, Point, Scales, Task
 
@@ -19,7 +19,6 @@ _STRIDES, _RISEN = 2.0 ** np.arange(-6, 31), 1e-2
 _INVERSE_ITERATIONS, _AT_SADDLE = 4, 20
 _HIDDEN = 1e-5  #: the fall that `is_balanced` lets pass, relative to F
 _SLOPE_STEP, _SHORTENINGS, _SHORTER = 1e-4, 4, 30  #: the steps that test the Jacobian
-_FINEST_STEP = 1e4 * EPS  #: relative to x; over a shorter step, rounding excuses any Jacobian
 _WRONG_SLOPE = 1e-2  #: relative to the change of the rows
 _FAR_STEP = 0.05  #: over which functions with no slope at all must not fall, as a staircase would
 _WRONG_SIGN = 1e-6  #: the pull of negative multipliers, relative to that of all
@@ -158,7 +157,7 @@ def _slopes_are_right(task: Task, at: Point, scales: Scales, weights: Array, ste
             if bend <= _WRONG_SLOPE * change:  # so the error is not that of too long a step
                 return False
         step = step / _SHORTER
-        if (abs(step) < _FINEST_STEP * abs(at.x)).all():
+        if (abs(step) < FINEST_STEP * abs(at.x)).all():
             break
     return False
 
