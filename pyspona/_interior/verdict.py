@@ -71,7 +71,8 @@ def lower_point(
     task: Task, at: Point, scales: Scales, directions: list[Array], fall: float
 ) -> tuple[Array, float] | None:
     """A point along one of the directions where F is lower by more than `fall`, and by how much.
-    Each violation is charged at twice its multiplier, or refused if that is next to nothing."""
+    Each violation is charged at twice its multiplier, or refused if that is next to nothing. Those
+    prices hold only nearby, so an infeasible point counts only if no rise lies on the way to it."""
     sides = task.sides
     prices = 2 * abs(at.u) + _WRONG_SLOPE * scales.units[0] / scales.units
 
@@ -81,11 +82,20 @@ def lower_point(
     here = merit(at.g)
     for direction in directions:
         longest = abs(direction / scales.lengths).max()
+        infeasible = None
         for length in _LENGTHS if longest > 0 else ():
             x = at.x + (1 - PUSH) * (task.moved(at.x, length / longest * direction) - at.x)
             f = task.model.values(x)
-            if np.isfinite(f).all() and (gain := here - merit(sides.values(f, x))) > fall:
+            g = sides.values(f, x)
+            gain = here - merit(g) if np.isfinite(f).all() else -np.inf
+            if gain > fall and scales.violation(g) <= 1:
                 return x, gain
+            if gain < -fall:
+                infeasible = None
+            elif gain > fall:
+                infeasible = infeasible or (x, gain)
+        if infeasible:
+            return infeasible
     return None
 
 
