@@ -8,16 +8,17 @@ from .._input.arrays import Array
 from .curvature import NOISE_MARGIN, uneven
 from .inertia import Shift
 from .krylov import dot
-from .model import EPS
+from .model import EPS, FINEST_STEP
 from .step import Stepper
 from .task import PUSH, Point, Scales, Task
 
 _LENGTHS = 4.0 ** -np.arange(12)  #: of the probes, relative to the lengths of the variables
+#: Those that cross a plateau. They end where F has risen by this share of itself.
+_STRIDES, _RISEN = 2.0 ** np.arange(-6, 31), 1e-2
 #: At a saddle the shift may be six times the negative curvature, so more iterations are needed.
 _INVERSE_ITERATIONS, _AT_SADDLE = 4, 20
 _HIDDEN = 1e-5  #: the fall that `is_balanced` lets pass, relative to F
 _SLOPE_STEP, _SHORTENINGS, _SHORTER = 1e-4, 4, 30  #: the steps that test the Jacobian
-_FINEST_STEP = 1e4 * EPS  #: relative to x; over a shorter step, rounding excuses any Jacobian
 _WRONG_SLOPE = 1e-2  #: relative to the change of the rows
 _FAR_STEP = 0.05  #: over which functions with no slope at all must not fall, as a staircase would
 _WRONG_SIGN = 1e-6  #: the pull of negative multipliers, relative to that of all
@@ -70,7 +71,8 @@ def lower_point(
     task: Task, at: Point, scales: Scales, directions: list[Array], fall: float
 ) -> tuple[Array, float] | None:
     """A point along one of the directions where F is lower by more than `fall`, and by how much.
-    Each violation is charged at twice its multiplier, or refused if that is next to nothing."""
+    Each violation is charged at twice its multiplier, or refused if that is next to nothing. Those
+    prices hold only nearby, so an infeasible point counts only if no rise lies on the way to it."""
     sides = task.sides
     prices = 2 * abs(at.u) + _WRONG_SLOPE * scales.units[0] / scales.units
 
@@ -80,12 +82,55 @@ def lower_point(
     here = merit(at.g)
     for direction in directions:
         longest = abs(direction / scales.lengths).max()
+        infeasible = None
         for length in _LENGTHS if longest > 0 else ():
             x = at.x + (1 - PUSH) * (task.moved(at.x, length / longest * direction) - at.x)
             f = task.model.values(x)
-            if np.isfinite(f).all() and (gain := here - merit(sides.values(f, x))) > fall:
+            g = sides.values(f, x)
+            gain = here - merit(g) if np.isfinite(f).all() else -np.inf
+            if gain > fall and scales.violation(g) <= 1:
                 return x, gain
+            if gain < -fall:
+                infeasible = None
+            elif gain > fall:
+                infeasible = infeasible or (x, gain)
+        if infeasible:
+            return infeasible
     return None
+
+
+def off_plateau(
+    task: Task, stepper: Stepper, shift: Shift, directions: list[Array], fall: float
+) -> tuple[Array, float] | None:
+    """As `lower_point`, for a largest violation, which may be level without being least.
+
+    A term such as (x / 300)^4 has next to no slope or curvature near zero, so the lengths say
+    nothing of how far away its fall begins. Each direction is followed in doubling strides until F
+    rises. Where many variables are flat, each must move the right way before the largest row falls.
+    So two directions are added: down the slopes of a point nearby, and on from the start. Both are
+    also tried as forces, whose responses keep the active sides level.
+    """
+    at, sides, lengths = stepper.at, task.sides, stepper.scales.lengths
+    slopes = sides.by_rows(at.u)[0] @ task.model.jacobian(task.nearby(at.x, PUSH), False)
+    added = [-np.sign(np.nan_to_num(slopes)) * lengths, at.x - task.start]
+    added += [stepper.system.response(shift.metric * way) for way in added]
+    here, found = sides.top(at.g), None
+    for direction in directions + added:
+        way = direction * sides.is_free
+        longest = abs(way / lengths).max()
+        for stride in _STRIDES if longest > 0 else ():
+            x = at.x + (1 - PUSH) * (task.moved(at.x, stride / longest * way) - at.x)
+            f = task.model.values(x)
+            g = sides.values(f, x)
+            gain = here - sides.top(g)
+            if not (np.isfinite(f).all() and gain > -_RISEN * abs(here)):
+                break
+            scales = Scales(task, x, f, at.jacobian)
+            if scales.violation(g) > 1:
+                break
+            if gain > fall + NOISE_MARGIN * dot(abs(at.u), scales.rounding):
+                found, fall = (x, gain), gain
+    return found
 
 
 def jacobian_holds(
@@ -122,7 +167,7 @@ def _slopes_are_right(task: Task, at: Point, scales: Scales, weights: Array, ste
             if bend <= _WRONG_SLOPE * change:  # so the error is not that of too long a step
                 return False
         step = step / _SHORTER
-        if (abs(step) < _FINEST_STEP * abs(at.x)).all():
+        if (abs(step) < FINEST_STEP * abs(at.x)).all():
             break
     return False
 
