@@ -26,6 +26,19 @@ def swing_up() -> pyplot.Axes:
     return below
 
 
+def heater_layout() -> pyplot.Axes:
+    example = runpy.run_path(str(ROOT / "examples" / "heater_layout.py"))
+    heat, side = example["layout"].x, example["SIDE"]
+    fields = {"target": example["target"], "heat": heat}
+    fields["temperature, least cooling"] = example["plates"][0].solve(heat)
+    axes = pyplot.subplots(1, 3, figsize=(7, 2.4), layout="constrained")[1]
+    for ax, (title, field) in zip(axes, fields.items(), strict=True):
+        image = ax.imshow(field.reshape(side, side), vmin=0, vmax=1, cmap="inferno")
+        ax.set(title=title, xticks=[], yticks=[])
+    ax.figure.colorbar(image)
+    return ax
+
+
 if __name__ == "__main__":
     t = np.linspace(0, 1, 101)
     result = pyspona.fit(lambda t, a, b, c: (a + b * t) / (1 + c * t), t, np.exp(t), [1, 1, 0])
@@ -35,6 +48,7 @@ if __name__ == "__main__":
         "response": plot.response(pyspona.fir(61, [0, 0.1, 0.14, 0.5], [1, 0], weight=[1, 10])),
         "counts": plot.counts(tables.compute()),
         "swing_up": swing_up(),
+        "heater_layout": heater_layout(),
     }
     for name, ax in pictures.items():
         ax.figure.savefig(FOLDER / f"{name}.png", dpi=90, metadata={"Software": None})

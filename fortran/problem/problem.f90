@@ -99,6 +99,7 @@ contains
 
     call self%region%define(region%a, region%lower, region%upper, stat)
     if (stat /= 0) return
+    self%region%watch = region%watch
     self%absolute = absolute
     self%floor = floor
     self%ceiling = ceiling

@@ -43,7 +43,8 @@ contains
       if (stat /= 0) return
       associate (i => self%first(k), j => self%first(k + 1) - 1)
         call self%blocks(k)%define(x(i:j), differenced, central, &
-                                   relative_step(i:min(j, size(relative_step))), lower(i:j), &
+                                   relative_step(i:max(i - 1, min(j, size(relative_step)))), &
+                                   lower(i:j), &
                                    upper(i:j), stat)
       end associate
     end do

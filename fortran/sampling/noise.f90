@@ -70,7 +70,7 @@ contains
     if (self%tables == 0) then
       call judge_end(self, values(:, 1), region)
     else if (self%tested > 0) then
-      call follow_roughness(self, values(self%tested, :))
+      call follow_roughness(self, [values(self%tested, :)])
     else
       call read_table(self, values, region)
     end if

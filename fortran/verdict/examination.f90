@@ -347,7 +347,8 @@ contains
     ! In differences, the noise of two nearly parallel probes would pass for a second direction.
     if (.not. self%errors%are_none()) known = known(:, :0)
     call self%survey%start(problem, self%axes, known, self%errors, self%by, most_sloping, &
-                           self%most_products, self%probe)
+                           self%most_products, self%probe, self%watch)
+    if (self%watch%fired) self%failure = interrupted
     self%state = following_survey
   end subroutine start_survey
 

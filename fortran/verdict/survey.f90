@@ -17,6 +17,7 @@ module spona_survey
   use spona_probe, only: first_distance, found_level, found_rise, line_probe
   use spona_problem, only: minimax_problem
   use spona_standard, only: standard
+  use spona_status, only: interrupt_watch
   use spona_tangents, only: edge, flat, level, sloping, tangent_space
   implicit none (type, external)
   private
@@ -78,7 +79,8 @@ module spona_survey
 
 contains
 
-  subroutine start(self, problem, axes, curvature, errors, by, most_sloping, most_products, probe)
+  subroutine start(self, problem, axes, curvature, errors, by, most_sloping, most_products, probe, &
+                   watch)
     class(survey), intent(out) :: self
     type(minimax_problem), intent(inout) :: problem
     type(frame), intent(in) :: axes
@@ -88,11 +90,13 @@ contains
     integer, intent(in) :: most_sloping   !< to be probed, if there are many; or negative for none
     integer, intent(in) :: most_products  !< tangents whose y is differenced, if there are many
     type(line_probe), intent(inout) :: probe
+    type(interrupt_watch), intent(inout) :: watch
 
     self%by = by
     self%errors = errors
     call share_multiplier(problem, axes, by, self%is_tied)
-    call self%tangents%find(problem, axes, curvature, errors, by)
+    call self%tangents%find(problem, axes, curvature, errors, by, watch)
+    if (watch%fired) return
     self%is_conclusive = .not. self%tangents%is_blurred .and. &
                          complementarity_gap(problem) <= by%threshold
     if (self%tangents%is_blurred .and. errors%is_rough) return

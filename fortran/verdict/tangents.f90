@@ -20,6 +20,7 @@ module spona_tangents
   use spona_problem, only: minimax_problem
   use spona_products, only: dot_columns
   use spona_standard, only: standard
+  use spona_status, only: interrupt_watch
   implicit none (type, external)
   private
   public :: tangent_space
@@ -51,13 +52,14 @@ module spona_tangents
 
 contains
 
-  subroutine find(self, problem, axes, curvature, errors, by)
+  subroutine find(self, problem, axes, curvature, errors, by, watch)
     class(tangent_space), intent(out) :: self
     type(minimax_problem), intent(inout) :: problem
     type(frame), intent(in) :: axes
     real(wp), intent(in) :: curvature(:, :)  !< vectors y / sqrt(s'y) that are known, as columns
     type(gradient_errors), intent(in) :: errors
     type(standard), intent(in) :: by
+    type(interrupt_watch), intent(inout) :: watch  !< if it fires, the result is of no use
     real(wp) :: along(problem%n), noise(problem%n), unused
     integer :: row(problem%n)  !< the signed row that each edge leaves
     integer :: i, j, top, side, pass
@@ -74,7 +76,10 @@ contains
       do i = size(problem%multipliers), 1, -1
         if (i == top .or. (is_held(problem, i) .neqv. pass == 1)) cycle
         side = active_side(problem, i, by)
-        if (side /= 0) call add_limit(i, side)
+        if (side == 0) cycle
+        call add_limit(i, side)
+        call watch%spend(3*real(problem%n, wp)**2)
+        if (watch%fired) return
       end do
     end do
     do j = 1, problem%n

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._dense.loop import Run, feasible_start
-from .._input.arrays import Array, number_array
+from .._input.arrays import Array, number_array, real_array
 from .._input.habits import refuse_keywords
 from .._problem.moduli import Objective
 from .._problem.options import DRIVERS, Settings
@@ -74,7 +74,7 @@ class AskTell:
         if callable(jac) or (isinstance(jac, str) and jac == "cs"):
             raise ValueError("jac of AskTell must be True, False, '2-point' or '3-point'")
         self._keywords = {
-            "x0": np.array(x0), "jac": jac, "absolute": absolute, "bounds": bounds,
+            "x0": real_array(x0, "x0").copy(), "jac": jac, "absolute": absolute, "bounds": bounds,
             "constraints": constraints, "method": method, "options": options, "tol": tol,
             "maxiter": maxiter, "maxfev": maxfev, "noise": noise, "diff_step": diff_step,
         }  # fmt: skip

@@ -74,3 +74,15 @@ def test_swing_up_is_bang_bang_and_ends_upright():
     assert flown.y[:, -1] == pytest.approx([np.pi, 0], abs=0.01)
     # By the maximum principle the torque is at its peak, except while it reverses.
     assert np.count_nonzero(abs(e.torque) < 0.999 * e.swing.fun) <= 4
+
+
+def test_the_heater_layout_closes_the_duality_gap():
+    """By convexity, no layout within the budget lies below the linearised Lagrangian."""
+    e = run("heater_layout.py")
+    u, x = e.layout.multipliers, e.layout.x
+    values, slopes = e.misses(x)
+    gradient = u @ slopes
+    cheapest = np.minimum(np.sort(gradient)[: round(e.BUDGET * e.n)], 0).sum()
+    assert e.layout.success
+    assert x.mean() <= e.BUDGET + 1e-12
+    assert u @ values - gradient @ x + cheapest == pytest.approx(e.layout.fun, rel=1e-4)
