@@ -51,7 +51,7 @@ typedef int spona_progress(int n, const double *x, const spona_report *report, v
 /* Minimise max f_i(x). Start from {0}, and set what the problem has. */
 typedef struct spona_problem {
   int n, m;                  /* variables and functions */
-  int k, p;                  /* linear and nonlinear constraints; p > 0 needs SPONA_AUTO */
+  int k, p;                  /* linear and nonlinear constraints; p > 0: SPONA_AUTO or _LIMITED */
   spona_function *values;    /* the m functions, and then the p constraints */
   spona_function *gradients; /* optional: their m + p by n Jacobian; without it, differences */
   spona_progress *progress;  /* optional: called after each iteration */

@@ -82,6 +82,7 @@ contains
     real(wp) :: stiffness, steepest
 
     self%extent = problem%common_sizes()
+    self%extent = max(self%extent, abs(problem%now%x))
     associate (slopes => problem%g(:, problem%top_function())*self%extent, &
                f => abs(problem%now%value))
       steepest = maxval(abs(slopes))

@@ -54,6 +54,7 @@ module spona_problem
     !> scale of its own where x and the values tend to zero together, so it takes these.
     real(wp) :: first_value = 1
     real(wp), allocatable :: first_terms(:)
+    real(wp), allocatable :: first_x(:), first_slopes(:)  !< x and `steepness` at the start
     logical :: has_gradients = .false.
   contains
     procedure :: define, evaluate, excess, move_to, note_move, take_gradients, reweigh_constraints
@@ -257,20 +258,24 @@ contains
   end function row_noise
 
   !> Sizes for very many variables, whose own values are small or large by chance. Each has the
-  !> width of its bounds, unless that is far beyond the largest |x_j|, or one, which it then has
-  !> instead.
+  !> width of its bounds, if that is not far beyond the largest |x_j| or one. Otherwise it has that
+  !> common size; or more, if its first slopes were so small beside the others' that its unit must
+  !> differ.
   pure function common_sizes(self) result(sizes)
     class(minimax_problem), intent(in) :: self
-    real(wp) :: sizes(self%n), largest
-    real(wp), parameter :: far_beyond = 1.0e3_wp
+    real(wp) :: sizes(self%n), widths(self%n), largest, effect
+    real(wp), parameter :: far_beyond = 1.0e3_wp, by_chance = 30
 
-    largest = maxval(abs(self%now%x))
-    sizes = self%region%upper_bounds()/2 - self%region%lower_bounds()/2
-    where (.not. (sizes > 0 .and. sizes/far_beyond <= max(largest, 1.0_wp)))
-      sizes = merge(largest, 1.0_wp, largest > negligible*minval(self%typical))
-    else where
-      sizes = 2*sizes
-    end where
+    largest = maxval(abs(self%first_x))
+    widths = self%region%upper_bounds()/2 - self%region%lower_bounds()/2
+    sizes = merge(largest, 1.0_wp, largest > negligible*minval(self%typical))
+    where (widths > 0 .and. widths/far_beyond <= max(largest, 1.0_wp)) sizes = 2*widths
+    associate (slopes => self%first_slopes)
+      effect = norm2(slopes*sizes)/sqrt(real(self%n, wp))/by_chance
+      where (slopes*sizes < effect .and. slopes*sizes > negligible*effect .and. widths > sizes)
+        sizes = min(effect/slopes, widths)
+      end where
+    end associate
   end function common_sizes
 
   !> Take the place of `whole` at its current point, in other variables of size one, along which the
@@ -305,6 +310,8 @@ contains
 
     self%has_gradients = .true.
     steepness = self%steepness()
+    self%first_x = self%now%x
+    self%first_slopes = steepness
     self%typical = abs(self%now%x)
     effect = maxval(steepness*self%typical)
     known = self%typical > negligible*maxval(self%typical)

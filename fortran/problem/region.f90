@@ -90,6 +90,7 @@ contains
       if (attempt == 2) scales = column_scales(self)
       nearest = origin
       if (self%n >= many_variables .and. self%n/few_rows_share >= self%k) then
+        if (attempt == 1) scales = max(scales, sqrt(least_share))  ! their squares enter
         call project_in_dual(self, nearest, scales, watched, status)
       else
         call solve_projection(self, nearest, scales, watched, status)
@@ -149,7 +150,7 @@ contains
     rows%floor = self%lower(:self%k)
     rows%ceiling = self%upper(:self%k)
     rows%watch = controls%watch
-    call rows%solve(self%a, max(scales, sqrt(least_share)*maxval(scales))**2, x, &
+    call rows%solve(self%a, scales**2, x, &
                     self%lower(self%k + 1:), &
                     self%upper(self%k + 1:), nearest, status)
     if (status == converged) x = nearest

@@ -39,6 +39,8 @@ module spona_search
 
   !> In one iteration, so that no driver can go round for ever.
   integer, parameter :: most_trials = 1000
+  !> A limited method that ends early may report a point with this much weighted violation.
+  real(wp), parameter :: nearly_feasible = 1.0e-3_wp
 
   !> The current iterate; after a failure, the best point seen.
   type :: minimax_state
@@ -548,6 +550,15 @@ contains
     integer, intent(in) :: status
 
     shows_current = any(status == [running, converged]) .or. .not. is_finite(self%best%value)
+    if (shows_current .or. .not. self%method%is_limited()) return
+    ! Iterates near a curved constraint from outside, so the best feasible point may still be the
+    ! start.
+    associate (now => self%problem%now, m => self%problem%m, p => self%problem%p)
+      shows_current = all(status /= [infeasible, unbounded]) .and. &
+                      now%violation <= nearly_feasible .and. &
+                      now%value + 2*sum(abs(self%problem%multipliers(m + 1:m + &
+                          p))*self%problem%excess(now)) < self%best%value
+    end associate
   end function shows_current
 
   !> The x of `report`, without its cost.

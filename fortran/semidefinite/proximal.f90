@@ -17,7 +17,7 @@ module spona_proximal
   use spona_kinds, only: eps, infinity, wp
   use spona_products, only: dot
   use spona_scaling, only: program_units
-  use spona_status, only: converged, infeasible, stalled, unbounded
+  use spona_status, only: converged, infeasible, not_positive_definite, stalled, unbounded
   implicit none (type, external)
   private
   public :: proximal_method
@@ -100,6 +100,8 @@ contains
     solver%damping = max(weight*self%units%objective/self%units%sizes**2, above_error* &
                          error_of_diagonal(solver%hessian, covered))
     call solver%metric%set_inverse_of(solver%hessian, solver%watch, status, solver%damping)
+    ! P is known to be semidefinite, so it is the units that have failed.
+    if (status == not_positive_definite) status = stalled
   end subroutine set_weight
 
   !> Go on from the solver's solution for the present centre. No row is left widened.

@@ -437,7 +437,7 @@ contains
     class(examination), intent(inout), target :: self
     type(minimax_problem), intent(inout) :: problem
     real(wp), intent(in), optional :: g(problem%n, problem%m + problem%p)
-    real(wp) :: y(problem%n), gradient(problem%n), bend, share
+    real(wp) :: y(problem%n), gradient(problem%n), bend
 
     self%state = merge(following_survey, is_in_doubt, self%is_surveying)
     if (.not. present(g)) then
@@ -455,13 +455,10 @@ contains
       call combine_gradients(problem%g, problem%multipliers, gradient)
       y = y - gradient
       bend = dot(problem%n, y, self%probe%x - problem%now%x)
-      ! At a wall s'y exceeds twice the rise of the values, and the lesser is believed.
-      share = 0
-      if (bend > 0) share = min(1.0_wp, 2*self%probe%rise/bend)
-      call self%curvature%add_probe(share*y, share*bend, problem%now%value)
+      call self%curvature%add_probe(y, bend, problem%now%value)
       if (self%is_surveying) then
         call self%survey%after_gradients(problem, self%probe, y)
-      else if (share*bend > explaining*self%probe%alpha**2*self%model_curvature) then
+      else if (bend > explaining*self%probe%alpha**2*self%model_curvature) then
         self%state = testing_first_order
       end if
     end if

@@ -17,16 +17,19 @@ module spona_probe
 
   !> The states of a probe. The last four end it.
   integer, parameter, public :: wants_values = 1      !< at `x`
-  integer, parameter, public :: wants_correction = 2  !< L fell but F did not: a curved valley
+  integer, parameter, public :: wants_correction = 2  !< L fell but F did not, as in a curved valley
   integer, parameter, public :: found_lower = 3       !< at `lowest`
   integer, parameter, public :: found_rise = 4        !< at `x`, by `rise` beyond first order
-  !> At `x` row `widest` is far off or bars the way, but L has not changed.
+  !> At `x`, L has not changed; but row `widest` has, by `far_change`, or it is a violated
+  !> constraint.
   integer, parameter, public :: found_level = 5
   integer, parameter, public :: found_nothing = 6
 
-  !> A rise gives the curvature if it is well above the threshold, and still local.
+  !> A rise gives the curvature if it lies between least_rise resolutions and
+  !> max(most_rise resolutions, local_rise unit).
   real(wp), parameter :: least_rise = 10, most_rise = 100, local_rise = 1.0e-4_wp
-  !> Changes of the rows, in units of the frame: far enough to stop, and too small to matter.
+  !> The probe stops once a row has changed by the first of these, in units of the frame. Below the
+  !> second, it is on a plateau.
   real(wp), parameter :: far_change = 0.3_wp, no_change = 1.0e-6_wp
   !> The first point, and the farthest, relative to the sizes of the variables.
   real(wp), parameter, public :: first_distance = 3.0e-3_wp
@@ -168,6 +171,7 @@ contains
     end associate
   end function merit
 
+  !> change = u'(f - f_now) for the multipliers u, and rise = change - r's for the gradient r of L.
   subroutine measure(self, problem, trial)
     type(line_probe), intent(inout) :: self
     type(minimax_problem), intent(in) :: problem
@@ -204,6 +208,8 @@ contains
     end if
   end subroutine follow_fall
 
+  !> F is no lower at alpha. Go nearer or further, until L or some row has changed visibly but
+  !> locally.
   subroutine after_no_gain(self, problem, visible)
     type(line_probe), intent(inout) :: self
     type(minimax_problem), intent(in) :: problem
@@ -276,6 +282,8 @@ contains
                      i=1, problem%m + problem%p)] < far_change)
   end function is_blind
 
+  !> Multiply alpha by the factor; or, once it lies between `too_near` and `too_far`, bisect its
+  !> log.
   subroutine search_bracket(self, problem, factor)
     type(line_probe), intent(inout) :: self
     type(minimax_problem), intent(in) :: problem

@@ -1,12 +1,12 @@
 !> A problem with many variables, restricted to x + V t for a few directions V.
 !>
-!> Among the variables inside their bounds, V spans the gradient r of the Lagrangian, the gradients
-!> of the active rows, the directions that it is given, and generic ones. Among those on a bound it
-!> has two directions, for t >= 0: -r where that leads inward, and a generic way inward. So if any
-!> step lowers F to first order, then one in the subspace does.
+!> Among the variables inside their bounds, V spans the gradient r of the Lagrangian (in several
+!> units), the gradients of the active rows, the directions that it is given, and generic ones.
+!> Among those on a bound it has two directions, for t >= 0: -r where that leads inward, and a
+!> generic way inward. So if any step lowers F to first order, then one in the subspace does.
 module spona_subspace
   use spona_gradient_errors, only: gradient_errors
-  use spona_kinds, only: infinity, is_finite, wp
+  use spona_kinds, only: eps, infinity, is_finite, wp
   use spona_lagrangian, only: combine_gradients
   use spona_orthonormal, only: generic_number
   use spona_problem, only: minimax_problem, point
@@ -51,11 +51,11 @@ contains
     real(wp), intent(in) :: given(:, :)  !< directions, as columns
     type(standard), intent(in) :: by
     integer, intent(out) :: stat
-    real(wp), allocatable :: r(:), v(:, :), inward(:)
+    real(wp), allocatable :: r(:), v(:, :), inward(:), units(:)
     integer :: rows, k, inner, i, j
 
     rows = whole%m + whole%p + whole%region%k
-    allocate (v(whole%n, rows + size(given, 2) + generic_directions + 5), self%side(whole%n), &
+    allocate (v(whole%n, rows + size(given, 2) + generic_directions + 7), self%side(whole%n), &
               stat=stat)
     if (stat /= 0) return
     self%sizes = max(whole%common_sizes(), abs(whole%now%x))
@@ -71,6 +71,12 @@ contains
       k = 0
       call add(r)
       call add(r*(max(abs(x), on_bound*sizes)/sizes)**2)  ! in case the units differ as x does
+      associate (effects => whole%first_slopes*sizes)  ! or as the first slopes did
+        units = maxval(effects)/max(effects, eps*maxval(effects), tiny(eps))
+        units = merge(units, 0.0_wp, effects > 0)
+        call add(r*units)
+        call add(r*units**2)
+      end associate
       do j = 1, size(given, 2)
         call add(given(:, j)/sizes)
       end do

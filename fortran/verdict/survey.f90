@@ -240,18 +240,15 @@ contains
     end associate
   end subroutine after_gradients
 
-  !> At a wall the gradient shows more curvature than the values do; the lesser is believed.
   subroutine settle_by_gradient(self, problem, probe, it, y)
     type(survey), intent(inout) :: self
     type(minimax_problem), intent(in) :: problem
     type(line_probe), intent(inout) :: probe
     type(side_seen), intent(in) :: it
     real(wp), intent(in) :: y(:)
-    real(wp) :: share
 
-    share = min(1.0_wp, 2*it%rise/sum(y*it%s))
-    call self%tangents%settle(it%s, sum(lagrangian_gradient(problem)*it%s), share*sum(y*it%s), &
-                              share*matmul(y, self%tangents%open_directions(.false.)))
+    call self%tangents%settle(it%s, sum(lagrangian_gradient(problem)*it%s), sum(y*it%s), &
+                              matmul(y, self%tangents%open_directions(.false.)))
     call next_tangent(self, problem, probe)
   end subroutine settle_by_gradient
 

@@ -150,7 +150,7 @@ def _correction(P: Array, Q: Array, targets: Array, errors: Array) -> tuple[Arra
 
 
 def _linear_minimax(offsets: Array, slopes: Array, **limits: Any) -> MinimaxResult | None:
-    """None if the program is so degenerate that the solver refuses it."""
+    """None if the solver refuses the program, as it does one whose data have overflowed."""
     try:
         return minimax_qp(np.zeros((slopes.shape[1],) * 2), offsets, slopes, **limits)
     except ValueError:

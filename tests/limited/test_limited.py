@@ -119,3 +119,27 @@ def test_a_wrong_jacobian_is_no_success():
     result = minimax(lambda x: both(x)[0], np.zeros(3000), jac=lambda x: both(x + 0.5)[1])
     assert result.status is Status.STALLED
     assert "Jacobian (jac)" in result.message
+
+
+@pytest.mark.parametrize("unit", [1e3, 1e6])
+def test_half_the_variables_in_another_unit(unit):
+    n = 400
+    units = np.where(np.arange(n) % 2, unit, 1)
+    centre = np.random.default_rng(0).uniform(1, 4, n)
+
+    def both(x):
+        return 1 + np.mean((x / units - centre) ** 2), 2 * (x / units - centre) / units / n
+
+    result = minimax(both, np.zeros(n), jac=True)
+    assert (result.success, result.fun) == (True, pytest.approx(1))
+
+
+def test_an_early_end_under_a_curved_constraint_keeps_its_progress():
+    n = 2500
+    d = np.random.default_rng(0).uniform(1, 5, n)
+    sphere = NonlinearConstraint(lambda x: x @ x, 1, 1, jac=lambda x: 2 * x)
+    result = minimax(
+        lambda x: (d @ x**2, 2 * d * x), np.ones(n) / 50, jac=True, constraints=sphere, maxfev=150
+    )
+    assert result.fun == pytest.approx(d.min(), rel=0.01)
+    assert result.x @ result.x == pytest.approx(1, abs=0.01)
