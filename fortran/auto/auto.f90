@@ -25,12 +25,14 @@ module spona_auto
   public :: auto_driver
 
   real(wp), parameter :: default_tolerance = 1.0e-11_wp
+  !> A limited metric and a subspace may see only this share of the fall that remains.
+  real(wp), parameter :: unseen = 1.0e-3_wp
   real(wp), parameter :: sufficient = 1.0e-3_wp  !< share of the predicted fall that is accepted
   real(wp), parameter :: most_allowance = 10     !< for a rise, in predicted falls
   !> Far from the constraints F may fall faster than any penalty rises, so no step may raise the
   !> weighted violation above this.
   real(wp), parameter :: widest_violation = 0.1_wp
-  real(wp), parameter :: closed_box = 1.0e-4_wp, widest_box = 1.0e6_wp
+  real(wp), parameter :: closed_box = 1.0e-4_wp
   !> Ratios of the actual to the predicted fall: the box shrinks, it grows, and the metric softens.
   real(wp), parameter :: poor = 0.1_wp, fair = 0.5_wp, good = 0.75_wp
   !> The least and the most that is kept of a rejected step: after a correction that fell short,
@@ -77,6 +79,9 @@ contains
     class(auto_driver), intent(inout), target :: self
     integer :: stat
 
+    associate (tol => self%controls%tol)
+      if (self%is_limited() .and. tol > default_tolerance) tol = max(unseen*tol, default_tolerance)
+    end associate
     self%precision = self%controls%precision_of(default_tolerance, 0.0_wp)
     call self%make_step(self%trust)
     call self%trust%start(self%problem, self%watch, stat)
@@ -249,7 +254,7 @@ contains
       if (self%alpha < 1) then
         trust%radius = max(2*length, trust%radius/10)
       else if (self%ratio > fair) then
-        trust%radius = min(max(3*length, trust%radius), widest_box)
+        trust%radius = max(3*length, trust%radius)
       else if (self%ratio < poor) then
         trust%radius = max(length, trust%radius/10)
       end if

@@ -45,7 +45,7 @@ module spona_survey
     real(wp), allocatable :: s(:)  !< the step to its last point
     real(wp) :: alpha = 0
     real(wp) :: rise = 0           !< of the Lagrangian beyond first order; zero if none was found
-    logical :: is_straight = .false., is_level = .false.
+    logical :: is_straight = .false.
   end type side_seen
 
   type :: survey
@@ -184,8 +184,7 @@ contains
     end if
     select case (self%stage)
     case (first_side, second_side)
-      self%seen(self%stage) = side_seen(probe%offset, probe%alpha, 0, probe%is_straight, &
-                                        probe%state == found_level)
+      self%seen(self%stage) = side_seen(probe%offset, probe%alpha, 0, probe%is_straight)
       if (probe%state == found_rise) self%seen(self%stage)%rise = probe%rise
       if (probe%state == found_rise) self%last_distance = maxval(abs(probe%offset)/problem%sizes)
       if (probe%state == found_rise .and. self%errors%are_none()) then
@@ -260,9 +259,6 @@ contains
     if (self%stage == first_side) then
       call send(self, problem, probe, second_side, -self%direction, first_tangent)
     else if (all(self%seen%rise <= 0)) then
-      ! Values that no probe could move may have too few digits, which rough differences cannot
-      ! tell.
-      if (self%errors%is_rough .and. .not. any(self%seen%is_level)) self%is_conclusive = .false.
       self%levels_left = self%levels_left - 1
       call self%tangents%settle(self%direction, 0.0_wp, 0.0_wp)
       call next_tangent(self, problem, probe)

@@ -121,8 +121,8 @@ def test_a_wrong_jacobian_is_no_success():
     assert "Jacobian (jac)" in result.message
 
 
-@pytest.mark.parametrize("unit", [1e3, 1e6])
-def test_half_the_variables_in_another_unit(unit):
+@pytest.mark.parametrize(("unit", "tol"), [(1e3, None), (1e6, None), (100, 1e-3)])
+def test_half_the_variables_in_another_unit(unit, tol):
     n = 400
     units = np.where(np.arange(n) % 2, unit, 1)
     centre = np.random.default_rng(0).uniform(1, 4, n)
@@ -130,8 +130,8 @@ def test_half_the_variables_in_another_unit(unit):
     def both(x):
         return 1 + np.mean((x / units - centre) ** 2), 2 * (x / units - centre) / units / n
 
-    result = minimax(both, np.zeros(n), jac=True)
-    assert (result.success, result.fun) == (True, pytest.approx(1))
+    result = minimax(both, np.zeros(n), jac=True, tol=tol)
+    assert (result.success, result.fun) == (True, pytest.approx(1, rel=10 * (tol or 1e-7)))
 
 
 def test_an_early_end_under_a_curved_constraint_keeps_its_progress():
