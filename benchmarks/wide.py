@@ -18,7 +18,7 @@ Both = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
 def bowls(n: int, condition: float, m: int = 5) -> Both:
-    """Weighted mean squared distances from m points, after a reflection that couples the variables."""
+    """Weighted mean squared distances from m points, coupled by a reflection."""
     rng = np.random.default_rng(0)
     centres, normal = rng.normal(0.5, 0.7, (m, n)), rng.normal(size=n) / (n / 2) ** 0.5
     weights = rng.permutation(np.geomspace(1 / condition, 1, n)) / n

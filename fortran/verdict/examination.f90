@@ -68,6 +68,7 @@ module spona_examination
     real(wp) :: model_curvature = 0       !< along the model's step
     logical :: is_first_order_only = .false.
     logical :: is_surveying = .false., may_survey_first = .false.
+    logical :: has_reused = .false.       !< the last survey took curvature from earlier pairs
     logical :: has_passed = .false.       !< the test of first order
     integer :: probes_left = 0, most_products = 0
   contains
@@ -264,6 +265,7 @@ contains
     self%probes_left = problem%n + 2
     self%may_survey_first = .true.
     self%is_surveying = .false.
+    self%has_reused = .false.
     self%is_plain = .true.
     self%by = standard_at(problem, self%precision, self%floor)
     self%state = testing_first_order
@@ -345,7 +347,8 @@ contains
     if (self%is_first_order_only .and. self%has_passed) most_sloping = -1
     known = local_curvature(self, problem)
     ! In differences, the noise of two nearly parallel probes would pass for a second direction.
-    if (.not. self%errors%are_none()) known = known(:, :0)
+    if (.not. self%errors%are_none() .or. self%has_reused) known = known(:, :0)
+    self%has_reused = size(known, 2) > 0
     call self%survey%start(problem, self%axes, known, self%errors, self%by, most_sloping, &
                            self%most_products, self%probe, self%watch)
     if (self%watch%fired) self%failure = interrupted
@@ -365,7 +368,11 @@ contains
       self%state = is_minimum
       if (self%has_passed) return
       self%fall = self%survey%fall
-      if (.not. self%survey%is_conclusive) self%state = testing_first_order
+      if (self%survey%is_conclusive) return
+      self%state = testing_first_order
+      ! Curvature from earlier pairs is only a lower bound. Before the model is tried, it is
+      ! measured.
+      self%may_survey_first = self%has_reused
     case default
       self%state = needs_gradients
     end select

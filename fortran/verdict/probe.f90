@@ -127,7 +127,7 @@ contains
     ! too.
     rounding = sum(self%rounding*abs(trial%x - problem%now%x))
     if (rounding > 0) rounding = rounding*max(1.0_wp, &
-        rounding/sum(self%rounding*problem%sizes))
+        rounding/sum(self%rounding*problem%sizes)/last_distance)
     visible = self%by%threshold + rounding
     gain = -infinity
     if (is_finite(trial%value)) gain = merit(problem, problem%now) - merit(problem, trial)

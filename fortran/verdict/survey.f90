@@ -96,6 +96,12 @@ contains
     self%errors = errors
     call share_multiplier(problem, axes, by, self%is_tied)
     call self%tangents%find(problem, axes, curvature, errors, by, watch)
+    ! Known curvature that leaves this much to do would only have to be measured in a second survey.
+    if (size(curvature, 2) > 0 .and. most_sloping > 1 .and. .not. watch%fired .and. &
+        (self%tangents%newton_fall() > by%threshold .or. &
+         self%tangents%number_of(flat) > few_tangents)) then
+      call self%tangents%find(problem, axes, curvature(:, :0), errors, by, watch)
+    end if
     if (watch%fired) return
     self%is_conclusive = .not. self%tangents%is_blurred .and. &
                          complementarity_gap(problem) <= by%threshold

@@ -170,6 +170,7 @@ contains
           if (self%is_blurred) return
           u(top) = sign(abs(u(top)) - self%slope(k), u(top))
         end if
+        if (.not. abs(u(i)) > 0) problem%has_basic_multipliers = .false.
         u(i) = sign(1, row(k))*rate
       end associate
     end subroutine weigh_edge

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from known_programs import KINDS, random_program
+from scipy.optimize import lsq_linear
 
 from pyspona import Bounds, LinearConstraint, NonlinearConstraint, Status, chebyshev, fit, minimax
 
@@ -146,6 +147,18 @@ def test_a_trace_species_is_not_taken_for_a_wrong_jacobian():
         bounds=(1e-14, None), constraints=LinearConstraint(np.ones(5), 1, 1),
     )  # fmt: skip
     assert_finds(result, -np.log(np.exp(-energies).sum()))
+
+
+@pytest.mark.parametrize(("n", "condition"), [(40, 1e2), (100, 1e2), (100, 1e4)])
+def test_a_convex_quadratic_with_many_active_bounds(n, condition):
+    rng = np.random.default_rng(0)
+    A = np.geomspace(1, condition**-0.5, n)[:, None] * np.linalg.qr(rng.normal(size=(n, n)))[0]
+    b = A @ rng.normal(0.5, 0.7, n)
+    result = minimax(
+        lambda x: ((A @ x - b) ** 2).sum(), np.full(n, 0.5), jac=lambda x: 2 * (A @ x - b) @ A,
+        bounds=(0, 1),
+    )  # fmt: skip
+    assert_finds(result, 2 * lsq_linear(A, b, (0, 1), method="bvls").cost)
 
 
 def linear_fit():
