@@ -2,6 +2,7 @@
 
 import mmap
 import os
+import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -14,6 +15,7 @@ _SMALL = 100_000
 _VECTORS = 100  #: of length n, that the limited-memory method holds
 #: OpenBLAS maps a buffer of up to this size on first use. If it cannot, it tries again for ever.
 _BLAS_BUFFER = 2**27 + 2**20
+_THREAD_START = 0.02  #: seconds
 _LIMIT_FILES = {"": "memory.max", "memory": "memory.limit_in_bytes"}  # by controller: v2, and v1
 
 
@@ -50,6 +52,8 @@ def _can_map(size: int) -> bool:
 
 
 def _reserve_blas_buffer() -> bool:
+    # Each thread of OpenBLAS takes a free buffer for good when it starts, so ours must come later.
+    time.sleep(_THREAD_START)
     if drivers.uses_blas() and not _can_map(_BLAS_BUFFER):
         return False
     drivers.wake_blas()
