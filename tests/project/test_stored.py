@@ -1,10 +1,11 @@
-"""What users stored with earlier releases: 551309a wrote format 1, and 0860bd8 format 2."""
+"""What users stored: 551309a wrote format 1, 0860bd8 format 2, and 22e262e format 3."""
 
 import csv
 import io
 import json
 import pickle
 import re
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +28,55 @@ def second():
         return pickle.loads((STORED / "format2.pickle").read_bytes())
 
 
+@pytest.fixture(scope="module")
+def third():
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*goes on from the best")  # if the iterates have changed
+        return pickle.loads((STORED / "format3.pickle").read_bytes())
+
+
+@pytest.fixture(params=["second", "third"])
+def later(request):
+    return request.getfixturevalue(request.param)
+
+
+def test_results_of_format_3_load_whole(third):
+    assert third["minimax"].fun == pytest.approx(1.952224494) == third["history"][-1].fun
+    assert (third["spona"].NI, third["cell"].mark, third["check"].ok) == (10, "exact", True)
+    assert third["QP"].solve([-2, -2], h=[1.5]).x == pytest.approx([0.75, 0.75])
+    assert third["path"](4) == pytest.approx([2, 2])
+    assert [round(minimum.x[0], 2) for minimum in third["multistart"]] == [-1.01, 0.99]
+    assert third["problem"].solve().fun == pytest.approx(0.1018308887586)
+    assert all(repr(item) for item in third.values())
+    assert all(dict(item) for item in third.values() if hasattr(item, "keys"))
+
+
+def test_kernels_of_format_3_keep_their_coefficients(third):
+    kernel, t = third["kernel"], np.linspace(1e-3, np.pi / 4, 2000)
+    assert kernel.coefficients.dtype == np.float32
+    assert abs(kernel(t) / np.sin(t) - 1).max() == pytest.approx(kernel.fun, rel=1e-3)
+    body = re.compile(r"float sine.*", re.DOTALL)
+    assert body.findall(kernel.to_code("c", name="sine")) == body.findall(third["kernel code"])
+    assert third["precise"].coefficients.dtype == object
+    assert third["precise"](t) == pytest.approx(np.sin(t), rel=1e-15)
+
+
+def test_filters_of_format_3_keep_their_limits(third):
+    shortest, notched = third["shortest"], third["notched"]
+    stop_band = abs(np.fft.rfft(shortest.x, 4800))[800:]
+    assert -20 * np.log10(stop_band.max()) == pytest.approx(shortest.attenuation_db[1], rel=1e-4)
+    assert abs(np.fft.rfft(notched.x, 100))[[0, 30]] == pytest.approx([1, 0], abs=1e-12)
+
+
+@pytest.mark.parametrize("name", ["waiting", "waiting with jac"])
+def test_a_waiting_ask_tell_of_format_3_goes_on(third, name):
+    solver, problem = third[name], pyspona.problems.get("CB2")
+    while not solver.done:
+        x = solver.ask()
+        solver.tell(problem.fun(x), problem.jac(x) if "jac" in name else None)
+    assert (solver.result().success, solver.result().fun) == (True, pytest.approx(1.952224494))
+
+
 def test_results_and_programs_of_format_2_load_whole(second):
     assert second["minimax"].fun == pytest.approx(1.952224494)
     assert second["qp result"].x == pytest.approx([1, 1])
@@ -44,8 +94,8 @@ def test_results_and_programs_of_format_2_load_whole(second):
         ("rational with a zero", np.tan, (1e-3, 1), True),
     ],
 )
-def test_approximations_of_format_2_keep_their_error(second, name, f, interval, relative):
-    result, t = second[name], np.linspace(*interval, 2000)
+def test_approximations_of_formats_2_and_3_keep_their_error(later, name, f, interval, relative):
+    result, t = later[name], np.linspace(*interval, 2000)
     for values in (result(t), result.numerator(t) / result.denominator(t)):
         errors = (values - f(t)) / (f(t) if relative else 1)
         assert abs(errors).max() == pytest.approx(result.fun, rel=1e-3)
