@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ._input.arrays import Array, Indices
+from ._plain import plain
 from ._status import Status
 
 _CONVERGED = Status.CONVERGED  # looking up a member of an enum is slow
@@ -35,6 +36,14 @@ class Record:
 
     def __contains__(self, key: str) -> bool:
         return key in self.keys()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as plain data, which strict JSON can hold.
+
+        Arrays become lists, and `status` its name. A number that is not finite becomes "NaN",
+        "Infinity" or "-Infinity", which `float` reads back; a complex one ``{"real":, "imag":}``.
+        """
+        return {key: plain(value) for key, value in self.items()}
 
     def _shown(self) -> dict[str, Any]:
         values = {f.name: getattr(self, f.name) for f in fields(self) if f.repr}
@@ -66,7 +75,17 @@ class Result(Record):
 
 @dataclass(repr=False, eq=False)
 class Iterate(Record):
-    """The state after an iteration, as a callback sees it."""
+    """The state after an iteration, as a callback sees it.
+
+    Attributes
+    ----------
+    x, fun, values : the new point, the maximum there, and the f_i.
+    nit, nfev, njev : the iterations and calls so far.
+    detail
+        For the methods of 1985, a dict of the paper's quantities in the step that led here, such
+        as "eps", "functions" and "constraints". The manual's page on Algorithm 3.1 lists them.
+        None for the other methods.
+    """
 
     fun: float
     x: Array
@@ -74,6 +93,7 @@ class Iterate(Record):
     nit: int
     nfev: int
     njev: int
+    detail: dict[str, Any] | None = None
 
 
 @dataclass(repr=False, eq=False)

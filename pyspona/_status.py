@@ -19,6 +19,12 @@ class Status(IntEnum):
         return self.name
 
 
+class Halt(Exception):
+    """Ends a solve from within an evaluation, at the best point so far."""
+
+    status = Status.STOPPED
+
+
 #: Codes for input that the Fortran refuses.
 NOT_SYMMETRIC, INVALID_INPUT = 9, 12
 _STATUSES = {int(status): status for status in Status}

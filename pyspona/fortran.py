@@ -1,20 +1,24 @@
-"""The four SPONA drivers under their own names, controls and counters.
+"""The four SPONA drivers under their own names, controls and counters; and compiled functions.
 
-Each takes the problem as `pyspona.minimax` does (`jac`, `args`, `absolute`, `bounds`,
+Each driver takes the problem as `pyspona.minimax` does (`jac`, `args`, `absolute`, `bounds`,
 `constraints`, and the limits), and the controls as keywords in either case: ``MET=3`` or ``met=3``.
+`compiled` turns routines in Fortran or C into a `fun` for these, and for every other solver.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, cast
 
 from numpy.typing import ArrayLike
 
 from ._minimax.solve import Jacobian, minimax
+from ._pickles import publish
+from ._problem.compiled import Compiled, compiled
 from ._problem.options import CONTROLS
 from ._results import MinimaxResult
 
-__all__ = ["SponaResult", "pomx61", "pomx62", "pomx65", "pomx66"]
+__all__ = ["Compiled", "SponaResult", "compiled", "pomx61", "pomx62", "pomx65", "pomx66"]
+publish(__name__, ["Compiled"])
 
 
 @dataclass(repr=False, eq=False)
@@ -45,7 +49,8 @@ def _run(method: str, fun: Any, x0: ArrayLike, jac: Jacobian, given: dict[str, A
         if name.lower() in CONTROLS or name == "disp":
             options[name.lower()] = given.pop(name)
     result = minimax(fun, x0, jac=jac, method=method, options=options, **given)
-    return SponaResult(**{f.name: getattr(result, f.name) for f in fields(result) if f.init})
+    result.__class__ = SponaResult  # which adds no field
+    return cast(SponaResult, result)
 
 
 def pomx61(

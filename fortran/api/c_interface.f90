@@ -11,7 +11,7 @@ module spona_c_interface
   use spona_status, only: invalid_input, out_of_memory
   implicit none (type, external)
   private
-  public :: c_default_controls, c_minimax, c_solve_qp
+  public :: c_default_controls, c_minimax, c_solve_qp, c_function
 
   type, bind(c) :: c_report
     integer(c_int) :: status, ni, nf, ng
@@ -36,7 +36,7 @@ module spona_c_interface
       implicit none (type, external)
       integer(c_int), value :: n, rows
       real(c_double), intent(in) :: x(n)
-      real(c_double), intent(out) :: answer(rows)  !< the first column, for gradients
+      real(c_double), intent(inout) :: answer(rows)  !< the first column, for gradients
       type(c_ptr), value :: data
     end function c_function
 

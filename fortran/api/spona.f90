@@ -4,6 +4,7 @@
 !>
 !>   values, gradients     procedures for the m functions and, optionally, their gradients
 !>   model                 or the same as a type that extends `minimax_model`
+!>   fun, der              or as Fortran 77 routines for one function a call; see externals.f90
 !>   m                     the number of functions
 !>   x                     the start, which need not be feasible; on exit the best point found
 !>   report                the status, F, the counters NI, NF and NG, and the multipliers
@@ -16,6 +17,7 @@
 !>   differences           optional: difference the gradients
 module spona
   use spona_controls, only: minimax_controls
+  use spona_externals, only: solve_external
   use spona_kinds, only: infinity, wp
   use spona_loop, only: minimax_loop, minimax_report
   use spona_methods, only: method_auto, method_limited, method_pomx61, method_pomx62, &
@@ -35,7 +37,7 @@ module spona
   private
   public :: minimax, pomx61, pomx62, pomx65, pomx66
   public :: wp, infinity, minimax_controls, minimax_report, values_procedure, gradients_procedure
-  public :: minimax_model, differentiable_model, solve_minimax
+  public :: minimax_model, differentiable_model, solve_minimax, solve_external
   public :: method_auto, method_limited, method_pomx61, method_pomx62, method_pomx65, method_pomx66
   public :: minimax_loop, finished, values_wanted, gradients_wanted, iteration_done
   public :: solve_qp, minimax_qp, min_norm, min_norm_path, solve_abs_qp, chebyshev

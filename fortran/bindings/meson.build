@@ -29,7 +29,8 @@ fortran_object = import('fs').copyfile(numpy_folders[1] / 'fortranobject.c')
 
 python.extension_module(
   '_core',
-  [bindings, 'handles.f90', 'program_handle.f90', 'signals.f90', 'solver_handle.f90', wrappers, fortran_object],
+  [bindings, 'compiled.f90', 'handles.f90', 'program_handle.f90', 'signals.f90', 'solver_handle.f90'],
+  [wrappers, fortran_object],
   c_args: ['-I' + numpy_folders[0], '-I' + numpy_folders[1]],
   fortran_args: fortran_args,
   dependencies: spona_dep,

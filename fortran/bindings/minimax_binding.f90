@@ -5,6 +5,7 @@ module spona_py_drivers
   private
   public :: project, create, step, points, finish, report, destroy, uses_blas, wake_blas
   public :: request_codes, start_estimate, advance_estimate, report_estimate
+  public :: detail, serve, values_at, gradients_at, compiler
 
 contains
 
@@ -94,6 +95,58 @@ contains
                      wrong_slopes)
   end subroutine report
 
+  subroutine detail(handle, rows, is_working, numbers, update)
+    use iso_c_binding, only: c_double, c_int8_t, c_intptr_t
+    use spona_solver_handle, only: read_detail
+    integer(c_intptr_t), intent(in) :: handle
+    integer, intent(in) :: rows
+    integer(c_int8_t), intent(out) :: is_working(rows)
+    real(c_double), intent(out) :: numbers(8)
+    integer, intent(out) :: update
+
+    call read_detail(handle, is_working, numbers, update)
+  end subroutine detail
+
+  subroutine serve(handle, n, m, values, gradients, pause, most_calls, seconds, request, nf, ng, &
+                   halt)
+    use iso_c_binding, only: c_double, c_intptr_t
+    use spona_compiled, only: serve_solver
+    !f2py threadsafe
+    integer(c_intptr_t), intent(in) :: handle, values(3), gradients(3)
+    integer, intent(in) :: n, m, pause
+    real(c_double), intent(in) :: most_calls, seconds
+    integer, intent(out) :: request, nf, ng, halt
+
+    call serve_solver(handle, n, m, values, gradients, pause /= 0, most_calls, seconds, request, &
+                      nf, ng, halt)
+  end subroutine serve
+
+  subroutine values_at(routine, n, x, m, f, halt)
+    use iso_c_binding, only: c_double, c_intptr_t
+    use spona_compiled, only: compiled_values
+    !f2py threadsafe
+    integer(c_intptr_t), intent(in) :: routine(3)
+    integer, intent(in) :: n, m
+    real(c_double), intent(in) :: x(n)
+    real(c_double), intent(out) :: f(m)
+    integer, intent(out) :: halt
+
+    call compiled_values(routine, x, f, halt)
+  end subroutine values_at
+
+  subroutine gradients_at(routine, n, x, m, g, halt)
+    use iso_c_binding, only: c_double, c_intptr_t
+    use spona_compiled, only: compiled_gradients
+    !f2py threadsafe
+    integer(c_intptr_t), intent(in) :: routine(3)
+    integer, intent(in) :: n, m
+    real(c_double), intent(in) :: x(n)
+    real(c_double), intent(out) :: g(n, m)
+    integer, intent(out) :: halt
+
+    call compiled_gradients(routine, x, g, halt)
+  end subroutine gradients_at
+
   subroutine start_estimate(n, m, x, f, lower, upper, central, relative_step, handle, wanted)
     use iso_c_binding, only: c_double, c_intptr_t
     use spona_solver_handle, only: create_estimate
@@ -140,6 +193,13 @@ contains
 
     answer = merge(1, 0, has_blas)
   end subroutine uses_blas
+
+  subroutine compiler(name)
+    use iso_fortran_env, only: compiler_version
+    character(200), intent(out) :: name
+
+    name = compiler_version()
+  end subroutine compiler
 
   subroutine wake_blas()
     use spona_products, only: take_blas_buffer

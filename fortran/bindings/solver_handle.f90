@@ -1,6 +1,7 @@
 !> What Python does with a minimax solver, or a Jacobian estimate, through its handle.
 module spona_solver_handle
-  use, intrinsic :: iso_c_binding, only: c_intptr_t
+  use, intrinsic :: iso_c_binding, only: c_int8_t, c_intptr_t
+  use spona_detail, only: step_detail
   use spona_driver, only: driver
   use spona_handles, only: box, box_of, new_box, unpack_controls
   use spona_kinds, only: wp
@@ -14,7 +15,7 @@ module spona_solver_handle
   implicit none (type, external)
   private
   public :: project_start, create_solver, step_solver, read_points, finish_solver, read_solver
-  public :: create_estimate, step_estimate, read_estimate, free_handle
+  public :: read_detail, create_estimate, step_estimate, read_estimate, free_handle
 
 contains
 
@@ -122,6 +123,22 @@ contains
     iterations = state%iterations
     wrong_slopes = merge(1, 0, state%has_wrong_slopes)
   end subroutine read_solver
+
+  subroutine read_detail(handle, is_working, numbers, update)
+    integer(c_intptr_t), intent(in) :: handle
+    integer(c_int8_t), intent(out) :: is_working(:)
+    real(wp), intent(out) :: numbers(:)
+    integer, intent(out) :: update
+    type(box), pointer :: held
+    type(step_detail) :: detail
+
+    held => box_of(handle)
+    detail = held%solver%detail()
+    is_working = 0
+    if (allocated(detail%is_working)) where (detail%is_working) is_working = 1
+    numbers = detail%numbers()
+    update = detail%update
+  end subroutine read_detail
 
   !> `points` is negative if memory ran out.
   subroutine create_estimate(x, f, lower, upper, central, relative_step, handle, points)

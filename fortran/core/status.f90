@@ -22,7 +22,7 @@ module spona_status
   integer, parameter, public :: invalid_input = 12
   integer, parameter, public :: time_limit = 13
 
-  real(wp), parameter :: work_between_tests = 5.0e7_wp
+  real(wp), parameter :: work_between_tests = 5.0e7_wp, seconds_between_tests = 0.02_wp
 
   abstract interface
     logical function interrupt_test()
@@ -36,9 +36,10 @@ module spona_status
     procedure(interrupt_test), pointer, nopass :: test => null()
     real(wp) :: work = 0
     real(wp) :: deadline = infinity  !< in the seconds of `clock`
+    real(wp) :: last_test = infinity !< for `glance`, in the same seconds
     logical :: fired = .false.
   contains
-    procedure :: spend, allow
+    procedure :: spend, glance, allow
   end type interrupt_watch
 
 contains
@@ -53,6 +54,19 @@ contains
     if (associated(self%test)) self%fired = self%test()
     if (self%deadline < infinity .and. .not. self%fired) self%fired = clock() > self%deadline
   end subroutine spend
+
+  !> As `spend`, between calls of the user's code, whose work is not known.
+  subroutine glance(self)
+    class(interrupt_watch), intent(inout) :: self
+    real(wp) :: now
+
+    now = clock()
+    self%fired = self%fired .or. now > self%deadline
+    self%last_test = min(self%last_test, now)
+    if (self%fired .or. now < self%last_test + seconds_between_tests) return
+    self%last_test = now
+    if (associated(self%test)) self%fired = self%test()
+  end subroutine glance
 
   !> Start to watch again, with a limit of so many seconds from now, which may be infinite.
   subroutine allow(self, seconds)

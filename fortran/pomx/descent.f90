@@ -2,6 +2,7 @@
 !> stopping test and the count towards a restart.
 module spona_descent
   use spona_controls, only: minimax_controls
+  use spona_detail, only: restarted, step_detail
   use spona_driver, only: accept_trial, proposal
   use spona_kinds, only: eps, infinity, is_finite, wp
   use spona_lagrangian, only: lagrangian_noise
@@ -31,7 +32,7 @@ module spona_descent
     real(wp) :: level = 0                  !< z - F, the rate at which F changes
     integer :: since_restart = 0           !< iterations
   contains
-    procedure :: reserve, start, judge, first_step, is_negligible, restart_is_due
+    procedure :: reserve, start, judge, first_step, is_negligible, restart_is_due, detail
   end type descent_search
 
 contains
@@ -92,6 +93,14 @@ contains
 
     restart_is_due = controls%restart > 0 .and. self%since_restart >= controls%restart
   end function restart_is_due
+
+  !> Of the step that was accepted. The metric counts as restarted, unless it is then updated.
+  pure type(step_detail) function detail(self)
+    class(descent_search), intent(in) :: self
+
+    detail = step_detail(alpha=self%alpha, gradient_norm=sqrt(self%descent), level=self%level, &
+                         update=restarted)
+  end function detail
 
   !> (3.14): how far below F a function still counts as active.
   pure real(wp) function active_width(problem, epsilon)

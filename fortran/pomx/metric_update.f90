@@ -1,6 +1,7 @@
 !> The variable metric updates in product form: (3.11) to (3.13) of Luksan 1985.
 module spona_metric_update
   use spona_controls, only: minimax_controls
+  use spona_detail, only: damped, skipped, updated
   use spona_kinds, only: is_finite, wp
   use spona_product_update, only: multiply, update_bfgs
   use spona_products, only: dot, dot_columns
@@ -14,17 +15,20 @@ module spona_metric_update
 contains
 
   !> Steps 3 and 4: update S after the move S step, over which the gradient changed by `change`.
-  subroutine update_metric(s, step, change, controls)
+  subroutine update_metric(s, step, change, controls, outcome)
     real(wp), intent(inout), contiguous :: s(:, :)
     real(wp), intent(in) :: step(size(s, 2))
     real(wp), intent(in) :: change(size(s, 1))
     type(minimax_controls), intent(in) :: controls
+    integer, intent(out) :: outcome  !< updated, skipped or damped
     real(wp) :: d(size(step)), y(size(step)), rho, sigma, tau, mu
 
     d = step
     call dot_columns(size(s, 1), size(d), s, size(s, 1), change, y)
     sigma = dot(size(d), y, d)
     tau = dot(size(d), y, y)
+    outcome = skipped
+    mu = 1
     if (controls%mod == 0) then
       if (sigma < controls%eps3*tau) return
     else if (sigma < controls%eps4*tau) then
@@ -34,6 +38,7 @@ contains
     end if
     rho = dot(size(d), d, d)
     if (.not. (sigma > rounding*rho .and. is_finite(rho + tau))) return
+    outcome = merge(damped, updated, mu < 1)
 
     if (controls%met == 1) then
       call multiply(s, (sqrt(tau/sigma)*d - y)/tau, y)

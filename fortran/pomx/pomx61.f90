@@ -5,6 +5,7 @@
 !>
 !> It is accepted if F falls by eps2 |z|. The ratio of the fall to |z| sets the next radius.
 module spona_pomx61
+  use spona_detail, only: step_detail
   use spona_driver, only: accept_trial, claim_minimum, driver
   use spona_kinds, only: eps, wp
   use spona_problem, only: point
@@ -75,17 +76,25 @@ contains
     end associate
     self%next%action = accept_trial
     if (trial%value <= self%next%gradients_wanted_above) return
-    call self%learn()
+    call resize_box(self)
     call self%propose()
   end subroutine judge
 
   subroutine learn(self)
     class(lp_driver), intent(inout), target :: self
 
+    self%detail = step_detail(abs(self%problem%multipliers) > 0, level=self%model%level, &
+                              radius=self%radius)
+    call resize_box(self)
+  end subroutine learn
+
+  subroutine resize_box(self)
+    class(lp_driver), intent(inout) :: self
+
     self%radius = maxval(abs(self%model%t))
     if (self%ratio <= poor) self%radius = self%radius/4
     if (self%ratio >= good) self%radius = 2*self%radius
-  end subroutine learn
+  end subroutine resize_box
 
   subroutine resume(self)
     class(lp_driver), intent(inout), target :: self

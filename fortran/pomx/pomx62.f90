@@ -26,6 +26,7 @@ module spona_pomx62
     private
     type(quadratic_descent) :: descent
     real(wp) :: epsilon = 0  !< lasts from one iteration to the next
+    real(wp) :: alpha_1 = 0  !< the step at which another function would meet the maximum
   contains
     procedure :: begin, propose, judge, learn, resume
   end type horizontal_driver
@@ -52,7 +53,8 @@ contains
         call self%descent%find_direction(problem, status, width)
         if (status /= converged) exit
         if (search%descent > width) then
-          call search%start(min(1.0_wp, search%first_step(problem, width)), self%next)
+          self%alpha_1 = search%first_step(problem, width)
+          call search%start(min(1.0_wp, self%alpha_1), self%next)
           return
         end if
         ! A step may be short only because a constraint is near; that shows in the gap.
@@ -79,7 +81,9 @@ contains
   subroutine learn(self)
     class(horizontal_driver), intent(inout), target :: self
 
-    call self%descent%learn(self%change, self%controls)
+    call self%descent%learn(self)
+    self%detail%epsilon = self%epsilon
+    self%detail%alpha_1 = self%alpha_1
   end subroutine learn
 
   subroutine resume(self)

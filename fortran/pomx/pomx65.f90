@@ -37,6 +37,8 @@ module spona_pomx65
     type(descent_search) :: search
     type(active_constraints) :: constraints  !< J
     type(active_functions) :: functions      !< I_eps
+    real(wp) :: epsilon = 0
+    real(wp) :: alpha_1 = 0
     real(wp) :: longest = 0                  !< alpha_2
     integer :: new = 0                       !< NEW: the side that alpha_2 reaches
   contains
@@ -82,28 +84,28 @@ contains
   !> Steps 5 to 17.
   recursive subroutine propose(self)
     class(compact_driver), intent(inout), target :: self
-    real(wp) :: epsilon, width, alpha
+    real(wp) :: width
     integer :: outcome, attempt
     logical :: has_room
 
-    epsilon = self%controls%eps0
+    self%epsilon = self%controls%eps0
     ! Each attempt divides eps by ten or adds a side to J; the limit only guards against a cycle.
     do attempt = 1, 400 + 20*size(self%problem%multipliers(self%problem%m + 1:))
-      width = active_width(self%problem, epsilon)
-      call find_direction(self, width, epsilon <= self%controls%eps5, outcome)
+      width = active_width(self%problem, self%epsilon)
+      call find_direction(self, width, self%epsilon <= self%controls%eps5, outcome)
       if (outcome == found_solution) then
         self%next%action = claim_minimum
         return
       else if (outcome == needs_smaller_eps) then  ! Step 13
-        if (epsilon <= self%controls%eps5) exit
-        epsilon = epsilon/10
+        if (self%epsilon <= self%controls%eps5) exit
+        self%epsilon = self%epsilon/10
       else
         call find_longest_step(self, has_room)
         if (has_room) then  ! (3.10)
           associate (members => self%functions%sides(:self%functions%members()))
-            alpha = min(1.0_wp, self%search%first_step(self%problem, width, members), self%longest)
+            self%alpha_1 = self%search%first_step(self%problem, width, members)
           end associate
-          call self%search%start(alpha, self%next)
+          call self%search%start(min(1.0_wp, self%alpha_1, self%longest), self%next)
           return
         end if
         call self%constraints%add(self%problem%region, self%new)
@@ -237,6 +239,7 @@ contains
   subroutine learn(self)
     class(compact_driver), intent(inout), target :: self
 
+    call note_detail(self)
     associate (search => self%search, j => self%constraints)
       search%since_restart = search%since_restart + 1
       if (search%restart_is_due(self%controls)) then
@@ -244,11 +247,31 @@ contains
         return
       end if
       call update_metric(j%s(:, :j%free), search%alpha*search%reduced(:j%free), self%change, &
-                         self%controls)
+                         self%controls, self%detail%update)
       if ((self%longest - search%alpha)*norm2(search%direction) <= self%controls%eps1) then
         call j%add(self%problem%region, self%new)
       end if
     end associate
   end subroutine learn
+
+  subroutine note_detail(self)
+    class(compact_driver), intent(inout), target :: self
+    integer :: i
+
+    self%detail = self%search%detail()
+    associate (detail => self%detail, functions => self%functions, j => self%constraints)
+      detail%epsilon = self%epsilon
+      detail%alpha_1 = self%alpha_1
+      detail%alpha_2 = self%longest
+      detail%dependence = 1 - functions%independence
+      allocate (detail%is_working(size(self%problem%multipliers)), source=.false.)
+      do i = 1, functions%members()
+        detail%is_working(abs(functions%sides(i))) = .true.
+      end do
+      do i = 1, j%n - j%free
+        detail%is_working(self%problem%m + abs(j%sides(i))) = .true.
+      end do
+    end associate
+  end subroutine note_detail
 
 end module spona_pomx65

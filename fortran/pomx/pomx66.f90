@@ -60,7 +60,7 @@ contains
   subroutine learn(self)
     class(qp_driver), intent(inout), target :: self
 
-    call self%descent%learn(self%change, self%controls)
+    call self%descent%learn(self)
   end subroutine learn
 
   subroutine resume(self)

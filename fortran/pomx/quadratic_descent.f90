@@ -1,7 +1,6 @@
 !> The direction of POMX62 and POMX66: the quadratic subproblem of Luksan 1986, in a variable
 !> metric.
 module spona_quadratic_descent
-  use spona_controls, only: minimax_controls
   use spona_descent, only: descent_search
   use spona_driver, only: driver, give_up
   use spona_kinds, only: wp
@@ -84,17 +83,19 @@ contains
     call self%recover(owner)
   end subroutine judge
 
-  subroutine learn(self, change, controls)
-    class(quadratic_descent), intent(inout) :: self
-    real(wp), intent(in) :: change(:)
-    type(minimax_controls), intent(in) :: controls
+  subroutine learn(self, owner)
+    class(quadratic_descent), intent(inout), target :: self
+    class(driver), intent(inout), target :: owner
 
+    owner%detail = self%search%detail()
+    owner%detail%is_working = abs(owner%problem%multipliers) > 0
     self%search%since_restart = self%search%since_restart + 1
-    if (self%search%restart_is_due(controls)) then
+    if (self%search%restart_is_due(owner%controls)) then
       call self%restart()
     else
       associate (metric => self%model%metric)
-        call update_metric(metric%s, self%search%alpha*self%search%reduced, change, controls)
+        call update_metric(metric%s, self%search%alpha*self%search%reduced, owner%change, &
+                           owner%controls, owner%detail%update)
         call metric%mark_changed()
       end associate
     end if

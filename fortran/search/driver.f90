@@ -3,6 +3,7 @@
 !> A driver never decides that it has converged. It claims so, or gives up, and the verdict rules.
 module spona_driver
   use spona_controls, only: minimax_controls
+  use spona_detail, only: step_detail
   use spona_frame, only: frame
   use spona_kinds, only: infinity, is_finite, wp
   use spona_problem, only: minimax_problem, point
@@ -35,6 +36,7 @@ module spona_driver
     real(wp) :: explored = infinity
     real(wp), allocatable :: change(:)      !< for `learn`: of the Lagrangian's gradient
     type(proposal) :: next
+    type(step_detail) :: detail             !< a published method fills it in `learn`
     !> The relative error of F that the method promises, and that the verdict holds it to.
     real(wp) :: precision = 0
   contains

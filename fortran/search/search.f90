@@ -5,6 +5,7 @@
 !> a solve is the loop in `run`; docs/architecture.md draws its states.
 module spona_search
   use spona_assertions, only: assert, is_checked
+  use spona_detail, only: step_detail
   use spona_driver, only: accept_trial, ask_for_frame, claim_minimum, driver, try_step
   use spona_invariants, only: check_iterate
   use spona_kinds, only: infinity, is_finite, wp
@@ -72,7 +73,7 @@ module spona_search
   contains
     procedure :: define, advance, finish, visit, restart_at, return_to_feasible, estimate_optimality
     procedure :: point_count, get_points, get_iterate, report, is_clearly_positive, least_excess
-    procedure :: is_firm_minimum
+    procedure :: is_firm_minimum, detail
   end type local_search
 
 contains
@@ -375,6 +376,7 @@ contains
       call problem%take_gradients(g)
       call rate_best(self)
       self%iterations = self%iterations + 1
+      self%method%detail = step_detail()
       if (self%state == accepting) call self%method%learn()
       self%state = watching
       self%request = iteration_done
@@ -588,6 +590,13 @@ contains
     report%optimality = self%verdict%optimality()
     if (status == converged) report%noise = self%verdict%noise(self%problem)
   end function report
+
+  !> Of the last iteration. It is empty if the verdict took that step.
+  pure type(step_detail) function detail(self)
+    class(local_search), intent(in) :: self
+
+    detail = self%method%detail
+  end function detail
 
   !> Whether F is more than this many times the least fall that the verdict can see.
   pure logical function is_clearly_positive(self, margin)

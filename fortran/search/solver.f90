@@ -4,6 +4,7 @@
 !> The search does the work; when it is stuck outside the nonlinear constraints, a restoration takes
 !> over until a feasible point is found or the violation is at a minimum.
 module spona_solver
+  use spona_detail, only: step_detail
   use spona_driver, only: driver
   use spona_kinds, only: wp
   use spona_region, only: linear_region
@@ -39,7 +40,7 @@ module spona_solver
     logical :: is_infeasible = .false.  !< one has ended at a minimum of the violation
     real(wp), allocatable :: start(:)  !< until a restoration has set out from it
   contains
-    procedure :: define, step, finish, point_count, get_points, get_iterate, state
+    procedure :: define, step, finish, point_count, get_points, get_iterate, state, detail
   end type minimax_solver
 
 contains
@@ -230,5 +231,11 @@ contains
 
     state = self%search%report(self%status)
   end function state
+
+  pure type(step_detail) function detail(self)
+    class(minimax_solver), intent(in) :: self
+
+    detail = self%search%detail()
+  end function detail
 
 end module spona_solver

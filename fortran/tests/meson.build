@@ -2,6 +2,7 @@
 traps = fortran.get_id() == 'gcc' ? ['-ffpe-trap=invalid,zero,overflow'] : []
 foreach name, source : {
   'example': '../examples/example.f90',
+  'test_externals': 'test_externals.f90',
   'test_minimax': 'test_minimax.f90',
   'test_programs': 'test_programs.f90',
   'test_traps': 'test_traps.f90',

@@ -9,12 +9,14 @@ import numpy as np
 from .._extension import drivers
 from .._input.arrays import Array, real_array
 from .._input.limits import check_problem
+from .._problem.compiled import Compiled, asked_to_stop
 from .._problem.function import COMPLEX_STEP, GIVEN
-from .._problem.options import DRIVERS
-from .._problem.statement import OutOfTime, State, Statement
+from .._problem.options import DRIVERS, PUBLISHED
+from .._problem.statement import State, Statement
 from .._problem.wide import has_few_rows, is_wide, warn_of_differences
 from .._results import MinimaxResult
-from .._status import Status, read_timed_status
+from .._status import Halt, Status, read_timed_status
+from .detail import read_detail
 
 _VALUES, _GRADIENTS, _ITERATION_DONE, _DIFFERENCES, _SAMPLES = drivers.request_codes()
 _NOTHING = np.empty(0)
@@ -35,8 +37,9 @@ def run_dense(problem: Statement, x: Array, may_limit: bool = True) -> MinimaxRe
     run = Run(problem, x, may_limit)
     try:
         while run.request:
-            run.answer()
             run.hurry()
+            if run.request:
+                run.answer()
         return run.result()
     finally:
         run.close()
@@ -63,6 +66,7 @@ class Run:
         source = objective if is_alone else problem.rows
         self._values: Callable[[Array], Array] = source.values
         self._jacobian: Callable[[Array], Array] = source.jacobian
+        self._compiled = problem.rows.compiled()
         self._pause = problem.is_observed
         self._ended_late = False
         self._handle = drivers.create(
@@ -111,24 +115,51 @@ class Run:
                 self._step(
                     self._problem.rows.samples(self.points(), self.request == _SAMPLES).ravel()
                 )
-            elif self._problem.notify(self._state()):
+            elif self._notify():
                 self._step(_NOTHING)
             else:
                 self.finish(Status.STOPPED)
-        except OutOfTime:
-            self.finish(Status.TIME_LIMIT)
+        except Halt as halt:
+            self._halt(halt)
+
+    def _notify(self) -> bool:
+        state, detail = self._state(), None
+        if self._problem.settings.method in PUBLISHED:
+            detail = read_detail(self._handle, state)
+        return self._problem.notify(state, detail)
+
+    def _halt(self, halt: Halt) -> None:
+        self._problem.halt = halt
+        self.finish(halt.status)
 
     def hurry(self) -> None:
         """Answer the plain requests that follow, if there is no limit to check between them."""
-        if self._problem.settings.is_limited:
+        if self._compiled:
+            self._serve(self._compiled)
+        if self._compiled or self._problem.settings.is_limited:
             return
         request, wanted, x = self.request, self._wanted, self._x
         step, handle, n, pause = drivers.step, self._handle, self._n, self._pause
         values, jacobian = self._values, self._jacobian
-        while request in (_VALUES, _GRADIENTS):
-            answer = values(x) if request == _VALUES else jacobian(x).ravel()
-            request, wanted, x = step(handle, n, answer, pause)
-        self.request, self._wanted, self._x = request, wanted, x
+        try:
+            while request in (_VALUES, _GRADIENTS):
+                answer = values(x) if request == _VALUES else jacobian(x).ravel()
+                request, wanted, x = step(handle, n, answer, pause)
+            self.request, self._wanted, self._x = request, wanted, x
+        except Halt as halt:
+            self._halt(halt)
+
+    def _serve(self, routines: Compiled) -> None:
+        """Let the Fortran call the routines itself, up to the end or an iteration to report."""
+        problem, objective = self._problem, self._problem.objective
+        self.request, nfev, njev, code = drivers.serve(
+            self._handle, self._n, self._rows, *routines.addresses, self._pause,
+            problem.settings.maxfev - objective.nfev, problem.deadline - time.monotonic(),
+        )  # fmt: skip
+        objective.nfev += nfev
+        objective.njev += njev
+        problem.halt = asked_to_stop(code) if code else None
+        self._ended_late = not self.request and problem.is_out_of_time()
 
     def finish(self, status: Status) -> None:
         self.request = 0

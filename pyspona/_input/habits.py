@@ -1,4 +1,4 @@
-"""What to write instead of the arguments of SciPy's solvers that have no meaning here."""
+"""What to write instead of those arguments of SciPy and of PMIN that have no meaning here."""
 
 import functools
 import inspect
@@ -30,7 +30,25 @@ _ADVICE = {
     ("return_all",): "write callback=pyspona.plot.History()",
     ("workers",): "write workers= as an argument",
 }
-_BY_NAME = {name: advice for names, advice in _ADVICE.items() for name in names}
+#: Fortran's names, in either case.
+_PMIN_ADVICE = {
+    ("MIT",): "write maxiter=",
+    ("MFV", "MFG"): "write maxfev=, which limits the calls of fun",
+    ("IEXT",): "write absolute=True for IEXT = 0; the default is the maximum of the values",
+    ("TOLX", "TOLF", "TOLB", "TOLG"): "the one tolerance is tol=, relative to the maximum",
+    ("IPRNT",): "write options={'disp': True}",
+    ("XMAX",): "the length of the steps is chosen for you, so leave it out",
+    ("NF", "NA"): "the sizes are those of x0 and of the values, so leave it out",
+    ("NB", "IX", "XL", "XU"): "write bounds=Bounds(XL, XU), with inf where there is no bound",
+    ("NC", "IC", "CL", "CU", "CG"): "write constraints=LinearConstraint(A, CL, CU)",
+    ("MEC",): "write method='qp' and options={'mod': 1} to damp the updates of the metric",
+}
+_BY_NAME = {name: advice for names, advice in _ADVICE.items() for name in names} | {
+    spelt: advice
+    for names, advice in _PMIN_ADVICE.items()
+    for name in names
+    for spelt in (name, name.lower())
+}
 
 
 def advice(name: str) -> str | None:

@@ -12,7 +12,7 @@ from .._problem.function import GIVEN
 from .._problem.statement import Statement
 from .._problem.wide import has_few_rows, is_wide
 from .._results import MinimaxResult
-from .._status import Status
+from .._status import Halt, Status
 
 if TYPE_CHECKING:
     from .._interior.start import Start
@@ -26,6 +26,9 @@ def run(problem: Statement) -> MinimaxResult:
         if method == "auto" and len(problem.x0) >= LARGE:
             return _run_large(problem)
         return _run_dense(problem)
+    except Halt as halt:  # at the first evaluation
+        problem.halt = halt
+        return problem.unstarted(problem.x0, halt.status)
     finally:
         problem.rows.close()
 

@@ -20,6 +20,7 @@ from .._input.arrays import (
 )
 from .._input.habits import read_args
 from .._input.sparse import is_sparse
+from .compiled import Compiled
 
 #: How each Jacobian is got. The Fortran takes the differences, and sees the others as given.
 GIVEN, FORWARD, CENTRAL, COMPLEX_STEP = 0, 1, 2, -1
@@ -82,6 +83,8 @@ class Function:
         self._name, self._jac_name = "fun" + owner, "jac" + owner
         if not callable(fun):
             raise TypeError(f"{self._name} must be callable, not a {type(fun).__name__}")
+        if type(fun) is Compiled:
+            jac = fun.read_jac(jac, args)
         args = read_args(args, fun, self._name)
         self.call = Call(fun, args, self._name, jac is True, x_shape)
         self._jac = jac
@@ -103,6 +106,11 @@ class Function:
                 f"{self._jac_name} must be a callable, True, None, '2-point', '3-point' or 'cs', "
                 f"not {jac!r:.60}"
             )
+
+    def compiled(self) -> Compiled | None:
+        """The user's routines, if a solve can call them without Python: their values are the rows
+        as they stand, and the Jacobian is theirs or is differenced."""
+        return None
 
     def values(self, x: Array) -> Array:
         """The rows at x, which the function is free to keep or change."""

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._input.arrays import Array, Indices
-from .function import COMPLEX_STEP, Function
+from .compiled import Compiled
+from .function import COMPLEX_STEP, GIVEN, Function
 
 
 class Objective(Function):
@@ -21,6 +22,11 @@ class Objective(Function):
         super().__init__(*arguments)
         self.call.may_be_complex = True
         self._latest: Any = None
+
+    def compiled(self) -> Compiled | None:
+        fun = self.call.fun
+        is_whole = type(fun) is Compiled and (self.scheme > GIVEN or self._jac == fun.jac)
+        return fun if is_whole else None  # type: ignore[return-value]
 
     def take(self, f: Any) -> Any:
         if self.size == -1:

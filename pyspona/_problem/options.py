@@ -11,6 +11,7 @@ from .._input.habits import advice
 
 #: The number by which the Fortran knows each method.
 DRIVERS = {"auto": 0, "limited": 1, "lp": 61, "vm": 62, "compact": 65, "qp": 66}
+PUBLISHED = ("compact", "qp", "lp", "vm")  #: the methods of 1985
 _NAMES = {name: name for name in (*DRIVERS, "interior")} | {
     f"pomx{k}": name for name, k in DRIVERS.items() if k > 1
 }
@@ -108,6 +109,10 @@ class Settings:
     def control(self, name: str, default: float) -> float:
         value = self.controls[_PLACES[name]]
         return default if value < 0 else value
+
+    def skips_updates(self) -> bool:
+        """Whether this is a variable metric method of 1985 with MOD = 0."""
+        return "mod" in _OPTIONS[self.method] and self.control("mod", 0) == 0
 
     def require_nonlinear_constraints(self) -> None:
         if _OPTIONS[self.method]:

@@ -12,6 +12,7 @@ from .._input.arrays import Array
 from .._input.constraints import Region
 from .._parallel.outcomes import Raised
 from .._parallel.workers import Spread, Workers
+from .compiled import Compiled
 from .differences import estimate_jacobian
 from .function import CENTRAL, COMPLEX_STEP, FORWARD, GIVEN, Call, Function, Shape
 from .options import read_steps
@@ -79,6 +80,10 @@ class Rows:
         self._workers = workers if self._differenced or self._stepped else None
         self._spread: Spread | None = None
         self._blocks: list[slice] = []
+
+    def compiled(self) -> Compiled | None:
+        """The routines that can answer every request without Python, if there are such."""
+        return self.parts[0].compiled() if len(self.parts) == 1 and not self._workers else None
 
     def schemes(self) -> NDArray[np.intc]:
         """For each row, how its gradient is got; empty if the Fortran differences none."""

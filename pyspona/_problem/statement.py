@@ -12,7 +12,7 @@ from .._input.constraints import read_limits, read_region
 from .._input.sparse import sparse_matrix
 from .._parallel.workers import read_workers
 from .._results import Iterate, MinimaxResult, active_functions
-from .._status import MESSAGES, Status, read_status
+from .._status import MESSAGES, Halt, Status, read_status
 from .function import GIVEN, Function, Shape
 from .options import Settings
 from .progress import IterationTable, read_callback
@@ -32,11 +32,17 @@ _REMEDY_FOR_KINKS = (
     "Return each smooth piece as a function of its own, and write absolute=True, in place of "
     "max, sort or abs."
 )
+_TRY_DAMPING = (
+    " Try the option mod=1 (MOD=1), which damps the updates of the metric that the default skips: "
+    "it rescues about half of such failures on the test problems."
+)
 _NOISY = "Converged: a minimum to within the noise in the values, which is about {:.1e}."
 
 
-class OutOfTime(Exception):
+class OutOfTime(Halt):
     """maxtime has passed."""
+
+    status = Status.TIME_LIMIT
 
 
 class State(NamedTuple):
@@ -85,6 +91,7 @@ class Statement:
         self._observers: list[Callable[[Iterate], Any]] = []
         if callback is not None:
             self._observers.append(read_callback(callback))
+        self.halt: Halt | None = None  #: with which a compiled routine asked to stop
         self.is_observed = callback is not None or settings.disp
 
     def is_out_of_time(self) -> bool:
@@ -115,7 +122,8 @@ class Statement:
             ]
             self.floor, self.ceiling = map(np.concatenate, zip(*limits, strict=True))
         if self.settings.disp:
-            self._observers.insert(0, IterationTable(self._shown(x), self.levels(f).max()))
+            table = IterationTable(self._shown(x), self.levels(f).max(), self.settings.method)
+            self._observers.insert(0, table)
         return f
 
     def _read_sparsity(self, n: int) -> None:
@@ -131,11 +139,12 @@ class Statement:
     def _shown(self, x: Array) -> Array:
         return x if self.x_shape is None else x.reshape(self.x_shape)
 
-    def notify(self, state: State) -> bool:
+    def notify(self, state: State, detail: dict[str, Any] | None = None) -> bool:
         """Report an iteration, and say whether to go on."""
         own = self.objective
         values = own.shown_values(self.rows.split(state.rows)[0])
-        iterate = Iterate(state.value, self._shown(state.x), values, state.nit, own.nfev, own.njev)
+        x = self._shown(state.x)
+        iterate = Iterate(state.value, x, values, state.nit, own.nfev, own.njev, detail)
         try:
             for observer in self._observers:
                 observer(iterate)
@@ -150,6 +159,10 @@ class Statement:
         if has_wrong_slopes:
             is_given = any(part.scheme <= GIVEN for part in self.rows.parts)
             message = (_WRONG_JACOBIAN if is_given else _KINK) + _REMEDY_FOR_KINKS
+        elif status in (Status.ITERATION_LIMIT, Status.STALLED) and self.settings.skips_updates():
+            message += _TRY_DAMPING
+        elif status is Status.STOPPED and self.halt:
+            message = f"Stopped: {self.halt}."
         if self.settings.disp:
             print(message)
         of_objective, *of_constraints = self.rows.split(u)
@@ -177,8 +190,9 @@ class Statement:
 
     def unstarted(self, x: Array, status: Status) -> MinimaxResult:
         """No feasible start was found, so nothing was evaluated."""
+        message = f"Stopped: {self.halt}." if self.halt else MESSAGES[status]
         return MinimaxResult(
-            MESSAGES[status], status, np.nan, self._shown(x), np.empty(0), np.empty(0, np.intp),
+            message, status, np.nan, self._shown(x), np.empty(0), np.empty(0, np.intp),
             np.empty(0), np.zeros(self.region.A.shape[0]), self._shown(np.zeros(len(x))), np.inf, 0,
         )  # fmt: skip
 

@@ -7,7 +7,7 @@ shares no formula in product form with the Fortran.
 import numpy as np
 import pytest
 
-from pyspona import fortran, problems
+from pyspona import fortran, plot, problems
 
 DEFAULTS = {"eps0": 0.1, "eps2": 0.01, "eps3": 0.01, "eps4": 0.1, "eps5": 1e-10, "eps6": 0.01,
             "met": 2, "mod": 0}  # fmt: skip
@@ -71,8 +71,8 @@ def iterates(problem, c, count):
         while (rise := problem.value(x + alpha * s) - f.max()) > c["eps2"] * alpha * s @ g:
             alpha *= np.clip(-alpha * s @ g / (2 * (rise - alpha * s @ g)), 5e-5, 0.9)
         x = x + alpha * s
-        H = updated(H, alpha * s, u @ problem.jac(x)[members] - g, c)
-        yield x
+        before, H = H, updated(H, alpha * s, u @ problem.jac(x)[members] - g, c)
+        yield x, members, u, alpha, np.sqrt(-s @ g), H is before
 
 
 @pytest.mark.parametrize("name", ["RosenSuzuki", "Transformer", "Wong2", "EVD52", "Polak6"])
@@ -85,19 +85,24 @@ def iterates(problem, c, count):
     ids=str,
 )  # fmt: skip
 def test_the_iterates_are_those_of_the_text(name, changed, count=5):
-    problem, seen = problems.get(name), []
+    problem, seen = problems.get(name), plot.History()
     fortran.pomx65(
         problem.fun,
         problem.x0,
         problem.jac,
         line_search="A",
         maxiter=count,
-        callback=seen.append,
+        callback=seen,
         **changed,
     )
-    expected = list(iterates(problem, DEFAULTS | changed, len(seen)))
-    assert len(seen) == count
-    assert np.array(seen) == pytest.approx(np.array(expected), rel=1e-6, abs=1e-8)
+    expected = iterates(problem, DEFAULTS | changed, count)
+    for state, (x, members, u, alpha, norm, is_skipped) in zip(seen, expected, strict=True):
+        assert state.x == pytest.approx(x, rel=1e-6, abs=1e-8)
+        detail = state.detail
+        assert detail["functions"] == members.tolist()
+        numbers = [*detail["u"], detail["alpha"], detail["gradient_norm"]]
+        assert numbers == pytest.approx([*u, alpha, norm], rel=1e-5, abs=1e-7)
+        assert (detail["update"] == "skipped") == is_skipped
 
 
 def test_step_12_narrows_the_set_when_a_deletion_leaves_no_descent():
@@ -116,3 +121,21 @@ def test_a_bound_within_eps1_is_active_from_the_start(eps1, first):
         eps1=eps1,
     )
     assert seen[0] == pytest.approx(first, abs=1e-6)
+
+
+@pytest.mark.parametrize("method", ["compact", "qp", "lp", "vm"])
+def test_the_detail_ends_with_the_working_sets_of_the_solution(method):
+    """At the minimum of L3, functions 1 and 2 meet on the linear constraint."""
+    problem, seen = problems.get("L3"), plot.History()
+    result = problem.solve(method=method, callback=seen)
+    last = [state.detail for state in seen if len(state.detail["functions"]) > 1][-1]
+    assert last["functions"] == [1, 2]
+    assert last["constraints"] == [0]
+    assert last["v"] == pytest.approx(result.constraint_multipliers, rel=1e-2)
+    assert (last["radius"] is None) == (method != "lp")
+
+
+def test_the_default_method_has_no_detail():
+    seen = plot.History()
+    problems.get("L3").solve(callback=seen)
+    assert {state.detail for state in seen} == {None}

@@ -32,7 +32,7 @@ def build(tmp_path_factory):
 
 def test_the_tests_in_fortran_and_c_pass(build):
     output = run("meson", "test", "-C", build, "--verbose")
-    assert re.search(r"^Ok: +[67]\b", output, re.MULTILINE)
+    assert re.search(r"^Ok: +[78]\b", output, re.MULTILINE)
     assert "runtime warning" not in output  # such as of an array temporary
 
 
