@@ -51,7 +51,7 @@ docs: $(VENV)/has-docs
 	$(VENV)/bin/mkdocs build --strict
 
 record: $(BUILT)
-	$(VENV)/bin/python tests/support/record.py
+	$(VENV)/bin/python tools/record.py
 
 pictures: $(BUILT) $(VENV)/has-test
 	$(VENV)/bin/python tools/draw_pictures.py

@@ -1,6 +1,6 @@
 """Times beside the peers, in one run on one core. Set DEFAULT_THREADS=1 to leave threads alone."""
 
-from common import Metered, best_time, ms, print_table, slsqp  # isort: skip
+from common import Metered, best_time, ms, print_table  # isort: skip
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -16,6 +16,7 @@ from scipy.optimize import linprog
 
 import pyspona
 from pyspona import problems
+from pyspona.tables._slsqp import slsqp  # without the counting and judging of tables.compare
 
 
 def row(name: str, ours: float, peers: dict[str, float]) -> list[Any]:

@@ -22,7 +22,7 @@ from ._qp.minimax import minimax_qp
 from ._results import Certificate, Iterate, MinimaxResult, QPResult
 from ._status import Status
 
-from . import _pickles, fortran, plot, problems, tables  # isort: skip
+from . import _pickles, fortran, plot, problems, tables, testing  # isort: skip
 
 __version__ = _version("pyspona")
 
@@ -59,6 +59,7 @@ __all__ = [
     "solve_abs_qp",
     "solve_qp",
     "tables",
+    "testing",
 ]
 
 _pickles.publish(__name__, __all__)

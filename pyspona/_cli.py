@@ -1,11 +1,26 @@
 """The `pyspona` command."""
 
 import argparse
+import importlib
 import os
+import runpy
 import sys
 from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
 
-from . import __version__, plot, problems, tables
+from . import __version__, plot, problems, tables, testing
+from ._recorded import PROBLEMS, TABLES
+from .tables._cells import paper_figures, published_cell
+
+_CONTROLS = ("line_search", "eps0", "met", "mod", "restart", "tol", "maxiter")
+
+
+def _add_formats(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--format", choices=tables.FORMATS, default="text")
+    command.add_argument(
+        "--no-prose", dest="prose", action="store_false", help="print the tables alone"
+    )
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -24,7 +39,7 @@ def _parser() -> argparse.ArgumentParser:
         type=str.lower,
         help=f"{', '.join(tables.NAMES)} of Lukšan 1985 (all by default), or busa",
     )
-    show.add_argument("--format", choices=tables.FORMATS, default="text")
+    _add_formats(show)
     show.add_argument(
         "--plot",
         nargs="?",
@@ -46,6 +61,29 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("--tol", type=float)
     solve.add_argument("--maxiter", type=int)
 
+    compare = commands.add_parser("compare", help="run several solvers on several problems")
+    compare.set_defaults(run=_compare)
+    compare.add_argument(
+        "problems",
+        nargs="*",
+        metavar="problem",
+        help="a label or a name (all 40 by default), or FILE.py:NAME for your own problem or list",
+    )
+    compare.add_argument(
+        "--solvers",
+        nargs="+",
+        default=["auto", "compact", "qp", "lp", "vm"],
+        metavar="SOLVER",
+        help="a method, with any options as in compact,mod=1; SLSQP; or FILE.py:NAME for your own "
+        "function or dict of solvers. By default: auto compact qp lp vm",
+    )
+    compare.add_argument("--tol", type=float, default=1e-6, help="the relative error of F allowed")
+    _add_formats(compare)
+    compare.add_argument("--plot", metavar="FILE", help="also draw a profile, into FILE")
+    compare.add_argument("--kind", choices=("performance", "data"), default="performance")
+
+    check = commands.add_parser("check", help="check this build against the recorded results")
+    check.set_defaults(run=_check)
     commands.add_parser("problems", help="list the test problems").set_defaults(run=_list_problems)
     return parser
 
@@ -59,22 +97,91 @@ def _show_tables(arguments: argparse.Namespace) -> int:
         raise ValueError("--plot draws the tables of 1985, and none was chosen")
     cells = tables.compute(*names) if names else []
     if arguments.plot:
-        plot.counts(cells).figure.savefig(arguments.plot, dpi=150)
-    print(tables.render([*cells, *(tables.busa() if wants_busa else [])], arguments.format), end="")
-    if arguments.plot:
-        print(f"Wrote {arguments.plot}", file=sys.stderr)
+        _save(plot.counts(cells), arguments.plot)
+    entries: list[tables.Cell | tables.BusaRow] = [*cells, *(tables.busa() if wants_busa else [])]
+    print(tables.render(entries, arguments.format, prose=arguments.prose), end="")
     return 0
 
 
 def _solve(arguments: argparse.Namespace) -> int:
     problem = problems.get(arguments.problem)
-    controls = ("line_search", "eps0", "met", "mod", "restart", "tol", "maxiter")
-    options = {name: getattr(arguments, name) for name in controls} | {"disp": arguments.trace}
+    options = {name: getattr(arguments, name) for name in _CONTROLS}
     label = f" ({problem.label})" if problem.label else ""
     print(f"{problem.name}{label}: n = {problem.n}, m = {problem.m}, reference F = {problem.best}")
-    result = problem.solve(method=arguments.method, options=options)
+    result = problem.solve(method=arguments.method, options=options | {"disp": arguments.trace})
     print(result)
+    if cell := published_cell(problem, arguments.method, options):
+        ours = "{}/{}/{}".format(*paper_figures(cell.run, result))
+        paper = "{}/{}/{}".format(*cell.published) if cell.published else cell.note
+        print(f"NI/NF/NG, counted as in Table {cell.table}: ours {ours}, published {paper}")
     return 0 if result.success else 1
+
+
+def _load(reference: str, loaded: dict[str, dict[str, Any]]) -> Any:
+    """The object that FILE.py:NAME or MODULE:NAME means. Each file is run once."""
+    source, _, name = reference.rpartition(":")
+    if source not in loaded:
+        is_file = source.endswith(".py")
+        sys.path.insert(0, str(Path(source).parent.resolve() if is_file else Path.cwd()))
+        loaded[source] = (
+            runpy.run_path(source) if is_file else vars(importlib.import_module(source))
+        )
+    if name not in loaded[source]:
+        raise ValueError(f"{source} defines no {name!r}")
+    return loaded[source][name]
+
+
+def _method(text: str) -> Any:
+    """From "qp" or "compact,mod=1,eps0=0.05"."""
+    method, *settings = text.split(",")
+    options: dict[str, Any] = {}
+    for name, _, value in (setting.partition("=") for setting in settings):
+        try:
+            options[name.strip().lower()] = float(value)
+        except ValueError:
+            options[name.strip().lower()] = value
+    return {"method": method, "options": options} if options else method
+
+
+def _compare(arguments: argparse.Namespace) -> int:
+    loaded: dict[str, dict[str, Any]] = {}
+    cases: list[Any] = []
+    solvers: dict[str, Any] = {}
+    for text in arguments.problems or problems.NAMES:
+        item = _load(text, loaded) if ":" in text else text
+        cases += item if isinstance(item, list | tuple) else [item]
+    for text in arguments.solvers:
+        item = _load(text, loaded) if ":" in text else _method(text)
+        is_several = ":" in text and isinstance(item, dict)
+        solvers |= item if is_several else {text.rpartition(":")[2]: item}
+    try:
+        found = tables.compare(cases, solvers, tol=arguments.tol)
+    except TypeError as error:
+        raise ValueError(error) from None
+    print(tables.render(found, arguments.format, prose=arguments.prose), end="")
+    if arguments.plot:
+        _save(plot.profile(found, arguments.kind), arguments.plot)
+    return 0
+
+
+def _save(axes: Any, name: str) -> None:
+    path = name if Path(name).suffix else name + ".png"
+    axes.figure.savefig(path, dpi=150)
+    print(f"Wrote {path}", file=sys.stderr)
+
+
+def _check(_: argparse.Namespace) -> int:
+    for name, value in testing.build().items():
+        print(f"{name:9}{value}")
+    total = 0
+    for recording in (TABLES, PROBLEMS):
+        found = recording.differences()
+        verdict = f"{len(found)} differences" if found else "as recorded"
+        print(
+            "\n  ".join([f"{len(recording.runs)} runs of {recording.subject}: {verdict}", *found])
+        )
+        total += len(found)
+    return 1 if total else 0
 
 
 def _list_problems(_: argparse.Namespace) -> int:

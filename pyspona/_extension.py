@@ -17,6 +17,7 @@ def _load() -> Any:
 
 
 _core = _load()
+library_path: str = _core.__file__
 drivers: Any = _core.spona_py_drivers
 programs: Any = _core.spona_py_programs
 kernels: Any = _core.spona_py_kernels

@@ -4,6 +4,7 @@ Each function draws on the axes given, or on new ones, and returns them.
 """
 
 from collections.abc import Iterable
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,9 @@ from ._input.arrays import Array, vector
 from ._interval.approximation import Approximation
 from ._interval.filter_result import FilterResult
 from ._results import Iterate, MinimaxResult
-from .tables import Cell
+from .tables import Cell, Comparison
 
-__all__ = ["History", "convergence", "counts", "error_curve", "response"]
+__all__ = ["History", "convergence", "counts", "error_curve", "profile", "response"]
 
 _MANY_SAMPLES = 20
 _GAP = 8  #: times the usual spacing
@@ -264,4 +265,65 @@ def counts(cells: Iterable[Cell], *, ax: Any = None) -> Any:
     ax.set(xscale="log", yscale="log", xlim=(2, 500), ylim=(2, 500), aspect="equal")
     ax.set(xlabel="NI published in Lukšan 1985", ylabel="NI computed by pyspona")
     ax.legend(loc="upper left")
+    return ax
+
+
+def profile(
+    found: Comparison, kind: str = "performance", *, cost: str = "calls", ax: Any = None
+) -> Any:
+    """Plot the share of the problems that each solver solves, against what it may spend.
+
+    Parameters
+    ----------
+    found : Comparison
+        From `tables.compare`.
+    kind : {"performance", "data"}
+        In a performance profile [1]_, a solver may spend a multiple of the least cost of any solver
+        on that problem. In a data profile [2]_, it has a budget of calls, in units of n + 1, until
+        it first evaluates a point that is good enough. A call of `jac` then counts as n of `fun`.
+    cost : {"calls", "nfev", "njev", "nit", "seconds"}
+        For a performance profile. "calls" is nfev + njev.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on new axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Raises
+    ------
+    ImportError
+        If matplotlib is not installed.
+    ValueError
+        If `kind` or `cost` is none of these, or a solver does not report that cost.
+
+    References
+    ----------
+    .. [1] E. D. Dolan and J. J. Moré, Benchmarking optimization software with performance
+       profiles, Mathematical Programming 91 (2002).
+    .. [2] J. J. Moré and S. M. Wild, Benchmarking derivative-free optimization algorithms, SIAM
+       Journal on Optimization 20 (2009).
+    """
+    if not isinstance(found, Comparison):
+        raise TypeError(f"found must come from tables.compare, but is a {type(found).__name__}")
+    spent = found.profile(kind, cost)
+    finite = np.concatenate([[1.0], *(row[row < np.inf] for row in spent.values())])
+    left, right = finite[finite > 0].min(), 1.5 * finite.max()
+    ax = _axes(ax)
+    lines = []
+    for row, style in zip(spent.values(), cycle(["-", "--", "-.", ":"])):
+        places = np.unique([left, *row[row < np.inf].clip(left), right])
+        shares = (row[:, None] <= places).mean(axis=0)
+        lines += ax.step(places, shares, style, where="post")
+    ax.set_xscale("log", base=2)
+    ax.xaxis.set_major_formatter("{x:g}")
+    xlabel = (
+        "calls, in units of n + 1" if kind == "data" else f"{cost}, over the least of any solver"
+    )
+    ax.set(xlim=(left, right), ylim=(-0.02, 1.02), xlabel=xlabel, ylabel="share of problems solved")
+    ax.grid(True, alpha=0.3)
+    for line, name in zip(lines, spent, strict=True):
+        line.set_label(name)
+    for text in ax.legend(lines, list(spent), loc="lower right").get_texts():
+        text.set_parse_math(False)
     return ax

@@ -13,7 +13,7 @@ FORTRAN = (
 PYTHON = (
     "_extension", "_pickles", "_status", "_input", "_plain", "_results", "_parallel", "_qp",
     "_problem", "_dense", "_interior", "_minimax", "_fitting", "_interval", "fortran", "problems",
-    "testing", "tables", "plot", "__init__", "_cli", "__main__",
+    "testing", "tables", "plot", "_recorded", "__init__", "_cli", "__main__",
 )  # fmt: skip
 #: Rival methods share only what comes before both.
 APART = {("auto", "pomx"), ("limited", "pomx"), ("_interior", "_dense")}

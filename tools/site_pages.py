@@ -9,7 +9,10 @@ from mkdocs.structure.files import File, Files, InclusionLevel
 from mkdocs.structure.pages import Page
 
 ROOT = Path(__file__).resolve().parents[1]
-MODULES = ("pyspona", "pyspona.fortran", "pyspona.plot", "pyspona.problems", "pyspona.tables")
+MODULES = (
+    "pyspona",
+    *(f"pyspona.{m}" for m in ("fortran", "plot", "problems", "tables", "testing")),
+)
 LANGUAGES = {".py": "python", ".f90": "fortran", ".c": "c", ".h": "c", ".cff": "yaml"}
 #: From a page of docs/ to a file outside it.
 OUTWARD_LINK = re.compile(r"\]\(\.\./([^)#]+)\)")

@@ -1,4 +1,4 @@
-"""The 40 minimax test problems of Lukšan and Vlček (report V-798, 2000).
+"""The 40 minimax test problems of Lukšan and Vlček (report V-798, 2000), and your own.
 
 Twelve of them are, by inference from their counts, U1 to U7 and L1 to L5 of the 1985 paper.
 
@@ -11,9 +11,10 @@ from copy import deepcopy
 
 from .._pickles import publish
 from ._catalogue import CATALOGUE
+from ._define import define
 from ._problem import Problem
 
-__all__ = ["LABELS", "NAMES", "Problem", "get"]
+__all__ = ["LABELS", "NAMES", "Problem", "define", "get"]
 publish(__name__, ["Problem"])
 
 #: All the problems, in the order of the report.

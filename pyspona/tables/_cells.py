@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from .. import problems
+from .._problem.options import read_method
 from .._results import MinimaxResult
 from ._figures import NOTES, ROWS
 
 NAMES = tuple(ROWS)
 METHODS = ("compact", "qp", "lp", "vm")
 MARKS = ("exact", "close", "different", "failed", "lost")
+_DEFAULTS = {"line_search": "B", "eps0": 0.1, "met": 2, "mod": 0}
 
 
 class Run(NamedTuple):
@@ -136,9 +138,25 @@ def published(*names: str) -> list[Cell]:
     return cells
 
 
+def published_cell(problem: problems.Problem, method: str, options: dict[str, Any]) -> Cell | None:
+    """The cell whose run has just these settings, if there is one. A readable one is preferred."""
+    given = {name: value for name, value in options.items() if value is not None}
+
+    def is_same(run: Run) -> bool:
+        settings = {k: v for k, v in run._asdict().items() if k in _DEFAULTS and v is not None}
+        is_its_method = (run.problem, run.method) == (problem.label, read_method(method))
+        return is_its_method and _DEFAULTS | settings == _DEFAULTS | given
+
+    if "line_search" in given:
+        given["line_search"] = given["line_search"].upper()
+    cells = [cell for cell in published() if is_same(cell.run)]
+    return min(cells, key=lambda cell: cell.published is None, default=None)
+
+
 def paper_figures(run: Run, result: MinimaxResult) -> Figures:
     """Counted as the paper counts: one more than the calls made, in NF and in NG."""
-    error = abs(result.fun / problems.get(run.problem).best - 1)
+    best = problems.get(run.problem).best
+    error = abs(result.fun / best - 1) if best else None
     return Figures(result.nit, result.nfev + 1, result.njev + 1, error)
 
 

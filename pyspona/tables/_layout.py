@@ -1,4 +1,4 @@
-"""Grids of text, set for a terminal, in Markdown or in LaTeX."""
+"""Grids of text, set for a terminal or in Markdown."""
 
 import re
 import textwrap
@@ -12,6 +12,13 @@ class Section:
     title: str
     grid: list[list[str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    label: str = ""  #: for LaTeX, as is the caption
+    caption: str = ""  #: if it is not the title
+    is_verbatim: bool = False  #: it holds the user's names, in which nothing is markup or a symbol
+
+
+def one_line(text: str) -> str:
+    return " ".join(text.split())
 
 
 def as_text(section: Section) -> str:
@@ -27,25 +34,13 @@ def as_text(section: Section) -> str:
 
 
 def as_markdown(section: Section) -> str:
-    lines = ["| " + " | ".join(t.replace("|", r"\|") for t in row) + " |" for row in section.grid]
+    special = r"([\\`*_\[\]<>|&~$])" if section.is_verbatim else r"(\|)"
+
+    def escape(text: str) -> str:
+        return re.sub(special, r"\\\1", one_line(text))
+
+    lines = ["| " + " | ".join(map(escape, row)) + " |" for row in section.grid]
     if lines:
         lines.insert(1, "|" + " --- |" * len(section.grid[0]))
-    parts = ["### " + section.title, "\n".join(lines), "\n".join("- " + n for n in section.notes)]
-    return "\n\n".join(part for part in parts if part)
-
-
-def _escape(text: str) -> str:
-    text = re.sub(r"([%&#_])", r"\\\1", text)
-    for plain, latex in (("~", r"$\approx$"), ("|", "$|$"), ("š", r"\v{s}")):
-        text = text.replace(plain, latex)
-    return text
-
-
-def as_latex(section: Section) -> str:
-    lines = [rf"\subsection*{{{_escape(section.title)}}}"]
-    if section.grid:
-        header, *rows = (" & ".join(map(_escape, row)) + r" \\" for row in section.grid)
-        columns = "l" * len(section.grid[0])
-        lines += [rf"{{\small\begin{{tabular}}{{{columns}}}", r"\hline", header, r"\hline", *rows]
-        lines += [r"\hline", r"\end{tabular}}"]
-    return "\n".join([*lines, *("\n" + _escape(note) for note in section.notes)])
+    notes = "\n".join("- " + escape(note) for note in section.notes)
+    return "\n\n".join(part for part in ("### " + section.title, "\n".join(lines), notes) if part)

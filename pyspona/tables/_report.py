@@ -4,13 +4,16 @@ import csv
 import io
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
 from ._busa import BusaRow
-from ._cells import MARKS, Cell, Figures, tally
-from ._conclusions import conclusions
-from ._layout import Section, as_latex, as_markdown, as_text
+from ._cells import MARKS, NAMES, Cell, Figures, tally
+from ._comparison import Comparison, as_section
+from ._conclusions import Conclusion, conclusions
+from ._latex import as_latex
+from ._layout import Section, as_markdown, as_text
 
 FORMATS = ("text", "markdown", "csv", "json", "latex")
 
@@ -22,6 +25,11 @@ _BUSA_SUBJECTS = {
     "2": "regularised solutions",
     "3": "their distance from the exact solution",
 }
+_TALLY = "luksan-tally"
+_RUN_COLUMNS = (
+    "problem", "solver", "solved", "success", "nit", "nfev", "njev", "fun", "violation", "seconds",
+    "error",
+)  # fmt: skip
 _KEY = [
     "Entries are NI/NF/NG: computed by pyspona (ours), and published in Lukšan 1985 (paper). "
     "A and B are the line searches. P is the relative error of F.",
@@ -50,13 +58,20 @@ def _table(name: str, cells: list[Cell]) -> Section:
             grid.append(["", "P ours", *(_precision(c.computed) for c in row)])
             grid.append(["", "P paper", *(_precision(c.published) for c in row)])
     notes = [f"{c.run.problem}, {c.column}: {c.note}." for c in cells if c.note and c.published]
-    return Section(f"Table {name}: {_SUBJECTS[name[0]]}", grid, notes)
+    subject = _SUBJECTS[name[0]]
+    caption = f"NI/NF/NG, computed and as published in Lukšan 1985, Table {name}: {subject}"
+    return Section(f"Table {name}: {subject}", grid, notes, f"luksan-{name}", caption)
+
+
+def _judgement(cells: list[Cell]) -> list[Conclusion]:
+    """The paper draws its conclusions from all its problems, so a part cannot test them."""
+    return conclusions(cells) if {cell.table for cell in cells} == set(NAMES) else []
 
 
 def _sections(cells: list[Cell]) -> list[Section]:
     verdicts = [
-        f"{c.verdict.capitalize()}: {c.claim}. Cost of {c.evidence}." for c in conclusions(cells)
-    ]
+        f"{c.verdict.capitalize()}: {c.claim}. Cost of {c.evidence}." for c in _judgement(cells)
+    ] or ["They are tested only when all six tables are computed."]
     counts = [
         [method, *map(str, row.values())] for method, row in tally(cells, distinct=True).items()
     ]
@@ -67,6 +82,7 @@ def _sections(cells: list[Cell]) -> list[Section]:
         Section(
             "Tally of distinct runs (rules that the paper leaves open were fitted to its tables)",
             [["method", *MARKS], *counts],
+            label=_TALLY,
         ),
     ]
 
@@ -85,7 +101,8 @@ def _busa_sections(rows: list[BusaRow]) -> list[Section]:
                 grid.append(["", "paper", *row.published, ""])
             else:
                 grid.append([row.row, "paper", *row.published, "published only"])
-        sections.append(Section(f"Buša 2012, Table {name}: {_BUSA_SUBJECTS[name]}", grid))
+        title = f"Buša 2012, Table {name}: {_BUSA_SUBJECTS[name]}"
+        sections.append(Section(title, grid, label=f"busa-{name}"))
     return sections
 
 
@@ -105,14 +122,51 @@ def _busa_records(row: BusaRow) -> list[dict[str, Any]]:
     ]
 
 
-def render(entries: Sequence[Cell | BusaRow], format: str = "text") -> str:
-    """Set computed or published tables as text.
+def _as_csv(records: list[dict[str, Any]]) -> str:
+    def inert(value: Any) -> Any:
+        """A spreadsheet would take such text for a formula."""
+        is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+        return "'" + value if is_formula else value
+
+    text = io.StringIO()
+    names = list(dict.fromkeys(name for record in records for name in record))
+    writer = csv.DictWriter(text, names, lineterminator="\n")
+    writer.writeheader()
+    writer.writerows({name: inert(value) for name, value in record.items()} for record in records)
+    return text.getvalue()
+
+
+def _typeset(sections: list[Section], format: str, prose: bool) -> str:
+    if not prose:
+        tables = [s for s in sections if s.grid and s.label != _TALLY]
+        sections = [replace(table, notes=[]) for table in tables]
+    return "\n\n".join(map(_LAYOUTS[format], sections)) + "\n"
+
+
+def _render_comparison(found: Comparison, format: str, prose: bool) -> str:
+    if format == "json":
+        return json.dumps(found.to_dict(), indent=1) + "\n"
+    if format == "csv":
+        return _as_csv([
+            {key: run[key] for key in _RUN_COLUMNS} | {"best": found.best[run.problem]}
+            for run in found.values()
+        ])  # fmt: skip
+    return _typeset([as_section(found)], format, prose)
+
+
+def render(
+    entries: Sequence[Cell | BusaRow] | Comparison, format: str = "text", *, prose: bool = True
+) -> str:
+    """Set tables as text.
 
     Parameters
     ----------
-    entries : sequence of Cell or BusaRow
-        The results of `compute` or `busa`, or both.
+    entries : sequence of Cell or BusaRow, or a Comparison
+        The results of `compute` or `busa`, or both; or that of `compare`.
     format : {"text", "markdown", "csv", "json", "latex"}
+        CSV has a row for each run. LaTeX needs no package, and fits the class `article`.
+    prose : bool
+        False leaves out the key, the notes, the paper's conclusions and the tally.
 
     Returns
     -------
@@ -123,26 +177,21 @@ def render(entries: Sequence[Cell | BusaRow], format: str = "text") -> str:
     ValueError
         If the format is none of these.
     """
+    if format not in FORMATS:
+        raise ValueError(f"format must be one of {', '.join(FORMATS)}, not {format!r}")
+    if isinstance(entries, Comparison):
+        return _render_comparison(entries, format, prose)
     cells = [entry for entry in entries if isinstance(entry, Cell)]
     rows = [entry for entry in entries if isinstance(entry, BusaRow)]
     if format in _LAYOUTS:
-        sections = (_sections(cells) if cells else []) + _busa_sections(rows)
-        return "\n\n".join(map(_LAYOUTS[format], sections)) + "\n"
+        return _typeset((_sections(cells) if cells else []) + _busa_sections(rows), format, prose)
     records = [_record(cell) for cell in cells]
     busa_records = [record for row in rows for record in _busa_records(row)]
-    if format == "json":
-        document: dict[str, Any] = {"busa": busa_records} if rows else {}
-        if cells:
-            verdicts = [found._asdict() | vars(found) for found in conclusions(cells)]
-            document |= {"cells": records, "conclusions": verdicts, "tally": tally(cells)}
-            document["distinct_tally"] = tally(cells, distinct=True)
-        return json.dumps(document, indent=1) + "\n"
-    if format != "csv":
-        raise ValueError(f"format must be one of {', '.join(FORMATS)}, not {format!r}")
-    records += busa_records
-    text = io.StringIO()
-    names = list(dict.fromkeys(name for record in records for name in record))
-    writer = csv.DictWriter(text, names, lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(records)
-    return text.getvalue()
+    if format == "csv":
+        return _as_csv(records + busa_records)
+    document: dict[str, Any] = {"busa": busa_records} if rows else {}
+    if cells:
+        verdicts = [found._asdict() | vars(found) for found in _judgement(cells)]
+        document |= {"cells": records, "conclusions": verdicts, "tally": tally(cells)}
+        document["distinct_tally"] = tally(cells, distinct=True)
+    return json.dumps(document, indent=1) + "\n"

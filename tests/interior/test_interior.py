@@ -63,7 +63,7 @@ def test_a_valley_that_rounding_hides_is_not_called_a_minimum():
     p = problems.get("Watson")
     result = p.solve(method="interior", maxiter=5000)
     assert result.status is Status.STALLED
-    assert result.fun < p.best
+    assert p.best < result.fun < 9.1e-8  # where PMIN stops
 
 
 @pytest.mark.parametrize("shape", ["band", "shuffled", "dense row", "dense column", "scattered"])

@@ -18,6 +18,7 @@ import pyspona
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SUBMODULES = "fortran", "plot", "problems", "tables", "testing"
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
@@ -67,7 +68,7 @@ def test_docstring_examples():
 
 
 def test_everything_public_has_a_docstring_for_the_reference():
-    modules = (pyspona, pyspona.fortran, pyspona.plot, pyspona.problems, pyspona.tables)
+    modules = (pyspona, *(getattr(pyspona, name) for name in SUBMODULES))
     public = {name: getattr(module, name) for module in modules for name in module.__all__}
     # A dataclass without a docstring is given its signature for one.
     texts = {name: item.__doc__ or f"{name}(" for name, item in public.items() if callable(item)}

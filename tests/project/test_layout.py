@@ -9,7 +9,14 @@ import pyspona
 ROOT = Path(__file__).parents[2]
 PUBLIC = [
     getattr(module, name)
-    for module in (pyspona, pyspona.fortran, pyspona.plot, pyspona.problems, pyspona.tables)
+    for module in (
+        pyspona,
+        pyspona.fortran,
+        pyspona.plot,
+        pyspona.problems,
+        pyspona.tables,
+        pyspona.testing,
+    )
     for name in module.__all__
     if inspect.isfunction(getattr(module, name))
 ]

@@ -170,5 +170,8 @@ def test_csv_and_json_keep_every_field_of_format_1():
     )
     assert then["tally"] == now["tally"]
     assert then["cells"][0].keys() == now["cells"][0].keys()
-    for before, after in zip(then["conclusions"], now["conclusions"], strict=True):
-        assert (before["claim"], before["holds"]) == (after["claim"], after["holds"])
+    # Conclusions are now drawn only from all the tables.
+    whole = json.loads(tables.render(tables.compute(), "json"))["conclusions"]
+    by_claim = {conclusion["claim"]: conclusion for conclusion in whole}
+    for before in then["conclusions"]:
+        assert before.keys() <= by_claim[before["claim"]].keys()

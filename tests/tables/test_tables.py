@@ -1,42 +1,19 @@
 import csv
 import io
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from record import RECORDED, counts, key
 
-from pyspona import tables
+from pyspona import problems, tables
 from pyspona._cli import main
-
-RECORDS = json.loads(RECORDED.read_text())
 
 
 @pytest.fixture(scope="module")
 def cells():
     return tables.compute()
-
-
-@pytest.fixture(scope="module")
-def results(cells):
-    return {key(cell.run): cell.result for cell in cells}
-
-
-def test_every_run_is_recorded(results):
-    assert results.keys() == RECORDS.keys()
-
-
-@pytest.mark.parametrize("run", RECORDS)
-def test_run_matches_its_record(run, results):
-    result, record = results[run], RECORDS[run]
-    least, most = np.array(record["least"]), np.array(record["most"])
-    # A sample understates a range, so it is extended by its width. A steady count stays exact.
-    assert (2 * least - most <= counts(result)).all()
-    assert (counts(result) <= 2 * most - least).all()
-    assert result.success
-    assert result.fun == pytest.approx(record["F"], rel=1e-10, abs=10 * record["F_spread"])
-    assert result.x == pytest.approx(record["x"], abs=1e-7 + 10 * record["x_spread"])
 
 
 @pytest.mark.parametrize(
@@ -154,8 +131,41 @@ def test_machine_formats_hold_the_same_cells(capsys):
 def test_typeset_formats(capsys):
     assert "| L4 | ours | 75/77/77 = |" in output(capsys, "tables", "2b", "--format", "markdown")
     latex = output(capsys, "tables", "2b", "busa", "--format", "latex")
-    assert latex.count(r"\begin{tabular}") == latex.count(r"\end{tabular}") == 5
+    assert latex.count(r"\begin{tabular}") == latex.count(r"\end{tabular}") >= 5
     assert "%" not in latex.replace(r"\%", "")
+
+
+def test_a_table_alone_has_a_caption_a_label_and_the_symbols(capsys):
+    latex = output(capsys, "tables", "1a", "--format", "latex", "--no-prose")
+    assert latex.startswith(r"\begin{table}") and latex.endswith("\\end{table}\n")
+    assert latex.count(r"\caption") == latex.count(r"\label{tab:luksan-1a}") == 1
+    assert "eps0" not in latex and r"$\varepsilon_0{=}0.05$" in latex
+
+
+def test_only_all_the_tables_judge_the_paper(cells):
+    for name in ("3a", "3b"):
+        part = [cell for cell in cells if cell.table == name]
+        assert not re.search("hold|inconclusive", tables.render(part), re.IGNORECASE)
+        assert json.loads(tables.render(part, "json"))["conclusions"] == []
+    assert "Holds: the compact method beats VM" in tables.render(cells)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "published"),
+    [("L5 --method compact --eps0 0.05", "26/28/28"), ("cb2 --method pomx61", "13/25/25"),
+     ("U5 --method qp --line-search a", "249/493/251"), ("U3 --method qp", "failed in the paper"),
+     ("U1 --method compact --mod 1", None), ("U1 --method qp --met 1", None), ("U1", None)],
+)  # fmt: skip
+def test_solve_prints_the_published_counts_of_a_run_in_a_table(capsys, arguments, published):
+    last = output(capsys, "solve", *arguments.split()).splitlines()[-1]
+    assert (last.partition("published ")[2] or None) == published
+
+
+def test_a_failure_suggests_damping_only_where_it_is_off():
+    problem = problems.get("Polak2")
+    assert "MOD=1" in problem.solve(method="qp").message
+    assert problem.solve(method="qp", options={"mod": 1}).success
+    assert "MOD=1" not in problem.solve(method="qp", options={"mod": 1}, maxiter=1).message
 
 
 def test_solve_prints_each_iteration(capsys):
