@@ -7,10 +7,11 @@ import numpy as np
 from matplotlib import pyplot
 
 import pyspona
-from pyspona import plot, tables
+from pyspona import plot, problems, tables
 
 ROOT = Path(__file__).parents[1]
 FOLDER = ROOT / "docs" / "pictures"
+METHODS = "auto", "compact", "qp", "lp", "vm"
 
 
 def swing_up() -> pyplot.Axes:
@@ -47,6 +48,7 @@ if __name__ == "__main__":
         "error": plot.error_curve(result, t, ax=strip),
         "response": plot.response(pyspona.fir(61, [0, 0.1, 0.14, 0.5], [1, 0], weight=[1, 10])),
         "counts": plot.counts(tables.compute()),
+        "profile": plot.profile(tables.compare(problems.NAMES, METHODS, tol=2e-4)),
         "swing_up": swing_up(),
         "heater_layout": heater_layout(),
     }
