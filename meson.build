@@ -13,13 +13,17 @@ if get_option('python')
   add_languages('c', native: false)
   python = import('python').find_installation(pure: false)
   subdir('fortran/bindings')
-  caches = ['__pycache__']
-  foreach folder : [
-    '_dense', '_fitting', '_input', '_interior', '_interval', '_minimax', '_parallel', '_problem', '_qp',
-    'problems', 'tables',
-  ]
-    caches += folder / '__pycache__'
-  endforeach
+  # install_subdir takes no patterns, so the cache of each package and subpackage is named.
+  list_caches = '''
+from pathlib import Path
+import sys
+top = Path(sys.argv[1])
+for marker in top.rglob("__init__.py"):
+    print(marker.relative_to(top).with_name("__pycache__").as_posix())
+'''
+  caches = run_command(
+    python, '-c', list_caches, meson.current_source_dir() / 'pyspona', check: true,
+  ).stdout().split()
   install_subdir(
     'pyspona',
     install_dir: python.get_install_dir(),

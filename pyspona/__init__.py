@@ -2,13 +2,13 @@
 
 from importlib.metadata import version as _version
 
+from ._approximate.approximate import approximate
+from ._approximate.approximation import Approximation
+from ._fir.fir import fir
+from ._fir.result import FilterResult
 from ._fitting.chebyshev import chebyshev
 from ._fitting.fit import fit
 from ._input.constraints import Bounds, LinearConstraint, NonlinearConstraint
-from ._interval.approximate import approximate
-from ._interval.approximation import Approximation
-from ._interval.filter_result import FilterResult
-from ._interval.fir import fir
 from ._minimax.ask_tell import AskTell
 from ._minimax.check_jacobian import JacobianCheck, check_jacobian
 from ._minimax.goal import goal_attain

@@ -1,6 +1,7 @@
 """Pickles name the public path of each class, and those of format 1 still load.
 
-Format 1 named the private modules of its time. Those that have moved since get an alias here.
+Format 1 named the private modules of its time, and a pickled function names its module in any
+format. Those that have moved since get an alias here.
 """
 
 import sys
@@ -9,6 +10,8 @@ from collections.abc import Iterable
 _MOVED = {
     "_check_jacobian": "_minimax.check_jacobian",
     "_constraints": "_input.constraints",
+    "_interval.approximate": "_approximate.approximate",
+    "_interval.fir": "_fir.fir",
     "_min_norm": "_qp.min_norm",
     "_multistart": "_minimax.multistart",
 }

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._approximate.approximation import Approximation
+from ._fir.result import FilterResult
 from ._input.arrays import Array, vector
-from ._interval.approximation import Approximation
-from ._interval.filter_result import FilterResult
 from ._results import Iterate, MinimaxResult
 from .tables import Cell, Comparison
 

@@ -12,11 +12,11 @@ FORTRAN = (
 )  # fmt: skip
 PYTHON = (
     "_extension", "_pickles", "_status", "_input", "_plain", "_results", "_parallel", "_qp",
-    "_problem", "_dense", "_interior", "_minimax", "_fitting", "_interval", "fortran", "problems",
-    "testing", "tables", "plot", "_recorded", "__init__", "_cli", "__main__",
+    "_problem", "_dense", "_interior", "_minimax", "_fitting", "_exchange", "_approximate", "_fir",
+    "fortran", "problems", "testing", "tables", "plot", "_recorded", "__init__", "_cli", "__main__",
 )  # fmt: skip
-#: Rival methods share only what comes before both.
-APART = {("auto", "pomx"), ("limited", "pomx"), ("_interior", "_dense")}
+#: These pairs share only what comes before both.
+APART = {("auto", "pomx"), ("limited", "pomx"), ("_interior", "_dense"), ("_fir", "_approximate")}
 #: From outside, these folders may be used only through one module.
 DOORS = {"verdict": "spona_verdict"}
 

@@ -154,6 +154,12 @@ def test_pickles_of_format_1_load_whole(old):
     assert pyspona.solve_qp(np.eye(2), [-4, -4], [[1, 1]], [2], warm_start=old["qp"]).nit == 0
 
 
+@pytest.mark.parametrize("name", ["approximate", "fir"])
+def test_a_pickled_function_of_format_3_loads(name):
+    stored = f"cpyspona._interval.{name}\n{name}\n.".encode()
+    assert pickle.loads(stored) is getattr(pyspona, name)
+
+
 def test_new_pickles_name_public_paths(old):
     results = {name: item for name, item in old.items() if name != "problem"}
     modules = set(re.findall(rb"pyspona[.\w]*", pickle.dumps(results, 2)))

@@ -17,13 +17,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._exchange.loop import Survey
+from .._exchange.peaks import subdivide, within
 from .._fitting.chebyshev import solve_rows
 from .._input.arrays import Array
 from .._input.constraints import read_region
 from .digits import TWO, Digits, decimals, to_decimal
-from .exchange import Survey
 from .lattice import reduced
-from .peaks import subdivide, within
 from .refinement import Refinement
 
 MOST_TERMS = 40  #: the time of the reduction grows as the fourth power

@@ -2,17 +2,17 @@
 
 The first reference is Leja's points in the bands. Rough rounds take the peaks from parabolas
 through a few samples, and the exchange loop then finishes with the true ones. The linear program of
-design.py takes over where rounding defeats the barycentric formula.
+constrained.py takes over where rounding defeats the barycentric formula.
 """
 
 import numpy as np
 
+from .._exchange.loop import Candidate, Survey
+from .._exchange.peaks import alternation
 from .._extension import kernels
 from .._input.arrays import Array, Indices
 from .bands import Bands
-from .design import FilterProblem
-from .exchange import Candidate, Survey
-from .peaks import alternation
+from .constrained import FilterProblem
 from .response import LinearPhase
 
 _ROUGH_SAMPLES, _FINE_SAMPLES = 4, 8  #: for each ripple

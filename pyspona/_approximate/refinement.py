@@ -10,9 +10,9 @@ from decimal import Decimal
 
 import numpy as np
 
+from .._exchange.loop import PROVED, ROUNDING, Candidate, Survey
 from .._input.arrays import Array, Indices
 from .digits import Digits, decimals, divided, horner, nested, nothing
-from .exchange import PROVED, ROUNDING, Candidate, Survey
 from .forms import Quotient
 from .newton import LejaBasis, constant
 from .polynomial import NoSuchPolynomial, PolynomialProblem, polynomial_problem

@@ -4,16 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._exchange.least_size import excess_of, least_possible
+from .._exchange.result import error_curve
 from .._input.arrays import Array
 from .._input.limits import check_problem
 from .._status import MESSAGES, Status
 from .bands import Bands
-from .design import FilterProblem
+from .constrained import FilterProblem
 from .equiripple import EquirippleProblem
-from .filter_result import FilterResult, band_figures
-from .least import excess_of, least_possible
 from .response import LinearPhase
-from .results import error_curve
+from .result import FilterResult, band_figures
 
 _NO_GAIN = 1e-12  #: relative to the largest
 _MOST_TAPS = 32768

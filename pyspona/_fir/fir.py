@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._input.arrays import Array, count, positive, real_array, vector
 from .bands import Bands
-from .filter_result import FilterResult
+from .result import FilterResult
 from .specification import Specification
 
 _TYPES = ("bandpass", "differentiator", "hilbert")

@@ -15,11 +15,11 @@ from itertools import combinations, islice
 
 import numpy as np
 
+from .._exchange.loop import PROVED, ROUNDING, Candidate, Problem, Survey
+from .._exchange.peaks import alternation, between, on_each, subdivide, within
 from .._input.arrays import Array
-from .exchange import PROVED, ROUNDING, Candidate, Problem, Survey
 from .forms import Quotient
 from .newton import LejaBasis, Newton, constant
-from .peaks import alternation, between, on_each, subdivide, within
 from .polynomial import PRECISION
 from .rational_steps import Samples, corrections, is_out_of_reach, levelled
 from .target import Target

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from .._exchange.function import OfOneVariable
+from .._exchange.peaks import on_each, within
 from .._input.arrays import Array, broadcast, real_array, vector
-from .function import OfOneVariable
-from .peaks import on_each, within
 
 #: As in remez, a differentiator's error is relative in a band whose slope is at least this.
 _LEAST_SLOPE = 1e-4

@@ -8,19 +8,19 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 from numpy.typing import NDArray
 
+from .._exchange.least_size import excess_of, least_possible
+from .._exchange.loop import PROVED, Problem, Survey
+from .._exchange.result import error_curve
 from .._input.arrays import Indices
 from .._input.limits import check_problem
 from .._status import Status
 from .approximation import Approximation
 from .digits import arithmetic, to_decimal
-from .exchange import PROVED, Problem, Survey
 from .forms import Quotient
-from .least import excess_of, least_possible
 from .polynomial import NoSuchPolynomial, polynomial_problem
 from .precise import PreciseFunction
 from .rational import best_rational
 from .refinement import Refinement
-from .results import error_curve
 from .rounding import MOST_TERMS, exactly, nearest, round_coefficients
 from .target import Target
 

@@ -1,13 +1,13 @@
-"""The design of a filter as a problem for the exchange loop."""
+"""A filter as a linear program for the exchange loop, which admits caps and exact gains."""
 
 import numpy as np
 
+from .._exchange.loop import PROVED, ROUNDING, Candidate, LinearProblem, Survey
+from .._exchange.peaks import chebyshev_points
 from .._input.arrays import Array
 from .._input.constraints import LinearConstraint, read_region
 from .._status import Status
 from .bands import Bands
-from .exchange import PROVED, ROUNDING, Candidate, LinearProblem, Survey
-from .peaks import chebyshev_points
 from .response import LinearPhase
 
 #: The relative gap that is aimed at: 0.001 dB, and less where it is also the excess over a cap.

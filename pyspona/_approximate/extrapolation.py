@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._exchange.function import OfOneVariable
 from .._input.arrays import Array
-from .function import OfOneVariable
 from .newton import Newton
 
 _RATIO = 1.7  #: of successive distances; powers of two would hide the rounding

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from .._exchange.function import OfOneVariable
 from .._input.arrays import Array
 from .digits import to_decimal
-from .function import OfOneVariable
 
 _LEAST_BITS = 192
 _GUARD_BITS = 40  #: of those, so many may be lost within f

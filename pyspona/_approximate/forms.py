@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
+from .._exchange.peaks import chebyshev_points
 from .._input.arrays import Array, Indices
 from .digits import Digits, arithmetic, decimals, expanded, nothing
 from .newton import LejaBasis, Newton, in_powers
-from .peaks import chebyshev_points
 from .zeros import Zeros
 
 

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from .._exchange.function import OfOneVariable
+from .._exchange.loop import ROUNDING
+from .._exchange.peaks import on_each, within
 from .._input.arrays import Array
-from .exchange import ROUNDING
-from .function import OfOneVariable
-from .limits import Continued
-from .peaks import on_each, within
+from .extrapolation import Continued
 from .precise import read_function
 from .zeros import Zero, Zeros, find_zeros, no_relative_error
 

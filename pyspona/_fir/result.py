@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from .._exchange.peaks import find_peaks
+from .._exchange.result import IntervalResult
 from .._input.arrays import Array
 from .bands import Bands
-from .peaks import find_peaks
 from .response import LinearPhase
-from .results import IntervalResult
 
 _PEAK_PRECISION = 1e-7
 _FITS = 1e-6  #: the share of its error to which a stored curve must fit one gain and one weight

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from .._exchange.peaks import find_peaks, longer_side
 from .._input.arrays import Array
-from .limits import Ladder, Patch
-from .peaks import find_peaks, longer_side
+from .extrapolation import Ladder, Patch
 
 _ULPS = np.array([-1024, -32, -1, 1, 32, 1024])  #: the neighbours of a dip, in units of rounding
 _VANISHED = 1 / 128  #: f at a zero, relative to the largest of those

@@ -8,10 +8,10 @@ from numpy.polynomial import Chebyshev, Polynomial
 from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike, NDArray
 
+from .._exchange.result import IntervalResult
 from .._input.arrays import Array
 from .code import Writer, arithmetic_of
 from .forms import Quotient
-from .results import IntervalResult
 
 _EPS = np.finfo(float).eps
 #: Code in powers of x is written if it adds no more than this share to the error, or so many

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.polynomial.polynomial import polyder, polydiv, polyfromroots, polyval, polyvander
 
+from .._exchange.loop import ROUNDING, Candidate, LinearProblem, Survey
+from .._exchange.peaks import on_each
 from .._input.arrays import Array, Indices
-from .exchange import ROUNDING, Candidate, LinearProblem, Survey
 from .forms import Quotient
 from .newton import LejaBasis, constant, in_powers
-from .peaks import on_each
 from .target import Target
 from .zeros import Zeros
 

@@ -1,0 +1,1 @@
+"""`approximate`: best polynomials and rational functions on intervals, and their code."""

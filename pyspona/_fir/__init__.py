@@ -1,0 +1,1 @@
+"""`fir`: equiripple, constrained and shortest filters with linear phase."""

@@ -1,1 +1,0 @@
-"""Best approximations and filters on whole intervals."""
