@@ -13,7 +13,7 @@ from scale import peak_memory
 from scipy import sparse
 
 import pyspona
-from pyspona._interior.factor import Factoriser
+from pyspona._interior.linalg.factor import Factoriser
 
 
 def banded(n: int) -> list[str]:

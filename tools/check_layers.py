@@ -1,4 +1,4 @@
-"""Fail if a Fortran folder or a Python package uses one that comes after it."""
+"""Fail if a Fortran folder or a Python package or subpackage uses one that comes after it."""
 
 import ast
 import re
@@ -15,6 +15,8 @@ PYTHON = (
     "_problem", "_dense", "_interior", "_minimax", "_fitting", "_exchange", "_approximate", "_fir",
     "fortran", "problems", "testing", "tables", "plot", "_recorded", "__init__", "_cli", "__main__",
 )  # fmt: skip
+#: The order within a package that has subfolders. Its other modules come last.
+WITHIN = {"_interior": ("sides", "pattern", "linalg", "problem")}
 #: These pairs share only what comes before both.
 APART = {("auto", "pomx"), ("limited", "pomx"), ("_interior", "_dense"), ("_fir", "_approximate")}
 #: From outside, these folders may be used only through one module.
@@ -26,40 +28,59 @@ def _is_misplaced(user: str, used: str, layers: tuple[str, ...]) -> bool:
 
 
 def misplaced_uses(root: Path) -> list[str]:
-    texts = {
-        path: path.read_text() for layer in FORTRAN for path in (root / layer).glob("*.[fF]90")
-    }
+    files = [
+        (layer, path, path.read_text())
+        for layer in FORTRAN
+        for path in (root / layer).rglob("*.[fF]90")
+    ]
     home = {
-        module: path.parent.name
-        for path, text in texts.items()
+        module: layer
+        for layer, _, text in files
         for module in re.findall(r"^module (\w+)", text, re.MULTILINE)
     }
     return [
         f"{path}: uses {module} of {home[module]}"
-        for path, text in texts.items()
+        for layer, path, text in files
         for module in re.findall(r"^ *use (spona\w*)", text, re.MULTILINE)
-        if _is_misplaced(path.parent.name, home[module], FORTRAN)
-        or (path.parent.name != home[module] and DOORS.get(home[module], module) != module)
+        if _is_misplaced(layer, home[module], FORTRAN)
+        or (layer != home[module] and DOORS.get(home[module], module) != module)
     ]
 
 
-def _imported_layers(path: Path, depth: int) -> Iterator[str]:
-    """Those that a module `depth` levels below the package imports, within functions too."""
+def _imported(path: Path, module: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
+    """What a module imports from the package, within functions too. Names are split at the dots."""
     for node in ast.walk(ast.parse(path.read_text())):
-        if isinstance(node, ast.ImportFrom) and node.level == depth:
-            names = [node.module] if node.module else [alias.name for alias in node.names]
-            for name in names:
-                yield name.split(".")[0] if node.module or name in PYTHON else "__init__"
+        if isinstance(node, ast.ImportFrom) and node.level:
+            source = module[: -node.level] + tuple(node.module.split(".") if node.module else ())
+            for alias in node.names:
+                is_reexported = not source and alias.name not in PYTHON
+                yield ("__init__",) if is_reexported else (*source, alias.name)
+
+
+def _is_misplaced_import(user: tuple[str, ...], used: tuple[str, ...]) -> bool:
+    if user[0] != used[0]:
+        return _is_misplaced(user[0], used[0], PYTHON)
+    order = WITHIN.get(user[0])
+    if order is None:
+        return False
+    of_user, of_used = (
+        order.index(name) if name in order else len(order) for name in (user[1], used[1])
+    )
+    return of_used > of_user
 
 
 def misplaced_imports(root: Path) -> list[str]:
-    return [
-        f"{path}: imports {layer}"
-        for path in root.rglob("*.py")
-        for parts in [path.relative_to(root).with_suffix("").parts]
-        for layer in _imported_layers(path, len(parts))
-        if _is_misplaced(parts[0], layer, PYTHON)
-    ]
+    faults = []
+    for path in root.rglob("*.py"):
+        module = path.relative_to(root).with_suffix("").parts
+        if len(module) > 2 and module[1] not in WITHIN.get(module[0], ()):
+            faults.append(f"{path}: its subfolder has no place in WITHIN")
+        faults += [
+            f"{path}: imports {'.'.join(used)}"
+            for used in _imported(path, module)
+            if _is_misplaced_import(module, used)
+        ]
+    return faults
 
 
 if __name__ == "__main__":

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from .._input.arrays import Array
-from .newton import Hessian, NewtonSystem
-from .task import PUSH, Point, Scales, Task
+from .linalg.augmented import Hessian, NewtonSystem
+from .problem.task import PUSH, Point, Scales, Task
 
 _OF_VALUE, _OF_SLOPE = 0.1, 1e-3  #: the least first gap, relative to F and to its slope
 _FIRM = 1e4  #: the weight of a violated inequality in the first step, relative to its unit

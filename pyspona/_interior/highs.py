@@ -7,10 +7,10 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from .._input.arrays import Array
-from .krylov import dot
+from .linalg.krylov import dot
 from .pattern import scale_rows
+from .problem.task import Point, Scales, Task
 from .progress import Progress
-from .task import Point, Scales, Task
 from .unbounded import ENDLESS
 
 _TOLERANCE = 1e-9  #: HiGHS's, of primal and dual feasibility

@@ -8,10 +8,10 @@ trust region: it grows after a step that the line search cut short, and falls af
 import numpy as np
 
 from .._input.arrays import Array
-from .krylov import NegativeCurvature, dot
-from .newton import Hessian, NewtonSystem
+from .linalg.augmented import Hessian, NewtonSystem
+from .linalg.krylov import NegativeCurvature, dot
+from .problem.task import Point, Scales, Task
 from .step import Stepper
-from .task import Point, Scales, Task
 
 _LEAST, _FIRST, _MOST, _GROWTH = 1e-10, 1e-4, 1e20, 6
 _MORE_REGULAR, _MOST_REGULAR = 100, 1e8  #: factors of the usual regularisation

@@ -41,16 +41,17 @@ import numpy as np
 from .._input.arrays import Array
 from .._status import Status
 from .centre import centred
-from .curvature import NOISE_MARGIN
 from .highs import LinearProgram, is_network
 from .inertia import Shift
-from .krylov import NegativeCurvature
-from .model import EPS
-from .noise import update_noise
+from .linalg.krylov import NegativeCurvature
+from .problem.curvature import NOISE_MARGIN
+from .problem.model import EPS
+from .problem.noise import update_noise
+from .problem.task import PUSH, Point, Scales, Task
+from .problem.violation import ViolationModel
 from .progress import LOWER_VIOLATION, Progress
 from .search import Adrift, FilterSearch
 from .step import Stepper
-from .task import PUSH, Point, Scales, Task
 from .unbounded import ENDLESS, ENDLESS_IF_STUCK, has_run_away, is_swamped
 from .verdict import (
     is_balanced,
@@ -61,7 +62,6 @@ from .verdict import (
     signs_are_right,
     softest_direction,
 )
-from .violation import ViolationModel
 
 TOLERANCE = 1e-9
 #: An error is acceptable if it is within the first of these times tol |F|, or the second times

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._input.arrays import Array
-from .krylov import dot
+from .linalg.krylov import dot
+from .problem.task import Point, Scales, Task
 from .step import TO_BOUNDARY, Direction, Stepper, residuals
-from .task import Point, Scales, Task
 
 _MARGIN = 1e-5  #: an improvement of theta or phi, relative to theta
 _SUFFICIENT = 1e-4  #: Armijo's share of the predicted fall

@@ -9,15 +9,15 @@ from .._problem.statement import OutOfTime, State, Statement
 from .._results import MinimaxResult, active_functions
 from .._status import MESSAGES, VALUES_NOT_FINITE, Status
 from .centre import centred
-from .krylov import dot
+from .linalg.krylov import dot
 from .method import TOLERANCE, InteriorPoint
-from .model import EPS, LinearModel, Model, OutOfCalls, UserModel
-from .noise import update_noise
+from .problem.model import EPS, LinearModel, Model, OutOfCalls, UserModel
+from .problem.noise import update_noise
+from .problem.task import Scales, Task, pushed_inside
+from .problem.violation import ViolationModel
 from .progress import Ended, Progress
 from .sides import Limits, Sides
 from .start import Start, start_within
-from .task import Scales, Task, pushed_inside
-from .violation import ViolationModel
 
 _MOST_LINEAR_ITERATIONS = 500
 

@@ -12,15 +12,15 @@ from scipy import sparse
 
 from .._input.arrays import Array
 from .._input.constraints import Region
-from .curvature import uneven
-from .factor import Factoriser
-from .model import EPS, FINEST
-from .newton import Hessian, NewtonSystem, Slopes
+from .linalg.augmented import Hessian, NewtonSystem, Slopes
+from .linalg.factor import Factoriser
+from .problem.curvature import uneven
+from .problem.model import EPS, FINEST
+from .problem.scaling import column_lengths, typical_size
+from .problem.task import FEASIBLE, PUSH, pushed_inside
 from .progress import Progress
-from .scaling import column_lengths, typical_size
 from .sides import Limits, Sides
 from .step import TO_BOUNDARY, room
-from .task import FEASIBLE, PUSH, pushed_inside
 
 _MOST_STEPS = 60
 _MET = 1e-2 * FEASIBLE  #: a residual, relative to its unit if that is below one

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._input.arrays import Array
-from .krylov import dot
-from .newton import NewtonSystem
-from .task import Point, Scales
+from .linalg.augmented import NewtonSystem
+from .linalg.krylov import dot
+from .problem.task import Point, Scales
 
 TO_BOUNDARY = 0.995  #: the share of the way that a slack or a multiplier may go towards zero
 #: Gondzio's correctors aim this much further, and bring the products s u within this factor of mu.

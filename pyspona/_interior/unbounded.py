@@ -3,10 +3,10 @@
 import numpy as np
 
 from .._input.arrays import Array
-from .curvature import NOISE_MARGIN, uneven
-from .krylov import dot
-from .model import EPS
-from .task import Point, Scales, Task
+from .linalg.krylov import dot
+from .problem.curvature import NOISE_MARGIN, uneven
+from .problem.model import EPS
+from .problem.task import Point, Scales, Task
 
 #: F has fallen by this many times its first size and slope; or by the second figure, and then
 #: rounding has stopped the iteration.

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from .._input.arrays import Array
-from .curvature import NOISE_MARGIN, uneven
 from .inertia import Shift
-from .krylov import dot
-from .model import EPS, FINEST_STEP
+from .linalg.krylov import dot
+from .problem.curvature import NOISE_MARGIN, uneven
+from .problem.model import EPS, FINEST_STEP
+from .problem.task import PUSH, Point, Scales, Task
 from .step import Stepper
-from .task import PUSH, Point, Scales, Task
 
 _LENGTHS = 4.0 ** -np.arange(12)  #: of the probes, relative to the lengths of the variables
 #: Those that cross a plateau. They end where F has risen by this share of itself.

@@ -17,7 +17,7 @@ from pyspona import (
     minimax,
     problems,
 )  # fmt: skip
-from pyspona._interior.factor import Factoriser
+from pyspona._interior.linalg.factor import Factoriser
 
 N = 300
 PAIRS = sparse.diags_array([1.0, 1], offsets=[0, 1], shape=(N - 1, N))

@@ -19,11 +19,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._input.arrays import Array
+from ..._input.arrays import Array
+from ..linalg.augmented import Hessian
+from ..pattern import FEW_ENTRIES, Pattern, colour, have_same_pattern, only, row_of_entries
+from ..sides import Box
 from .model import EPS, FINEST_STEP, Model, balanced_steps, inward
-from .newton import Hessian
-from .pattern import FEW_ENTRIES, Pattern, colour, have_same_pattern, only, row_of_entries
-from .sides import Box
 
 NOISE_MARGIN = 8  #: a change counts above this many times the noise
 _MATCHED = 1e-3  #: the long rows' Hessian stands if a product with it is right to this share

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .._input.arrays import Array
-from .pattern import row_maxima, row_of_entries
-from .sides import Box
+from ..._input.arrays import Array
+from ..pattern import row_maxima, row_of_entries
+from ..sides import Box
 
 _SWEEPS = 8
 #: The caller's units stand unless the Jacobian shows them to be off by more than this factor, for

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._input.arrays import Array
+from ..._input.arrays import Array
 
 Operator = Callable[[Array], Array]
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._input.arrays import Array
+from ..._input.arrays import Array
+from ..sides import Limits, Mask, Sides
 from .model import Model
-from .sides import Limits, Mask, Sides
 
 
 class ViolationModel(Model):

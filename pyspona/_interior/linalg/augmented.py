@@ -24,11 +24,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._input.arrays import Array
+from ..._input.arrays import Array
+from ..pattern import FEW_ENTRIES, only, row_of_entries, scale_rows, with_entries
+from ..sides import Sides
 from .factor import Factoriser, factor_dense
 from .krylov import conjugate_gradients, refine
-from .pattern import FEW_ENTRIES, only, row_of_entries, scale_rows, with_entries
-from .sides import Sides
 
 #: The regularisation: of a variable, relative to its diagonal entry; of a kept side, relative to
 #: 1 / c; and of a variable in long rows, relative to what those would add to its diagonal entry.

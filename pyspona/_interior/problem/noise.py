@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._input.arrays import Array
-from .._problem.differences import estimate_jacobian
+from ..._input.arrays import Array
+from ..._problem.differences import estimate_jacobian
+from ..linalg.krylov import dot
 from .curvature import NOISE_MARGIN
-from .krylov import dot
 from .model import EPS, FINEST_STEP, UserModel
 from .task import Point, Scales, Task
 

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from .._input.arrays import Array
-from .._status import JACOBIAN_NOT_FINITE
+from ..._input.arrays import Array
+from ..._status import JACOBIAN_NOT_FINITE
+from ..linalg.augmented import Slopes
+from ..linalg.factor import Factoriser
+from ..linalg.krylov import dot
+from ..pattern import have_same_pattern
+from ..sides import Box, Limits, Sides
 from .curvature import NOISE_MARGIN, Curvature, uneven
-from .factor import Factoriser
-from .krylov import dot
 from .model import EPS, FINEST, Model, UserModel, inward
-from .newton import Slopes
-from .pattern import have_same_pattern
 from .scaling import column_lengths, typical_size
-from .sides import Box, Limits, Sides
 
 PUSH = 1e-2  #: how far inside a bound or an inequality the start is put, relative to its unit
 FEASIBLE = 1e-9  #: a constraint holds to this, times its unit if that is below one

@@ -15,8 +15,8 @@ from scipy.linalg import lapack
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
-from .._input.arrays import Array
-from .pattern import FEW_ENTRIES, row_maxima, row_of_entries, with_entries
+from ..._input.arrays import Array
+from ..pattern import FEW_ENTRIES, row_maxima, row_of_entries, with_entries
 
 #: A band is used if it holds at most this many times the matrix's own entries.
 _BAND_FILL = 16

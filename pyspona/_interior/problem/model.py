@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._input.arrays import Array
-from .._input.limits import check_size
-from .._problem.function import COMPLEX_STEP, GIVEN
-from .._problem.rows import complex_steps
-from .._problem.statement import Statement
-from .pattern import Pattern, stacked, with_entries
+from ..._input.arrays import Array
+from ..._input.limits import check_size
+from ..._problem.function import COMPLEX_STEP, GIVEN
+from ..._problem.rows import complex_steps
+from ..._problem.statement import Statement
+from ..pattern import Pattern, stacked, with_entries
+from ..sides import Box, Mask
 from .scaling import typical_size
-from .sides import Box, Mask
 
 EPS = float(np.finfo(float).eps)
 #: A function is not taken to vary over less than this share of a variable's size.

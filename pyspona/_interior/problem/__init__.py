@@ -1,0 +1,1 @@
+"""The problem as the method sees it: its rows, their units, their noise and their curvature."""
