@@ -1,4 +1,10 @@
-"""Slacks and multipliers that put a given x near the central path."""
+"""Slacks and multipliers that put a given x near the central path.
+
+For a duality gap d and k inequalities, the level is z = F + d. The slacks are s = e z - g, raised
+where a nonlinear constraint is violated or nearly active. Then u = d / (k s) makes all the products
+s u equal, and the functions' multipliers are scaled so that e'u = 1. The multipliers y of the
+equalities minimise |G'u + A'y|, with the variables in their lengths.
+"""
 
 from typing import Any
 
@@ -11,6 +17,8 @@ from .problem.task import PUSH, Point, Scales, Task
 _OF_VALUE, _OF_SLOPE = 0.1, 1e-3  #: the least first gap, relative to F and to its slope
 _FIRM = 1e4  #: the weight of a violated inequality in the first step, relative to its unit
 _MOST_PULL = 1e3  #: a first multiplier that is larger, in the units of F and its side, is dropped
+#: A step is long at so many first lengths, and multipliers have leapt if they grew by this factor.
+_LONG_STEP, _LEAPT = 1e3, 10
 
 
 def centred(task: Task, x: Array, f: Array, jacobian: Any, gap: float | None = None) -> Point:
@@ -52,3 +60,16 @@ def centred(task: Task, x: Array, f: Array, jacobian: Any, gap: float | None = N
         if abs(y * scales.units[k:]).max() <= _MOST_PULL * max(scales.units[0], gap):
             u[k:] = y
     return Point(x, f, g, top + gap, s, u, jacobian)
+
+
+def mend_multipliers(task: Task, at: Point, trial: Point, units: Array, lengths: Array) -> None:
+    """Newton's change of y includes H dx. Over a long step that is mostly the error of the
+    differenced H, which grows with y in turn. So if y has leapt on the step from `at`, the trial
+    gets the y of least squares instead. `units` are those of the sides, and `lengths` of x."""
+    own = task.sides.equalities
+    if task.curvature.looks_linear or not task.sides.has_equalities:
+        return
+    before, after = (abs(u * units)[own].max() for u in (at.u, trial.u))
+    is_long = abs((trial.x - at.x) / lengths).max() > _LONG_STEP
+    if is_long and after > _LEAPT * before:
+        trial.u[own] = centred(task, trial.x, trial.f, trial.jacobian, trial.gap).u[own]

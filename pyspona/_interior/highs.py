@@ -1,4 +1,14 @@
-"""A problem that looks linear, solved by HiGHS and then verified on the problem's own functions."""
+"""A problem that looks linear, solved by HiGHS and then verified on the problem's own functions.
+
+A problem looks linear if no entry of its Jacobian has been seen to change. With the rows linearised
+at the start x0, it is the linear program
+
+    minimise z   subject to   g(x0) + G dx - e z <= 0,   h(x0) + A dx = 0.
+
+The answer stands if, with the values and the Jacobian taken anew there, it is feasible and
+
+    s'u + |y'h| + |G'u + A'y|'lengths <= max(tol |F|, the rounding of F).
+"""
 
 from typing import Any
 
@@ -7,16 +17,19 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from .._input.arrays import Array
+from .._status import Status
 from .linalg.krylov import dot
 from .pattern import scale_rows
+from .probes import jacobian_holds
 from .problem.task import Point, Scales, Task
 from .progress import Progress
+from .run import Minimum, Run
 from .unbounded import ENDLESS
+from .verdict import has_been_lower
 
 _TOLERANCE = 1e-9  #: HiGHS's, of primal and dual feasibility
-_BALANCED = (
-    1e-9  #: what may be left of an entry of the Lagrangian's gradient, relative to its terms
-)
+#: What may be left of an entry of the Lagrangian's gradient, relative to its terms.
+_BALANCED = 1e-9
 
 
 def is_network(task: Task) -> bool:
@@ -30,7 +43,37 @@ def is_network(task: Task) -> bool:
     return bool(counts.max(initial=0) <= 2 and is_bounded.mean() > 1 / 2)
 
 
-class LinearProgram:
+class Highs:
+    """It is asked at most once in a run."""
+
+    def __init__(self, run: Run) -> None:
+        self._run, self._was_asked = run, False
+
+    def solve(self, at: Point, scales: Scales) -> Minimum | Status | None:
+        """None if the iteration, which has reached `at`, must go on without its help."""
+        run, task = self._run, self._run.task
+        if self._was_asked or not task.curvature.looks_linear:
+            return None
+        self._was_asked = True
+        program = _LinearProgram(task, run.progress)
+        # The errors of a differenced Jacobian could move a vertex far, and its test would not tell.
+        found = None if task.model.is_differenced.any() else program.minimum(run.tol)
+        if found is None:
+            is_feasible = scales.violation(at.g) <= 1
+            is_endless = run.is_main and is_feasible and program.falls_without_end(at)
+            return Status.UNBOUNDED if is_endless else None
+        at, error = found
+        scales = Scales(task, at.x, at.f, at.jacobian)
+        if has_been_lower(run, at, scales, max(error, run.tol * abs(at.z))):
+            return None
+        if not (task.model.is_linear or jacobian_holds(task, at, scales, [], 0.0)):
+            return None
+        # The report of a restoration reads the rows of the latest evaluation.
+        run.end_iteration(at.x, at.f if run.is_main else task.model.values(at.x), scales)
+        return found
+
+
+class _LinearProgram:
     """Its unknowns are the steps of x and z from the start, in their units, so that the origin and
     the caller's units do not meet the absolute tolerances of HiGHS."""
 
@@ -67,8 +110,8 @@ class LinearProgram:
         self._progress.check_time()
         return found if found.status == 0 else None
 
-    def minimum(self, tol: float) -> tuple[Point, float] | None:
-        """A minimum and the error of its value, or None if none is found and verified."""
+    def minimum(self, tol: float) -> Minimum | None:
+        """None if no minimum is found and verified."""
         task, sides, scales, box = self._task, self._task.sides, self._scales, self._box
         found = self._solve(self._room, box, -np.inf)
         if found is None:
@@ -103,7 +146,7 @@ class LinearProgram:
         return sides.top(g) < -fall and scales.violation(g) <= 1
 
 
-def _verified(task: Task, x: Array, u: Array, tol: float) -> tuple[Point, float] | None:
+def _verified(task: Task, x: Array, u: Array, tol: float) -> Minimum | None:
     """The conditions of optimality, with the values and the Jacobian taken anew at x."""
     sides, k = task.sides, task.sides.inequalities.stop
     f = task.model.values(x)
@@ -124,5 +167,5 @@ def _verified(task: Task, x: Array, u: Array, tol: float) -> tuple[Point, float]
     threshold = max(tol * abs(top), scales.rounding_of_value(at))
     is_optimal = error <= threshold and abs(gradient[-1] + 1) <= _BALANCED
     if task.curvature.looks_linear and is_optimal and scales.violation(g) <= 1:
-        return at, error
+        return Minimum(at, error)
     return None

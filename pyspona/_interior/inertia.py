@@ -13,7 +13,9 @@ from .linalg.krylov import NegativeCurvature, dot
 from .problem.task import Point, Scales, Task
 from .step import Stepper
 
-_LEAST, _FIRST, _MOST, _GROWTH = 1e-10, 1e-4, 1e20, 6
+#: The least shift that is not zero, the first that is tried after zero, and the largest.
+_LEAST, _FIRST, _MOST = 1e-10, 1e-4, 1e20
+_GROWTH = 6  #: of the shift, at a time
 _MORE_REGULAR, _MOST_REGULAR = 100, 1e8  #: factors of the usual regularisation
 _SHORT_STEP = 0.1  #: as a share of the longest step that the bounds allow
 

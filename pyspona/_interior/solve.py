@@ -10,16 +10,18 @@ from .._results import MinimaxResult, active_functions
 from .._status import MESSAGES, VALUES_NOT_FINITE, Status
 from .centre import centred
 from .linalg.krylov import dot
-from .method import TOLERANCE, InteriorPoint
+from .method import interior_point
 from .problem.model import EPS, LinearModel, Model, OutOfCalls, UserModel
 from .problem.noise import update_noise
 from .problem.task import Scales, Task, pushed_inside
 from .problem.violation import ViolationModel
 from .progress import Ended, Progress
+from .run import TOLERANCE, Run
 from .sides import Limits, Sides
 from .start import Start, start_within
 
 _MOST_LINEAR_ITERATIONS = 500
+_TINY = EPS**4  #: keeps the relative error defined where F and its error are both zero
 
 
 def interior_start(region: Region, x0: Array, deadline: float) -> Start | Status:
@@ -43,12 +45,13 @@ def _least_violation(region: Region, x0: Array, progress: Progress) -> Start | S
     limits = Limits(np.zeros(1, bool), region.lower[:k], region.upper[:k], region.bounds, 0)
     task = Task(model, limits, x, model.values(x), None)
     units = Scales(task, x, task.first_values, task.first_jacobian).units
-    elastic = ViolationModel(model, limits, units)
-    method = InteriorPoint(task.with_model(elastic, elastic.limits, x), TOLERANCE, progress, goal=0)
-    status, x = method.run(), method.at.x
+    violations = ViolationModel(model, limits, units)
+    elastic = task.with_model(violations, violations.limits, x)
+    ending = interior_point(Run(elastic, TOLERANCE, progress, goal=0))
+    x = ending.at.x
     f = model.values(x)
     violation = Scales(task, x, f, task.first_jacobian).violation(task.sides.values(f, x))
-    if method.proves_infeasible(status, violation):
+    if ending.proves_infeasible(elastic.sides.top(ending.at.g), violation):
         return Status.INFEASIBLE
     on_boundary = Start(x, x, region.lower, region.upper) if violation <= 1 else Status.STALLED
     return start_within(region, x, progress) or on_boundary
@@ -122,8 +125,8 @@ def _minimise(
     progress.record(start.x, f, sides.top(sides.values(f, start.x)), np.inf)
     try:
         with np.errstate(all="ignore"):  # values that are not finite are tested for
-            method = InteriorPoint(_task(model, limits, start, f), tol, progress)
-            status = method.run()
+            ending = interior_point(Run(_task(model, limits, start, f), tol, progress))
+        status = ending.status
     except OutOfCalls:
         status = Status.EVALUATION_LIMIT
     except OutOfTime:
@@ -133,11 +136,11 @@ def _minimise(
     if status is not Status.CONVERGED:
         assert progress.best is not None
         return progress.best._replace(nit=progress.nit, code=status)
-    at = method.at
+    at = ending.at
     of_rows, of_bounds = sides.by_rows(at.u)
     of_bounds = np.where(sides.is_free, of_bounds, -(of_rows @ at.jacobian))
     value = sides.top(at.g)
-    optimality = method.error / max(abs(value), method.error, EPS**4)
+    optimality = ending.error / max(abs(value), ending.error, _TINY)
     noise = dot(abs(of_rows), model.noise)
     return State(
         at.x, at.f, np.r_[of_rows, of_bounds], value, optimality, noise, progress.nit, status

@@ -24,10 +24,11 @@ from .step import TO_BOUNDARY, room
 
 _MOST_STEPS = 60
 _MET = 1e-2 * FEASIBLE  #: a residual, relative to its unit if that is below one
-_ROUNDINGS = 8
+_ROUNDINGS = 8  #: of a side's terms, which its residual may keep too
 _VANISHED = 1e-6  #: a slack, relative to its first value
 _HOPELESS = 1e-8  #: a step that is too short to be worth another, as a share of Newton's
-_MORE_REGULAR = 100
+#: If the factors fail, the regularisation grows by this factor, in at most so many attempts.
+_MORE_REGULAR, _MOST_ATTEMPTS = 100, 4
 
 
 class Start(NamedTuple):
@@ -77,7 +78,7 @@ class _Polyhedron:
         system = NewtonSystem(
             self._slopes, Hessian(), d, self._units**-2.0, self._factoriser, False
         )
-        for power in range(4):
+        for power in range(_MOST_ATTEMPTS):
             if system.factor(1.0, self._lengths**-2.0, _MORE_REGULAR**power) == 0:
                 return system
         return None

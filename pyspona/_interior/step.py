@@ -1,4 +1,19 @@
-"""Newton's steps from one point: the affine step, and Mehrotra's and Gondzio's corrections."""
+"""Newton's steps from one point: the affine step, and Mehrotra's and Gondzio's corrections.
+
+Let r = g - e z + s be the residuals of the sides, w = (dx, dz), and G w the change of g - e z.
+The step towards r = 0 and s u = t has
+
+    G w + ds = -r,        u ds + s du = t - s u.
+
+Eliminating ds leaves the equations of linalg/augmented.py, with D = u / s and q = r + t / u - s.
+
+The affine step has t = 0. It gives the error of F, as the sum of three terms:
+
+    the gap s'u,    the infeasibility |u|'|r|,    the decrement |(gradient of the Lagrangian)'w|.
+
+The step that is taken has t = mu - ds du, with ds and du from the affine step (Mehrotra). If a few
+products s u then cut it short, t is corrected so as to bring them closer to mu (Gondzio).
+"""
 
 from dataclasses import dataclass
 
@@ -9,6 +24,7 @@ from .linalg.augmented import NewtonSystem
 from .linalg.krylov import dot
 from .problem.task import Point, Scales
 
+LEAST_GAP = 0.1  #: the gap is not aimed below this share of the error that is to be reached
 TO_BOUNDARY = 0.995  #: the share of the way that a slack or a multiplier may go towards zero
 #: Gondzio's correctors aim this much further, and bring the products s u within this factor of mu.
 _CORRECTORS, _FURTHER, _CENTRAL = 2, 0.3, 10

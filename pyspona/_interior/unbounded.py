@@ -1,4 +1,14 @@
-"""When F is taken to have no minimum. The figures are those of the dense method."""
+"""When F is taken to have no minimum.
+
+The fall of F and the distance that x has gone are measured from the start, without units:
+
+    fall = (F0 - F) / (|F0| + the slope of F at x0),        gone = max |x - x0| / lengths.
+
+Both must be huge, and the way must continue as a ray that no bound or linear constraint stops.
+The dense methods use the same figures.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +20,7 @@ from .problem.task import Point, Scales, Task
 
 #: F has fallen by this many times its first size and slope; or by the second figure, and then
 #: rounding has stopped the iteration.
-ENDLESS, ENDLESS_IF_STUCK = 1e20, 1e12
+ENDLESS, _ENDLESS_IF_STUCK = 1e20, 1e12
 _RUNAWAY = 1e40  #: or F has fallen at all, and x has gone this many times its first lengths
 #: A large fall alone proves nothing, as -exp(x) on (0, 60) shows. So x must have gone the first of
 #: these times its lengths, and the second times as far as any constraint was from the start.
@@ -21,8 +31,20 @@ _PARALLEL = 1e-6  #: the change of a linear row along a ray that never meets it,
 _SWAMPED = 1e-3  #: the relative change of a row's gradient over a few roundings of x
 
 
-def has_run_away(task: Task, first: Scales, at: Point, endless: float) -> bool:
+class Fall(NamedTuple):
+    is_deep: bool  #: enough to call the problem unbounded if the iteration then stalls
+    is_endless: bool  #: enough to call it so at once, at a feasible point
+    is_lost: bool  #: deep, and so far out that rounding keeps x from being feasible
+
+
+def measure_fall(task: Task, first: Scales, at: Point) -> Fall:
     """`first` holds the scales of the start."""
+    is_deep = _has_run_away(task, first, at, _ENDLESS_IF_STUCK)
+    is_lost = is_deep and _is_swamped(task, at)
+    return Fall(is_deep, is_lost or (is_deep and _has_run_away(task, first, at, ENDLESS)), is_lost)
+
+
+def _has_run_away(task: Task, first: Scales, at: Point, endless: float) -> bool:
     sides, g, way = task.sides, task.first_sides, at.x - task.start
     fall = (sides.top(g) - sides.top(at.g)) / (abs(sides.top(g)) + first.units[0])
     gone = abs(way / first.lengths).max()
@@ -36,7 +58,7 @@ def has_run_away(task: Task, first: Scales, at: Point, endless: float) -> bool:
     return bool(is_far or overflows) and _is_open(task, first, at, way)
 
 
-def is_swamped(task: Task, at: Point) -> bool:
+def _is_swamped(task: Task, at: Point) -> bool:
     """Whether some constraint bends within a few roundings of x. Then rounding has stopped the
     iteration, for Newton's method cannot follow that constraint any further out."""
     model, sides = task.model, task.sides

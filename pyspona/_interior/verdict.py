@@ -1,45 +1,131 @@
-"""The evaluations that test a point before it is called a minimum, and its last polish."""
+"""The test of a point at which Newton's model sees no further fall of F.
+
+A stationary point of the model need not be a minimum of the problem. These checks follow in turn,
+and the first that fails sends the iteration on.
+
+1. The noise must be what it was thought to be.
+2. No probe (probes.py) may lower F by more than the margin, 2 max(threshold, error).
+3. The Hessian must need no large shift. Otherwise the point is taken for a saddle.
+4. The rows must change as the Jacobian says. Otherwise the solve has STALLED.
+5. The gradient of the Lagrangian after the affine step, G'(u + du) + H dx, must vanish.
+6. No earlier feasible point may be clearly lower.
+
+The point is then polished: its variables are put on their active bounds, and the multipliers of the
+inactive sides are set to zero.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
 from .._input.arrays import Array
+from .._status import Status
 from .inertia import Shift
 from .linalg.krylov import dot
-from .problem.curvature import NOISE_MARGIN, uneven
-from .problem.model import EPS, FINEST_STEP
+from .probes import jacobian_holds, lower_point, off_plateau, softest_direction
+from .problem.curvature import NOISE_MARGIN
+from .problem.model import EPS
 from .problem.task import PUSH, Point, Scales, Task
-from .step import Stepper
+from .run import Event, Minimum, Restart, Run
+from .step import LEAST_GAP, Stepper
+from .stopping import ACCEPTABLE, NOISY, VANISHED
 
-_LENGTHS = 4.0 ** -np.arange(12)  #: of the probes, relative to the lengths of the variables
-#: Those that cross a plateau. They end where F has risen by this share of itself.
-_STRIDES, _RISEN = 2.0 ** np.arange(-6, 31), 1e-2
-#: At a saddle the shift may be six times the negative curvature, so more iterations are needed.
-_INVERSE_ITERATIONS, _AT_SADDLE = 4, 20
-_HIDDEN = 1e-5  #: the fall that `is_balanced` lets pass, relative to F
-_SLOPE_STEP, _SHORTENINGS, _SHORTER = 1e-4, 4, 30  #: the steps that test the Jacobian
-_WRONG_SLOPE = 1e-2  #: relative to the change of the rows
-_FAR_STEP = 0.05  #: over which functions with no slope at all must not fall, as a staircase would
-_WRONG_SIGN = 1e-6  #: the pull of negative multipliers, relative to that of all
+_SADDLE_STEP = 0.05  #: a step off a saddle, relative to the lengths of the variables
+_MOST_RETURNS = 3  #: to a saddle, or to a point that is no lower
+_HIDDEN = 1e-5  #: the fall that check 5 lets pass, relative to F
+_MOST_POLISHES = 3  #: further steps that are taken only so that the polish may succeed
 #: A bound is active if the affine step leaves less than such a share of its slack. A bound whose
 #: multiplier tends to zero keeps a half, so the first share includes it and the second does not.
 _ACTIVE = 0.75, 0.1
 _NEARLY_WHOLE = 1 - 1e-4  #: the share of the affine step that the polish takes
 
 
-def signs_are_right(stepper: Stepper, threshold: float) -> bool:
-    """Whether the multipliers that balance the gradient exactly, u + du, are not negative.
+class Verdict:
+    """It remembers how the earlier tests of this run went."""
 
-    With a small gap the step is short even if some side ought to be released, so the decrement
-    does not show this.
-    """
-    at, k, units = stepper.at, len(stepper.at.s), stepper.scales.units
-    wrong = dot(np.maximum(-(at.u + stepper.affine.du)[:k], 0), units[:k])
-    return wrong <= max(threshold, _WRONG_SIGN * units[0])
+    def __init__(self, run: Run, shift: Shift) -> None:
+        self._run, self._shift = run, shift
+        self._saddle = np.inf  #: F at the last saddle
+        self._returns = 0  #: in a row, to a saddle that is no lower than the last
+        self._doubts = 0  #: failures of check 5 that no pass has yet made up for
+        self._polishes = 0
+
+    @staticmethod
+    def margin(stepper: Stepper, threshold: float) -> float:
+        """The least fall of F that refutes the point."""
+        return 2 * max(threshold, stepper.error)
+
+    def probe(self, stepper: Stepper, threshold: float) -> Event | None:
+        """Checks 1 to 4, which evaluate the rows. None if the point passes them."""
+        run, task, shift = self._run, self._run.task, self._shift
+        at, scales, margin = stepper.at, stepper.scales, self.margin(stepper, threshold)
+        # Noise that was measured elsewhere may excuse too much here, or spoil the differences.
+        if (task.model.noise.any() or task.model.is_differenced.any()) and run.remeasure_noise(at):
+            return Restart(at.x, margin)
+        if task.model.is_linear:
+            return None
+        soft = softest_direction(stepper, shift) * task.sides.is_free
+        ways = [soft, -soft, stepper.affine.w[:-1]]
+        lower = None if run.is_main else off_plateau(task, stepper, shift, ways, margin)
+        if lower := lower or lower_point(task, at, scales, ways, margin):
+            x, fall = lower
+            return Restart(_jostled(task, x) if shift.is_large else x, LEAST_GAP * fall)
+        if shift.is_large:
+            return self._leave_saddle(stepper, soft, margin)
+        if not jacobian_holds(task, at, scales, [soft], threshold):
+            return Restart(at.x) if run.remeasure_noise(at) else Status.STALLED
+        return None
+
+    def _leave_saddle(self, stepper: Stepper, soft: Array, margin: float) -> Event:
+        """The way down may be curved, so that no probe finds it. Step off, and iterate again."""
+        task, at = self._run.task, stepper.at
+        value = task.sides.top(at.g)
+        self._returns = self._returns + 1 if value >= self._saddle - margin else 0
+        if self._returns >= _MOST_RETURNS:
+            # An F that has vanished, and that every step off leads back to, is a minimum even if it
+            # has no second derivative there, as at the tip of a cone.
+            has_vanished = abs(value) < NOISY * VANISHED * abs(task.sides.top(task.first_sides))
+            return Minimum(at, stepper.error) if has_vanished else Status.STALLED
+        self._saddle = value
+        away = (task.moved(at.x, _SADDLE_STEP * (-1) ** self._returns * soft) - at.x) / 2
+        gap = max(LEAST_GAP * self._shift.fall_along(away), margin)
+        return Restart(_jostled(task, at.x + away), gap)
+
+    def doubts_balance(self, stepper: Stepper, threshold: float) -> bool:
+        """Check 5. Where rounding decides it, it will pass sooner or later. So it must pass as
+        often as it has failed."""
+        is_balanced = _is_balanced(stepper, threshold)
+        self._doubts = max(self._doubts - 1, 0) if is_balanced else self._doubts + 1
+        return self._doubts > 0
+
+    def polish(self, stepper: Stepper, threshold: float) -> Minimum | None:
+        """None if the active bounds are not yet clear, and another step should be taken first."""
+        found, is_on_bounds = _on_active_bounds(self._run.task, stepper, threshold)
+        may_go_on = self._polishes < _MOST_POLISHES and self._run.progress.iterations_left > 0
+        if may_go_on and not is_on_bounds:
+            self._polishes += 1
+            return None
+        return Minimum(found, stepper.error)
 
 
-def is_balanced(stepper: Stepper, threshold: float) -> bool:
+def has_been_lower(run: Run, at: Point, scales: Scales, error: float) -> bool:
+    """Check 6: whether an earlier feasible point had an F that is lower than this error, rounding
+    and the tolerances of the constraints can explain."""
+    best, sides = run.progress.best, run.task.sides
+    if not (run.is_main and best and run.progress.has_been_feasible):
+        return False
+    worth = (abs(at.u) * scales.tolerance)[sides.of_functions.stop :].sum()
+    explained = ACCEPTABLE * max(error, scales.rounding_of_value(at)) + worth
+    return bool(best.value < sides.top(at.g) - explained)
+
+
+def _jostled(task: Task, x: Array) -> Array:
+    """With every variable moved a little. A symmetric start often holds many variables on saddles
+    of their own, which would otherwise be met and left one at a time."""
+    return (x + task.nearby(x, PUSH)) / 2
+
+
+def _is_balanced(stepper: Stepper, threshold: float) -> bool:
     """Whether G'(u + du) + H dx vanishes, as it would after an exact Newton step.
 
     The shift, the regularisation and rounding all shorten the step along a nearly level valley, and
@@ -54,125 +140,7 @@ def is_balanced(stepper: Stepper, threshold: float) -> bool:
     return hidden <= max(_HIDDEN * abs(stepper.at.z), threshold)
 
 
-def softest_direction(stepper: Stepper, shift: Shift) -> Array:
-    """Of least curvature in the metric, by inverse iteration. At a saddle it leads down. It keeps
-    the active sides level, and moves no variable by more than its length."""
-    metric, lengths = shift.metric, stepper.scales.lengths
-    if shift.downhill is not None:
-        return np.asarray(shift.downhill / abs(shift.downhill / lengths).max())
-    direction = uneven(len(metric), 2) / np.sqrt(metric)
-    for _ in range(_AT_SADDLE if shift.is_large else _INVERSE_ITERATIONS):
-        direction = stepper.system.response(metric * direction)
-        direction /= abs(direction / lengths).max() or 1
-    return direction
-
-
-def lower_point(
-    task: Task, at: Point, scales: Scales, directions: list[Array], fall: float
-) -> tuple[Array, float] | None:
-    """A point along one of the directions where F is lower by more than `fall`, and by how much.
-    Each violation is charged at twice its multiplier, or refused if that is next to nothing. Those
-    prices hold only nearby, so an infeasible point counts only if no rise lies on the way to it."""
-    sides = task.sides
-    prices = 2 * abs(at.u) + _WRONG_SLOPE * scales.units[0] / scales.units
-
-    def merit(g: Array) -> float:
-        return sides.top(g) + dot(prices, sides.violations(g))
-
-    here = merit(at.g)
-    for direction in directions:
-        longest = abs(direction / scales.lengths).max()
-        infeasible = None
-        for length in _LENGTHS if longest > 0 else ():
-            x = at.x + (1 - PUSH) * (task.moved(at.x, length / longest * direction) - at.x)
-            f = task.model.values(x)
-            g = sides.values(f, x)
-            gain = here - merit(g) if np.isfinite(f).all() else -np.inf
-            if gain > fall and scales.violation(g) <= 1:
-                return x, gain
-            if gain < -fall:
-                infeasible = None
-            elif gain > fall:
-                infeasible = infeasible or (x, gain)
-        if infeasible:
-            return infeasible
-    return None
-
-
-def off_plateau(
-    task: Task, stepper: Stepper, shift: Shift, directions: list[Array], fall: float
-) -> tuple[Array, float] | None:
-    """As `lower_point`, for a largest violation, which may be level without being least.
-
-    A term such as (x / 300)^4 has next to no slope or curvature near zero, so the lengths say
-    nothing of how far away its fall begins. Each direction is followed in doubling strides until F
-    rises. Where many variables are flat, each must move the right way before the largest row falls.
-    So two directions are added: down the slopes of a point nearby, and on from the start. Both are
-    also tried as forces, whose responses keep the active sides level.
-    """
-    at, sides, lengths = stepper.at, task.sides, stepper.scales.lengths
-    slopes = sides.by_rows(at.u)[0] @ task.model.jacobian(task.nearby(at.x, PUSH), False)
-    added = [-np.sign(np.nan_to_num(slopes)) * lengths, at.x - task.start]
-    added += [stepper.system.response(shift.metric * way) for way in added]
-    here, found = sides.top(at.g), None
-    for direction in directions + added:
-        way = direction * sides.is_free
-        longest = abs(way / lengths).max()
-        for stride in _STRIDES if longest > 0 else ():
-            x = at.x + (1 - PUSH) * (task.moved(at.x, stride / longest * way) - at.x)
-            f = task.model.values(x)
-            g = sides.values(f, x)
-            gain = here - sides.top(g)
-            if not (np.isfinite(f).all() and gain > -_RISEN * abs(here)):
-                break
-            scales = Scales(task, x, f, at.jacobian)
-            if scales.violation(g) > 1:
-                break
-            if gain > fall + NOISE_MARGIN * dot(abs(at.u), scales.rounding):
-                found, fall = (x, gain), gain
-    return found
-
-
-def jacobian_holds(
-    task: Task, at: Point, scales: Scales, soft: list[Array], threshold: float
-) -> bool:
-    """Whether the rows change over a short step as the Jacobian says. They do not if it is wrong,
-    or if the values have too few digits. A differenced one is also tested along `soft`, since
-    those are the directions that its errors would swamp first."""
-    model, m = task.model, len(task.limits.absolute)
-    weights = abs(task.sides.by_rows(at.u)[0])
-    weights[len(weights) - task.limits.linear :] = 0
-    if not model.is_differenced.any():
-        return _slopes_are_right(task, at, scales, weights, task.nearby(at.x, _SLOPE_STEP) - at.x)
-    if not (at.jacobian[:m].count_nonzero() or model.noise.any()):
-        step = task.nearby(at.x, _FAR_STEP) - at.x
-        ends = [task.moved(at.x, step), task.moved(at.x, -step)]
-        return all((model.values(end) >= at.f - threshold)[:m].all() for end in ends)
-    share = max(_SLOPE_STEP, 10 * (model.difference_steps(at.x) / scales.lengths).max())
-    ends = [task.nearby(at.x, share), *(task.moved(at.x, share * way) for way in soft)]
-    return all(_slopes_are_right(task, at, scales, weights, end - at.x) for end in ends)
-
-
-def _slopes_are_right(task: Task, at: Point, scales: Scales, weights: Array, step: Array) -> bool:
-    for _ in range(_SHORTENINGS):
-        half = (at.x + step / 2) - at.x
-        near, far = (
-            task.model.values(np.clip(at.x + k * half, *task.bounds)) - at.f for k in (1, 2)
-        )
-        if np.isfinite(near + far).all():
-            bend, change = dot(weights, abs(far - 2 * near)), dot(weights, abs(far))
-            wrong = dot(weights, abs(2 * near - far / 2 - at.jacobian @ half))
-            if wrong <= _WRONG_SLOPE * change + NOISE_MARGIN * dot(weights, scales.errors):
-                return True
-            if bend <= _WRONG_SLOPE * change:  # so the error is not that of too long a step
-                return False
-        step = step / _SHORTER
-        if (abs(step) < FINEST_STEP * abs(at.x)).all():
-            break
-    return False
-
-
-def polished(task: Task, stepper: Stepper, threshold: float) -> tuple[Point, bool]:
+def _on_active_bounds(task: Task, stepper: Stepper, threshold: float) -> tuple[Point, bool]:
     """The point with its variables on their active bounds and no multipliers for inactive sides,
     and whether that could be done without raising F or violating a constraint."""
     at, step, sides, k = stepper.at, stepper.affine, task.sides, len(stepper.at.s)

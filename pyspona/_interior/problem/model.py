@@ -1,4 +1,12 @@
-"""The functions, nonlinear constraints and linear constraints as rows with a sparse Jacobian."""
+"""The functions, nonlinear constraints and linear constraints as rows with a sparse Jacobian.
+
+A Jacobian that the caller does not give is differenced by colours: variables that share no row have
+one colour (pattern.py), and are moved together. Each entry is the slope of the parabola
+
+    f(t) - f(0) = slope t + bend t^2
+
+through two such points, so a Jacobian costs two calls for each colour, and one more.
+"""
 
 from functools import partial
 from itertools import pairwise

@@ -1,4 +1,9 @@
-"""The noise in the rows, by the dense method's estimate along one line within the region."""
+"""The noise in the rows, and whether a new measurement of it matters.
+
+The noise of a row is what a polynomial of low degree leaves of its values along a short line, after
+Moré and Wild (2011). `estimate_jacobian` finds it, for the rows as functions of the distance along
+that line. What it means for F is the sum of |u_i| (noise_i + rounding_i) over the rows.
+"""
 
 import numpy as np
 

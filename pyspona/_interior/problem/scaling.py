@@ -1,4 +1,9 @@
-"""A length for each variable. The unit of a row is its change over those lengths."""
+"""A length for each variable. The unit of a row is its change over those lengths.
+
+Ruiz's equilibration divides each row and each column of |J| by the root of its largest entry, and
+repeats. The largest entries all tend to one. The lengths are the columns' accumulated factors,
+scaled to a median of one.
+"""
 
 from typing import Any
 

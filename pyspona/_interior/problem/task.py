@@ -1,4 +1,12 @@
-"""A problem as the method holds it, its points, and the measures that are taken at a point."""
+"""A problem as the method holds it, its points, and the measures that are taken at a point.
+
+Every test of the method is made in units, so that it does not depend on how the caller has scaled
+the rows or the variables. With the Jacobian J and the lengths L of scaling.py, row i has
+
+    the unit       |J_i| L, where the functions all share the largest of theirs,
+    the rounding   EPS (|f_i| + |J_i| |x|) + its noise,
+    the tolerance  max(FEASIBLE min(unit, 1), a few roundings), if it is a constraint.
+"""
 
 from dataclasses import dataclass
 from typing import Any

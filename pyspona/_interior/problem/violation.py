@@ -1,4 +1,10 @@
-"""The elastic form: the largest violation of some constraints, as a minimax problem of its own."""
+"""The elastic form: the largest violation of some constraints, as a minimax problem of its own.
+
+    minimise   max( g_j(x) / unit_j,  |h_j(x)| / unit_j ),
+
+over the nonlinear inequalities g <= 0 and equalities h = 0, within the bounds and the linear
+constraints. Its value is at most zero exactly where the original problem is feasible.
+"""
 
 from typing import Any
 
