@@ -49,6 +49,11 @@ class Progress:
         (violation, value), now = earlier, self.standing
         return now[0] < LOWER_VIOLATION * violation if violation else now[1] < value - margin
 
+    def best_state(self, status: Status) -> State:
+        """What a solve reports that ends with this failure."""
+        assert self.best is not None
+        return self.best._replace(nit=self.nit, code=status)
+
     def check_time(self) -> None:
         if self.seconds_left < 0:
             raise OutOfTime

@@ -7,11 +7,11 @@ from .._input.arrays import Array
 from .._input.constraints import Region
 from .._problem.statement import OutOfTime, State, Statement
 from .._results import MinimaxResult, active_functions
-from .._status import MESSAGES, VALUES_NOT_FINITE, Status
+from .._status import MESSAGES, VALUES_NOT_FINITE, Halt, Status
 from .centre import centred
 from .linalg.krylov import dot
 from .method import interior_point
-from .problem.model import EPS, LinearModel, Model, OutOfCalls, UserModel
+from .problem.model import EPS, LinearModel, Model, UserModel
 from .problem.noise import update_noise
 from .problem.task import Scales, Task, pushed_inside
 from .problem.violation import ViolationModel
@@ -78,7 +78,11 @@ def run_interior(problem: Statement, start: Start) -> MinimaxResult:
         notify if problem.is_observed else None,
     )
     tol = settings.control("tol", TOLERANCE)
-    state = _minimise(model, limits, start, model.with_linear(x, f), tol, progress)
+    try:
+        state = _minimise(model, limits, start, model.with_linear(x, f), tol, progress)
+    except Halt as halt:
+        problem.halt = halt
+        state = progress.best_state(halt.status)
     return problem.result(state._replace(rows=state.rows[: len(f)]))
 
 
@@ -99,7 +103,10 @@ def solve_sparse_rows(
         bounds = start.lower[k:], start.upper[k:]
         limits = Limits(np.ones(m, bool), start.lower[:k], start.upper[:k], bounds, k)
         progress = Progress(maxiter if maxiter >= 0 else _MOST_LINEAR_ITERATIONS, deadline)
-        state = _minimise(model, limits, start, model.values(start.x), TOLERANCE, progress)
+        try:
+            state = _minimise(model, limits, start, model.values(start.x), TOLERANCE, progress)
+        except Halt as halt:
+            state = progress.best_state(halt.status)
     status, values, u = Status(state.code), state.rows[:m], state.multipliers
     active = active_functions(abs(values), state.value, u[:m], status is Status.CONVERGED)
     return MinimaxResult(
@@ -121,21 +128,16 @@ def _task(model: Model, limits: Limits, start: Start, f: Array) -> Task:
 def _minimise(
     model: Model, limits: Limits, start: Start, f: Array, tol: float, progress: Progress
 ) -> State:
+    """It raises `Halt` if an evaluation asks to stop, or the calls or the time run out."""
     sides = Sides(limits)
     progress.record(start.x, f, sides.top(sides.values(f, start.x)), np.inf)
     try:
         with np.errstate(all="ignore"):  # values that are not finite are tested for
             ending = interior_point(Run(_task(model, limits, start, f), tol, progress))
-        status = ending.status
-    except OutOfCalls:
-        status = Status.EVALUATION_LIMIT
-    except OutOfTime:
-        status = Status.TIME_LIMIT
     except Ended as ended:
-        status = ended.args[0]
-    if status is not Status.CONVERGED:
-        assert progress.best is not None
-        return progress.best._replace(nit=progress.nit, code=status)
+        return progress.best_state(ended.args[0])
+    if ending.status is not Status.CONVERGED:
+        return progress.best_state(ending.status)
     at = ending.at
     of_rows, of_bounds = sides.by_rows(at.u)
     of_bounds = np.where(sides.is_free, of_bounds, -(of_rows @ at.jacobian))
@@ -143,5 +145,5 @@ def _minimise(
     optimality = ending.error / max(abs(value), ending.error, _TINY)
     noise = dot(abs(of_rows), model.noise)
     return State(
-        at.x, at.f, np.r_[of_rows, of_bounds], value, optimality, noise, progress.nit, status
+        at.x, at.f, np.r_[of_rows, of_bounds], value, optimality, noise, progress.nit, ending.status
     )

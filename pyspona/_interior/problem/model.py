@@ -20,6 +20,7 @@ from ..._input.limits import check_size
 from ..._problem.function import COMPLEX_STEP, GIVEN
 from ..._problem.rows import complex_steps
 from ..._problem.statement import Statement
+from ..._status import Halt, Status
 from ..pattern import Pattern, stacked, with_entries
 from ..sides import Box, Mask
 from .scaling import typical_size
@@ -34,8 +35,10 @@ _WILD, _WILD_NOISE = 1e-3, 100
 _SHORTER, _MOST_SHORTENINGS, _SHORTEST = 30, 4, 1e3 * EPS  #: the last is relative to x
 
 
-class OutOfCalls(Exception):
+class OutOfCalls(Halt):
     """maxfev would be passed."""
+
+    status = Status.EVALUATION_LIMIT
 
 
 class Model:
