@@ -12,8 +12,8 @@ from .._input.limits import check_problem
 from .._problem.compiled import Compiled, asked_to_stop
 from .._problem.function import COMPLEX_STEP, GIVEN
 from .._problem.options import DRIVERS, PUBLISHED
+from .._problem.plan import DENSE, LIMITED, has_few_rows
 from .._problem.statement import State, Statement
-from .._problem.wide import has_few_rows, is_wide, warn_of_differences
 from .._results import MinimaxResult
 from .._status import Halt, Status, read_timed_status
 from .detail import read_detail
@@ -23,18 +23,19 @@ _NOTHING = np.empty(0)
 _VERDICTS = Status.CONVERGED, Status.INFEASIBLE, Status.UNBOUNDED, Status.STALLED, Status.STOPPED
 
 
-def feasible_start(problem: Statement) -> tuple[Array, Status]:
+def feasible_start(problem: Statement, x0: Array) -> tuple[Array, Status]:
+    """The projection of x0 on the bounds and linear constraints."""
     region = problem.region
-    n, rows = len(problem.x0), region.A.shape[0]
+    n, rows = len(x0), region.A.shape[0]
     check_problem(n, rows, is_square=rows > 0 and not has_few_rows(n, rows))
     region.A = real_array(region.A, "A of the constraints")
     seconds = problem.deadline - time.monotonic()
-    x, code = drivers.project(problem.x0, region.A.T, region.lower, region.upper, seconds)
+    x, code = drivers.project(x0, region.A.T, region.lower, region.upper, seconds)
     return x, read_timed_status(code)
 
 
-def run_dense(problem: Statement, x: Array, may_limit: bool = True) -> MinimaxResult:
-    run = Run(problem, x, may_limit)
+def run_dense(problem: Statement, x: Array, f: Array, method: str) -> MinimaxResult:
+    run = Run(problem, x, f, method)
     try:
         while run.request:
             run.hurry()
@@ -46,21 +47,15 @@ def run_dense(problem: Statement, x: Array, may_limit: bool = True) -> MinimaxRe
 
 
 class Run:
-    """One run of a Fortran driver from a feasible x. It starts by evaluating there.
-    Unless `may_limit`, "auto" means the dense driver whatever the size."""
+    """One run of a Fortran driver from a feasible x, where the rows have just been evaluated as f.
+    `method` is one of a plan."""
 
-    def __init__(self, problem: Statement, x: Array, may_limit: bool = True) -> None:
+    def __init__(self, problem: Statement, x: Array, f: Array, method: str) -> None:
         self._problem, self._n = problem, len(x)
         region, settings, objective = problem.region, problem.settings, problem.objective
-        f = problem.take_first_values(x)
         self._rows = len(f)
         schemes = problem.rows.schemes()
-        method, shape = settings.method, (self._n, len(f) + len(region.A))
-        if may_limit:
-            warn_of_differences(*shape, problem.rows.parts)
-            if method == "auto" and is_wide(*shape, problem.rows.parts):
-                method = "limited"
-        is_limited = method == "limited"
+        shape, is_limited = (self._n, len(f) + len(region.A)), method == LIMITED
         check_problem(*shape, 8 if len(schemes) or is_limited else 2, is_square=not is_limited)
         is_alone = len(problem.rows.parts) == 1 and objective.scheme != COMPLEX_STEP
         source = objective if is_alone else problem.rows
@@ -70,8 +65,9 @@ class Run:
         self._pause = problem.is_observed
         self._ended_late = False
         self._handle = drivers.create(
-            DRIVERS[method], x, problem.absolute.view(np.int8), region.A.T, region.lower,
-            region.upper, problem.floor, problem.ceiling, settings.controls, schemes,
+            DRIVERS["auto" if method == DENSE else method], x, problem.absolute.view(np.int8),
+            region.A.T, region.lower, region.upper, problem.floor, problem.ceiling,
+            settings.controls_with(problem.iterations_left), schemes,
             settings.relative_steps(problem.x_shape, self._n), problem.noise, objective.moduli,
             problem.deadline - time.monotonic(),
         )  # fmt: skip

@@ -20,10 +20,10 @@ from .._input.arrays import (
 )
 from .._input.constraints import Region, read_linear_region
 from .._input.limits import check_problem
-from .._input.sparse import FITS_DENSE, is_large_and_sparse, is_sparse, scaled_rows, sparse_matrix
+from .._input.sparse import is_sparse, scaled_rows, sparse_matrix
+from .._problem.plan import DENSE, INTERIOR, Outline, Plan, plan
 from .._qp.minimax import linear_minimax_result
 from .._results import MinimaxResult
-from .._status import Status
 from .complex_fit import solve_complex
 from .points import missing, read_weights, select, with_all_points
 
@@ -90,7 +90,8 @@ def chebyshev(
         rows = (A.tocsr() if is_sparse(A) else np.asarray(A))[kept]
         found = chebyshev(rows, select(b, kept), weights=select(weights, kept), **rest)
         return with_all_points(found, kept)
-    is_large = is_large_and_sparse(A) and not is_complex(b)
+    planned = _plan_fit(A, b, maxiter)
+    is_large = planned.methods[0] == INTERIOR
     rows = sparse_matrix(A, "A") if is_large else by_parts(matrix, A, "A")
     m, n = rows.shape
     if m == 0:
@@ -104,11 +105,7 @@ def chebyshev(
         from .._interior.solve import solve_sparse_rows
 
         found = solve_sparse_rows(rows, offsets, region, pivot_limit(maxiter), deadline)
-        if (
-            found.status in (Status.CONVERGED, Status.TIME_LIMIT)
-            or maxiter is not None
-            or n > FITS_DENSE
-        ):
+        if not planned.hands_over(INTERIOR, found.status):
             return found
         rows, region.A = matrix(rows, "A"), matrix(region.A, "A of the constraints", n)
     check_problem(n, m)
@@ -117,6 +114,18 @@ def chebyshev(
     if not real and np.isfinite([region.lower, region.upper]).any():
         raise ValueError("bounds and constraints need a real x: pass real=True")
     return solve_complex(rows.astype(complex), -offsets, region, real, maxiter, deadline)
+
+
+def _plan_fit(A: Any, b: Any, maxiter: int | None) -> Plan:
+    if not is_sparse(A) or is_complex(b):  # the interior-point method takes neither
+        return Plan((DENSE,))
+    m, n = A.shape
+    return plan(
+        Outline(
+            n, m, A.nnz, has_sparse_functions=True, is_linear_fit=True,
+            has_maxiter=maxiter is not None,
+        )
+    )  # fmt: skip
 
 
 def solve_rows(

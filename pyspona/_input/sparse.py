@@ -6,30 +6,9 @@ import numpy as np
 
 from .arrays import matrix, vector
 
-#: A problem is large from this many variables, and sparse up to this share of entries.
-LARGE, _SPARSE = 200, 0.05
-#: Up to this many variables, the dense method is there to fall back on.
-FITS_DENSE = 2000
-
 
 def is_sparse(value: Any) -> bool:
     return hasattr(value, "tocsr") and value.ndim == 2 and value.dtype.kind != "c"
-
-
-def is_large_and_sparse(value: Any) -> bool:
-    if not is_sparse(value):
-        return False
-    m, n = value.shape
-    return bool(n >= LARGE and (value.nnz <= _SPARSE * m * n or n > FITS_DENSE))
-
-
-def are_large_and_sparse(blocks: list[tuple[int, Any]], n: int) -> bool:
-    """Of the objective's Jacobian and then the constraints', each with its number of rows. A block
-    that is not a sparse matrix counts as full."""
-    if is_large_and_sparse(blocks[0][1]) and n > FITS_DENSE:
-        return True
-    entries = sum(block.nnz if is_sparse(block) else rows * n for rows, block in blocks)
-    return n >= LARGE and entries <= _SPARSE * n * sum(rows for rows, _ in blocks)
 
 
 def scipy_sparse(user: str) -> Any:

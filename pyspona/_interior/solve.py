@@ -73,9 +73,7 @@ def run_interior(problem: Statement, start: Start) -> MinimaxResult:
             return problem.notify(state)
 
     progress = Progress(
-        int(settings.control("maxiter", 1000 + 100 * len(x))),
-        problem.deadline,
-        notify if problem.is_observed else None,
+        problem.iterations_left, problem.deadline, notify if problem.is_observed else None
     )
     tol = settings.control("tol", TOLERANCE)
     try:

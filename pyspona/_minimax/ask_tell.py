@@ -85,7 +85,7 @@ class AskTell:
         self._answers = answers = deque[Any]()
         self._problem = _statement(self._keywords, lambda x: answers.popleft())
         self._run: Run | None = None
-        x, status = feasible_start(self._problem)
+        x, status = feasible_start(self._problem, self._problem.x0)
         self._result = None if status is Status.CONVERGED else self._problem.unstarted(x, status)
         self._points = x[None]
 
@@ -157,7 +157,9 @@ class AskTell:
 
     def _advance(self) -> None:
         if self._run is None:
-            self._run = Run(self._problem, self._points[0].copy())
+            problem, x = self._problem, self._points[0].copy()
+            f = problem.take_first_values(x)
+            self._run = Run(problem, x, f, problem.plan_at(x, f).methods[0])
             weakref.finalize(self, self._run.close)
         else:
             self._run.answer()

@@ -1,16 +1,15 @@
-"""The choice between the Fortran drivers and the interior-point method."""
+"""Solving a problem by the methods of its plan (_problem/plan.py), one after another."""
 
 from importlib.util import find_spec
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._dense.loop import feasible_start, run_dense
 from .._input.arrays import Array, real_array
-from .._input.sparse import FITS_DENSE, LARGE, are_large_and_sparse, is_sparse, scipy_sparse
-from .._problem.function import GIVEN
+from .._input.sparse import scipy_sparse
+from .._problem.plan import INTERIOR, Plan, heeds_sparsity, plan_start
 from .._problem.statement import Statement
-from .._problem.wide import has_few_rows, is_wide
 from .._results import MinimaxResult
 from .._status import Halt, Status
 
@@ -20,77 +19,86 @@ if TYPE_CHECKING:
 
 def run(problem: Statement) -> MinimaxResult:
     try:
-        method = problem.settings.method
-        if method == "interior":
-            return _run_interior(problem, _interior_start(problem, problem.x0))
-        if method == "auto" and len(problem.x0) >= LARGE:
-            return _run_large(problem)
-        return _run_dense(problem)
-    except Halt as halt:  # at the first evaluation
+        return _follow_plan(problem)
+    except Halt as halt:  # at the first evaluation of a method
         problem.halt = halt
         return problem.unstarted(problem.x0, halt.status)
     finally:
         problem.rows.close()
 
 
-def _run_dense(problem: Statement, may_limit: bool = True) -> MinimaxResult:
-    x, status = feasible_start(problem)
+def _follow_plan(problem: Statement) -> MinimaxResult:
+    method, region, n = problem.settings.method, problem.region, len(problem.x0)
+    may_be_sparse = heeds_sparsity(n, method)
+
+    # 1. The functions may be called only within the linear constraints. The interior-point method
+    # finds a point strictly inside them, and the others project x0 on them.
+    x, status, inside, has_fallen_back = problem.x0, Status.CONVERGED, None, False
+    if not may_be_sparse:
+        starters = Plan((method,))
+    elif region.A.shape[0]:
+        starters = plan_start(n, region.A, find_spec("scipy") is not None)
+    else:
+        x, starters = np.clip(x, *region.bounds), Plan(())
+    for starter in starters.methods:
+        x, status, inside = _start(problem, starter, problem.x0)
+        if not starters.hands_over(starter, status):
+            break
+        has_fallen_back = True
     if status is not Status.CONVERGED:
         return problem.unstarted(x, status)
-    return run_dense(problem, x, may_limit)
 
+    # 2. The first values show the number of rows, and the first Jacobians their sparsity. Both are
+    # kept for the method that is chosen.
+    f = problem.take_first_values(x)
+    plan = problem.plan_at(x, f, may_be_sparse and not has_fallen_back)
 
-def _interior_start(problem: Statement, x: Array) -> "Start | Status":
-    scipy_sparse("method 'interior'")
-    from .._interior.solve import interior_start
-
-    return interior_start(problem.region, x, problem.deadline)
-
-
-def _run_interior(problem: Statement, start: "Start | Status") -> MinimaxResult:
-    from .._interior.solve import run_interior
-
-    if isinstance(start, Status):
-        return problem.unstarted(np.clip(problem.x0, *problem.region.bounds), start)
-    return run_interior(problem, start)
-
-
-def _run_large(problem: Statement) -> MinimaxResult:
-    """The first Jacobians show whether the problem is sparse. They are taken within the linear
-    constraints, and kept for the method chosen."""
-    region, fits_dense = problem.region, len(problem.x0) <= FITS_DENSE
-    x, start = np.clip(problem.x0, *region.bounds), None
-    n, rows = len(x), region.A.shape[0]
-    can_project = fits_dense or has_few_rows(n, rows) or not find_spec("scipy")
-    if rows and (is_sparse(region.A) or not can_project):
-        start = _interior_start(problem, x)
-        if start is Status.STALLED and fits_dense:
-            return _run_dense(problem)
-        if isinstance(start, Status):
-            return problem.unstarted(x, start)
-        x = start.x
-    elif rows:
-        x, status = feasible_start(problem)
-        if status is not Status.CONVERGED:
-            return problem.unstarted(x, status)
-    if _is_sparse_at(problem, x):
-        result = _run_interior(problem, start or _interior_start(problem, x))
+    # 3. The first method needs a start of its own kind.
+    method = plan.methods[0]
+    if method == INTERIOR:
+        result = _run_interior(problem, inside) if inside else _run_from(problem, method, x)
+    elif inside:
+        result = _run_from(problem, method, problem.x0)
     else:
-        result = run_dense(problem, x) if start is None else _run_dense(problem)
-        if not is_wide(n, len(problem.absolute) + len(problem.floor) + rows, problem.rows.parts):
-            return result
-    if result.status is Status.STALLED and fits_dense:
-        spent, problem.x0 = result.nit, real_array(result.x, "x").ravel()
-        result = _run_dense(problem, may_limit=False)
-        result.nit += spent
+        result = run_dense(problem, x, f, method)
+
+    # 4. Each further method goes on from the best point, with what is left of the limits. A solve
+    # whose start has already fallen back does not do so again.
+    for following in () if has_fallen_back else plan.methods[1:]:
+        if not plan.hands_over(method, result.status):
+            break
+        if (limit := problem.limit_reached()) is not None:
+            return problem.ended_by(limit, result)
+        method, problem.nit_spent = following, result.nit
+        problem.x0 = real_array(result.x, "x").ravel()
+        result = _run_from(problem, method, problem.x0)
     return result
 
 
-def _is_sparse_at(problem: Statement, x: Array) -> bool:
-    if not np.isfinite(problem.take_first_values(x)).all() or problem.objective.moduli:
-        return False
-    blocks: list[tuple[int, Any]] = [
-        (part.size, part.peek(x) if part.scheme == GIVEN else part.sparsity)
-        for part in problem.rows.parts
-    ]
-    return are_large_and_sparse([*blocks, (problem.region.A.shape[0], problem.region.A)], len(x))
+def _start(problem: Statement, method: str, x0: Array) -> "tuple[Array, Status, Start | None]":
+    """A point near x0 that suits the method, whether it is within the linear constraints, and for
+    the interior-point method its whole start."""
+    if method != INTERIOR:
+        return *feasible_start(problem, x0), None
+    scipy_sparse("method 'interior'")
+    from .._interior.solve import interior_start
+
+    inside = interior_start(problem.region, x0, problem.deadline)
+    if isinstance(inside, Status):
+        return np.clip(problem.x0, *problem.region.bounds), inside, None
+    return inside.x, Status.CONVERGED, inside
+
+
+def _run_from(problem: Statement, method: str, x0: Array) -> MinimaxResult:
+    x, status, inside = _start(problem, method, x0)
+    if status is not Status.CONVERGED:
+        return problem.unstarted(x, status)
+    if inside is not None:
+        return _run_interior(problem, inside)
+    return run_dense(problem, x, problem.take_first_values(x), method)
+
+
+def _run_interior(problem: Statement, start: "Start") -> MinimaxResult:
+    from .._interior.solve import run_interior  # SciPy is imported only now
+
+    return run_interior(problem, start)

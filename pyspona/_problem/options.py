@@ -110,6 +110,11 @@ class Settings:
         value = self.controls[_PLACES[name]]
         return default if value < 0 else value
 
+    def controls_with(self, maxiter: int) -> list[float]:
+        controls = self.controls.copy()
+        controls[_PLACES["maxiter"]] = maxiter
+        return controls
+
     def skips_updates(self) -> bool:
         """Whether this is a variable metric method of 1985 with MOD = 0."""
         return "mod" in _OPTIONS[self.method] and self.control("mod", 0) == 0

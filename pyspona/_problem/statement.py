@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -9,14 +10,16 @@ import numpy as np
 
 from .._input.arrays import Array, real_array, shape_to_keep, variables
 from .._input.constraints import read_limits, read_region
-from .._input.sparse import sparse_matrix
+from .._input.sparse import is_sparse, sparse_matrix
 from .._parallel.workers import read_workers
 from .._results import Iterate, MinimaxResult, active_functions
 from .._status import MESSAGES, Halt, Status, read_status
 from .function import GIVEN, Function, Shape
 from .options import Settings
+from .plan import INTERIOR, Outline, Plan, count_entries, plan
 from .progress import IterationTable, read_callback
 from .rows import Rows, constraint_functions
+from .wide import warn_of_differences
 
 _NOTHING = np.empty(0)
 _MESSAGES = MESSAGES | {
@@ -66,6 +69,9 @@ def read_start(x0: Any, name: str = "x0") -> tuple[Array, Shape]:
 
 
 class Statement:
+    """It also holds the limits that all the methods of a solve share: the deadline, maxfev against
+    the objective's count of calls, and the iterations that are left."""
+
     def __init__(
         self,
         objective: Function,
@@ -78,6 +84,7 @@ class Statement:
         workers: Any,
     ) -> None:
         self.deadline = time.monotonic() + settings.maxtime
+        self.nit_spent = 0  #: by the methods before the present one
         self.objective, self.x0, self.settings = objective, x0, settings
         self.x_shape = objective.call.x_shape
         self._given_absolute = absolute
@@ -91,11 +98,42 @@ class Statement:
         self._observers: list[Callable[[Iterate], Any]] = []
         if callback is not None:
             self._observers.append(read_callback(callback))
-        self.halt: Halt | None = None  #: with which a compiled routine asked to stop
+        self.halt: Halt | None = None  #: with which an evaluation has ended the solve
         self.is_observed = callback is not None or settings.disp
 
     def is_out_of_time(self) -> bool:
         return time.monotonic() > self.deadline
+
+    @property
+    def iterations_left(self) -> int:
+        """For the present method, at its start."""
+        return int(self.settings.control("maxiter", 1000 + 100 * len(self.x0))) - self.nit_spent
+
+    def limit_reached(self) -> Status | None:
+        """The limit, if there is one, that forbids a further call."""
+        if self.objective.nfev >= self.settings.maxfev:
+            return Status.EVALUATION_LIMIT
+        return Status.TIME_LIMIT if self.is_out_of_time() else None
+
+    def plan_at(self, x: Array, f: Array, may_be_sparse: bool = False) -> Plan:
+        """After the first values, f at x. With `may_be_sparse`, the Jacobians there are looked at.
+        It warns if the first method will spend very many calls on differences."""
+        parts, A, n = self.rows.parts, self.region.A, len(x)
+        rows = len(f) + A.shape[0]
+        entries, has_sparse_functions = rows * n, False
+        if may_be_sparse and np.isfinite(f).all() and not self.objective.moduli:
+            blocks = [part.peek(x) if part.scheme == GIVEN else part.sparsity for part in parts]
+            entries = count_entries(A, A.shape[0], n) + sum(
+                count_entries(block, part.size, n)
+                for block, part in zip(blocks, parts, strict=True)
+            )
+            has_sparse_functions = is_sparse(blocks[0])
+        is_differenced = any(part.scheme != GIVEN for part in parts)
+        outline = Outline(n, rows, entries, has_sparse_functions, is_differenced)
+        found = plan(outline, self.settings.method)
+        if is_differenced and found.methods[0] != INTERIOR:
+            warn_of_differences(n, rows, parts)
+        return found
 
     def take_first_values(self, x: Array) -> Array:
         """The rows at x. They show how many there are, so what is given for each is read now."""
@@ -174,9 +212,15 @@ class Statement:
         multipliers, active = own.shown_multipliers(of_objective, active)
         return MinimaxResult(
             message, status, value, self._shown(x), own.shown_values(f[: len(of_objective)]),
-            active, multipliers, of_rows, self._shown(u[-n:]), optimality, nit, own.nfev,
-            own.njev, noise or None,
+            active, multipliers, of_rows, self._shown(u[-n:]), optimality,
+            self.nit_spent + nit, own.nfev, own.njev, noise or None,
         )  # fmt: skip
+
+    def ended_by(self, limit: Status, result: MinimaxResult) -> MinimaxResult:
+        """The result of a method that a limit keeps from being followed by the next."""
+        if self.settings.disp:
+            print(MESSAGES[limit])
+        return replace(result, status=limit, message=MESSAGES[limit])
 
     def _in_given_order(self, linear: Array, nonlinear: list[Array]) -> Array:
         pieces = []
@@ -190,10 +234,11 @@ class Statement:
 
     def unstarted(self, x: Array, status: Status) -> MinimaxResult:
         """No feasible start was found, so nothing was evaluated."""
-        message = f"Stopped: {self.halt}." if self.halt else MESSAGES[status]
+        message = f"Stopped: {self.halt}." if status is Status.STOPPED else MESSAGES[status]
         return MinimaxResult(
             message, status, np.nan, self._shown(x), np.empty(0), np.empty(0, np.intp),
-            np.empty(0), np.zeros(self.region.A.shape[0]), self._shown(np.zeros(len(x))), np.inf, 0,
+            np.empty(0), np.zeros(self.region.A.shape[0]), self._shown(np.zeros(len(x))), np.inf,
+            self.nit_spent,
         )  # fmt: skip
 
 

@@ -1,4 +1,4 @@
-"""Problems with many variables and few rows."""
+"""The warning that a problem with many variables and few rows needs its Jacobian."""
 
 import inspect
 import traceback
@@ -6,21 +6,7 @@ import warnings
 from pathlib import Path
 
 from .function import GIVEN, Function
-
-#: The limited-memory method is chosen from this many variables, if there are this many for each
-#: row and the rows are no more than this. Without derivatives, an iteration costs n calls, and the
-#: dense method's fewer iterations are worth its time for longer.
-_MANY, _MANY_DIFFERENCED, _PER_ROW, _MOST_ROWS = 400, 1500, 20, 500
-
-
-def has_few_rows(n: int, rows: int) -> bool:
-    return n >= _MANY and rows <= min(n // _PER_ROW, _MOST_ROWS)
-
-
-def is_wide(n: int, rows: int, parts: list[Function]) -> bool:
-    """Whether "auto" takes the limited-memory method."""
-    is_given = all(part.scheme == GIVEN for part in parts)
-    return has_few_rows(n, rows) and (is_given or n >= _MANY_DIFFERENCED)
+from .plan import has_few_rows
 
 
 def _caller_level() -> int:

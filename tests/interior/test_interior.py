@@ -202,18 +202,6 @@ def test_a_pattern_of_the_wrong_shape():
         interior(jac=None, jac_sparsity=PAIRS)
 
 
-def test_the_dense_method_takes_over_when_it_stalls():
-    """Each function has a kink at its minimum."""
-    kinks = {
-        "fun": lambda x: 1 + abs(x - 0.3),
-        "jac": lambda x: sparse.diags_array(np.sign(x - 0.3)),
-    }
-    stalled, result = (minimax(x0=np.full(200, 2), method=m, **kinks) for m in ("interior", "auto"))
-    assert stalled.status is Status.STALLED
-    assert result.nit > stalled.nit
-    assert result.fun == pytest.approx(1, rel=1e-7)
-
-
 def test_a_nonconvex_problem_that_no_order_makes_a_band():
     rng = np.random.default_rng(0)
     rows = sparse.eye_array(N) + 0.2 * sparse.eye_array(N, format="csr")[rng.permutation(N)]

@@ -164,7 +164,9 @@ def test_numba():
 
 
 @pytest.mark.parametrize("allowed", [0, 1, 7])
-@pytest.mark.parametrize("more", [{}, {"constraints": {"type": "ineq", "fun": lambda x: x[0]}}])
+@pytest.mark.parametrize(
+    "more", [{}, {"constraints": {"type": "ineq", "fun": lambda x: x[0]}}, {"method": "interior"}]
+)
 def test_a_routine_can_stop_the_solve(library, allowed, more):
     left = ctypes.c_int(allowed)
     data = ctypes.cast(ctypes.pointer(left), ctypes.c_void_p)
