@@ -4,14 +4,13 @@ import inspect
 import os
 import subprocess
 import sys
-import time
 
 import numpy as np
 import pytest
 import scipy.optimize
 
 import pyspona
-from pyspona import Bounds, LinearConstraint, NonlinearConstraint, Status, fit, minimax, problems
+from pyspona import Bounds, LinearConstraint, NonlinearConstraint, fit, minimax, problems
 
 CB2 = problems.get("CB2")
 
@@ -181,16 +180,6 @@ def test_each_argument_of_scipy_works_or_gets_advice(peer, call):
 def test_values_that_have_no_meaning_here(call, text):
     with pytest.raises(ValueError, match=text):
         call()
-
-
-@pytest.mark.parametrize("jac", [None, CB2.jac])
-def test_maxtime_ends_at_the_best_point(monkeypatch, jac):
-    points = []
-    monkeypatch.setattr(time, "monotonic", lambda: len(points))
-    result = minimax(lambda x: points.append(x) or CB2.fun(x), CB2.x0, jac=jac, maxtime=4.5)
-    assert (result.status, result.success, result.nfev) == (Status.TIME_LIMIT, False, 5)
-    assert result.fun == CB2.value(result.x) < CB2.value(CB2.x0)
-    assert "maxtime" in result.message
 
 
 def test_results_are_read_as_dicts():

@@ -95,23 +95,6 @@ def test_a_steep_fall_without_end_is_unbounded():
         assert minimax(lambda x: -np.exp(x), [0.0], bounds=(0, None)).status is Status.UNBOUNDED
 
 
-def test_a_cubic_in_wavelengths():
-    t = np.linspace(4e-7, 7e-7, 61)
-    y = np.exp(-t / 1e-7)
-    result = fit(lambda t, *p: np.polyval(p, t), t, y, np.ones(4))
-    assert_finds(result, chebyshev(np.vander(1e7 * t, 4), y).fun, rel=1e-4)
-
-
-def test_complex_steps_in_single_precision():
-    t = np.linspace(0, 1, 101)
-
-    def residuals(x):
-        x = x.astype("c8" if np.iscomplexobj(x) else "f4")
-        return (x[0] + x[1] * t) / (1 + x[2] * t) - np.exp(t)
-
-    assert_finds(minimax(residuals, [1, 1, 0], absolute=True, jac="cs"), 0.004295, rel=1e-3)
-
-
 @pytest.mark.parametrize("n", [3, 5, 7])
 def test_a_start_that_is_projected_to_zero(n):
     slopes = np.random.default_rng(n).normal(size=n)
@@ -182,15 +165,6 @@ def test_a_kink_is_not_noise():
     assert "absolute=True" in result.message
 
 
-def test_a_fast_oscillation_is_not_noise():
-    def wavy(x):
-        return 1 + (x - 1) ** 2 + 1e-4 * np.sin(1e4 * x)
-
-    result = minimax(wavy, [3.0])
-    assert (result.success, result.noise) == (True, None)
-    assert wavy(result.x + np.linspace(-2e-5, 2e-5, 101)).min() >= result.fun - 1e-9
-
-
 def test_the_verdict_costs_a_few_gradients_and_follows_tol():
     n = 40
 
@@ -206,3 +180,29 @@ def test_the_verdict_costs_a_few_gradients_and_follows_tol():
     assert_finds(result, 1 + 2 * n)
     assert result.nfev - history[-1] < n**2 / 3
     assert minimax(bowl, np.linspace(0.1, 0.5, n), tol=1e-3).nfev < 0.8 * result.nfev
+
+
+@pytest.mark.parametrize(
+    ("fun", "limit", "x0", "best"),
+    [
+        (lambda x: x @ x, NonlinearConstraint(np.prod, 1e5), [1, 1], 2e5),
+        (lambda x: x @ x, NonlinearConstraint(np.prod, 1e5), [0, 0], 2e5),
+        (np.sum, NonlinearConstraint(np.sum, 1e12), [0], 1e12),
+        (np.sum, NonlinearConstraint(lambda x: np.exp(min(x[0], 700)), 1e30), [0], np.log(1e30)),
+    ],
+)
+def test_a_distant_feasible_set_is_reached(fun, limit, x0, best):
+    assert_finds(minimax(fun, x0, constraints=limit), best)
+
+
+def test_infeasible_is_a_minimum_of_the_violation():
+    apart = NonlinearConstraint(lambda x: 2 + ((x - [5e3, -7]) ** 2).sum(), ub=1)
+    result = minimax(np.sum, [0, 0], constraints=apart)
+    assert result.status is Status.INFEASIBLE
+    assert result.x == pytest.approx([5e3, -7], abs=1e-3)
+
+
+def test_a_fall_that_leaves_the_constraint_is_no_fall():
+    above = NonlinearConstraint(lambda x: x[1] - x[0] ** 2, 0, jac="cs")
+    result = minimax(lambda x: x[1] - x[0] ** 2 / 4, [0, 0], jac="cs", constraints=above)
+    assert (result.success, result.fun, result.nit) == (True, 0, 0)

@@ -125,13 +125,6 @@ def test_a_looser_tolerance_stops_sooner():
     assert reached(problem, loose, tol=1e-3)
 
 
-@pytest.mark.parametrize("rounded", [np.float32, lambda f: f.round(3)])
-def test_differences_see_through_rounded_values(rounded):
-    problem = problems.get("U5")
-    result = minimax(lambda x: rounded(problem.fun(x)), problem.x0)
-    assert result.fun == pytest.approx(problem.best, rel=1e-5)
-
-
 def test_a_start_with_tiny_entries_does_not_distort_the_metric():
     """The smallest ball round opposite pairs of unit vectors, and points inside it."""
     rng = np.random.default_rng(0)

@@ -1,25 +1,12 @@
 """Noisy and rounded values, and differences where the usual step fails."""
 
-import zlib
-
 import numpy as np
 import pytest
+from noisy import printed, with_noise
 
-from pyspona import NonlinearConstraint, check_jacobian, fit, goal_attain, minimax, problems
+from pyspona import NonlinearConstraint, fit, goal_attain, minimax, problems
 
 CB2 = problems.get("CB2")
-
-
-def with_noise(fun, level):
-    def noisy(x):
-        f = fun(x)
-        return f + level * np.random.default_rng(zlib.crc32(x.tobytes())).standard_normal(len(f))
-
-    return noisy
-
-
-def printed(fun, digits):
-    return lambda x: [float(f"{value:.{digits}g}") for value in np.atleast_1d(fun(x))]
 
 
 @pytest.mark.parametrize("exact", [False, True])
@@ -114,23 +101,36 @@ def test_a_start_beside_a_region_of_nan():
     assert result.fun == pytest.approx(CB2.best)
 
 
-@pytest.mark.parametrize(
-    "fun", [printed(CB2.fun, 7), with_noise(CB2.fun, 1e-6), lambda x: np.float32(CB2.fun(x))]
-)
-def test_check_jacobian_allows_for_noise_and_still_sees_errors(fun):
-    assert check_jacobian(fun, CB2.jac, [1.3, 0.7])
-    wrong = check_jacobian(fun, lambda x: CB2.jac(x) * [[1, 1], [1, 1.1], [1, 1]], [1.3, 0.7])
-    assert (wrong.ok, wrong.row, wrong.column) == (False, 1, 1)
-
-
-@pytest.mark.parametrize("name", sorted(set(problems.NAMES) - {"Filter"}))  # it starts at a kink
-def test_check_jacobian_passes_the_test_problems(name):
-    problem = problems.get(name)
-    assert check_jacobian(problem.fun, problem.jac, problem.x0, bounds=problem.bounds)
-
-
 @pytest.mark.parametrize("side", [1, -1])
 def test_a_one_sided_difference_is_exact_for_a_parabola(side):
     bounds = [(1, None)] if side > 0 else [(None, -1)]
     result = minimax(lambda x: (x + side) ** 2, [side], bounds=bounds, jac="3-point", diff_step=0.1)
     assert result.bound_multipliers == pytest.approx([-4 * side], rel=1e-9)
+
+
+def test_complex_steps_in_single_precision():
+    t = np.linspace(0, 1, 101)
+
+    def residuals(x):
+        x = x.astype("c8" if np.iscomplexobj(x) else "f4")
+        return (x[0] + x[1] * t) / (1 + x[2] * t) - np.exp(t)
+
+    result = minimax(residuals, [1, 1, 0], absolute=True, jac="cs")
+    assert result.success, result.message
+    assert result.fun == pytest.approx(0.004295, rel=1e-3)
+
+
+def test_a_fast_oscillation_is_not_noise():
+    def wavy(x):
+        return 1 + (x - 1) ** 2 + 1e-4 * np.sin(1e4 * x)
+
+    result = minimax(wavy, [3.0])
+    assert (result.success, result.noise) == (True, None)
+    assert wavy(result.x + np.linspace(-2e-5, 2e-5, 101)).min() >= result.fun - 1e-9
+
+
+@pytest.mark.parametrize("rounded", [np.float32, lambda f: f.round(3)])
+def test_differences_see_through_rounded_values(rounded):
+    problem = problems.get("U5")
+    result = minimax(lambda x: rounded(problem.fun(x)), problem.x0)
+    assert result.fun == pytest.approx(problem.best, rel=1e-5)

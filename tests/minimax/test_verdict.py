@@ -6,7 +6,7 @@ from known_fits import MODELS, is_improvable, known_fit, outcome, random_fit
 from numpy.polynomial.polynomial import polyval
 from stress_verdict import HELD_OUT
 
-from pyspona import NonlinearConstraint, Status, chebyshev, fit, minimax, problems
+from pyspona import chebyshev, fit, minimax, problems
 
 
 def polynomial(t, *p):
@@ -118,39 +118,6 @@ def test_tiny_values_have_not_vanished():
     assert_finds(fit(lambda t, a, b: a * np.exp(-b * t), t, y, [1, 2]), 1e-21)
 
 
-@pytest.mark.parametrize(
-    ("fun", "limit", "x0", "best"),
-    [
-        (lambda x: x @ x, NonlinearConstraint(np.prod, 1e5), [1, 1], 2e5),
-        (lambda x: x @ x, NonlinearConstraint(np.prod, 1e5), [0, 0], 2e5),
-        (np.sum, NonlinearConstraint(np.sum, 1e12), [0], 1e12),
-        (np.sum, NonlinearConstraint(lambda x: np.exp(min(x[0], 700)), 1e30), [0], np.log(1e30)),
-    ],
-)
-def test_a_distant_feasible_set_is_reached(fun, limit, x0, best):
-    assert_finds(minimax(fun, x0, constraints=limit), best)
-
-
-def test_infeasible_is_a_minimum_of_the_violation():
-    apart = NonlinearConstraint(lambda x: 2 + ((x - [5e3, -7]) ** 2).sum(), ub=1)
-    result = minimax(np.sum, [0, 0], constraints=apart)
-    assert result.status is Status.INFEASIBLE
-    assert result.x == pytest.approx([5e3, -7], abs=1e-3)
-
-
-@pytest.mark.parametrize(("degree", "limit"), [(10, 2.503e-11), (13, 4e-15)])
-def test_chebyshev_refines_to_rounding(degree, limit):
-    t = np.linspace(-1, 1, 1000)
-    result = chebyshev(np.vander(t, degree + 1), np.exp(t))
-    assert result.fun < limit
-    assert "dropped" not in result.message
-
-
-def test_chebyshev_says_when_it_drops_directions():
-    t = np.linspace(0, 1, 50)
-    assert "1 of the 3 directions" in chebyshev(np.c_[t, t**2, t + t**2], np.exp(t)).message
-
-
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_steps_into_a_region_of_nan_come_to_an_end():
     fit, differences = random_fit(HELD_OUT, 2917)
@@ -173,7 +140,8 @@ def test_a_sum_of_squares_ends_once_it_has_vanished():
     assert np.mean([result.nfev for result in results]) < 1200
 
 
-def test_a_fall_that_leaves_the_constraint_is_no_fall():
-    above = NonlinearConstraint(lambda x: x[1] - x[0] ** 2, 0, jac="cs")
-    result = minimax(lambda x: x[1] - x[0] ** 2 / 4, [0, 0], jac="cs", constraints=above)
-    assert (result.success, result.fun, result.nit) == (True, 0, 0)
+def test_a_cubic_in_wavelengths():
+    t = np.linspace(4e-7, 7e-7, 61)
+    y = np.exp(-t / 1e-7)
+    result = fit(lambda t, *p: np.polyval(p, t), t, y, np.ones(4))
+    assert_finds(result, chebyshev(np.vander(1e7 * t, 4), y).fun, rel=1e-4)

@@ -1,15 +1,17 @@
-"""maxtime must end a solve inside the Fortran. The limits here have passed before the first look at
-the clock, so the tests count work and time nothing."""
+"""maxtime must end a solve, inside the Fortran too. The limits here have passed before the first
+look at the clock, or the clock is a stand-in, so the tests count work and time nothing."""
 
 import pickle
+import time
 
 import numpy as np
 import pytest
 import scipy.sparse
 
 import pyspona
-from pyspona import QP, LinearConstraint, Status
+from pyspona import QP, LinearConstraint, Status, minimax, problems
 
+CB2 = problems.get("CB2")
 RNG = np.random.default_rng(0)
 N = 400
 ROWS, TARGETS = RNG.standard_normal((3 * N, N)), RNG.standard_normal(3 * N)
@@ -64,3 +66,13 @@ def test_minimax_ends_inside_its_subproblem(method, monkeypatch):
         method=method, maxtime=1e-9,
     )  # fmt: skip
     assert (result.success, result.nfev, result.fun) == (False, 1, abs(TARGETS).max())
+
+
+@pytest.mark.parametrize("jac", [None, CB2.jac])
+def test_maxtime_ends_at_the_best_point(monkeypatch, jac):
+    points = []
+    monkeypatch.setattr(time, "monotonic", lambda: len(points))
+    result = minimax(lambda x: points.append(x) or CB2.fun(x), CB2.x0, jac=jac, maxtime=4.5)
+    assert (result.status, result.success, result.nfev) == (Status.TIME_LIMIT, False, 5)
+    assert result.fun == CB2.value(result.x) < CB2.value(CB2.x0)
+    assert "maxtime" in result.message
