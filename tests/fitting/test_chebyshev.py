@@ -35,7 +35,7 @@ def test_the_best_approximation_of_a_power_is_chebyshevs(degree, b_unit, column_
     t = np.cos(np.linspace(0, np.pi, 20 * degree + 1))
     result = chebyshev(np.vander(t * column_unit, degree), b_unit * t**degree)
     assert result.success
-    assert result.fun / b_unit == pytest.approx(2.0 ** (1 - degree), rel=1e-8)
+    assert result.fun / b_unit == pytest.approx(2.0 ** (1 - degree), rel=1e-8, abs=0)
     assert result.active.tolist() == list(range(0, len(t), 20))
 
 

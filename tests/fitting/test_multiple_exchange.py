@@ -15,6 +15,6 @@ def test_it_agrees_with_the_dual_method(n, order):
         np.random.default_rng(n).shuffle(t)
     A, b = chebvander(t, n - 1), abs(t - 0.2)
     result, peer = chebyshev(A, b), chebyshev(A, b, maxiter=10**6)
-    assert result.fun == pytest.approx(peer.fun, rel=1e-11)
+    assert result.fun == pytest.approx(peer.fun, rel=1e-11, abs=0)
     assert result.multipliers == pytest.approx(peer.multipliers, abs=1e-9)
     assert result.nit <= 12 or order == "shuffled"

@@ -21,8 +21,9 @@ def two_bowls(n):
     return both, 0.25 + (a**2).mean()
 
 
-@pytest.mark.parametrize("seed", [seed for seed in range(20) if seed % 4 != 3])
+@pytest.mark.parametrize("seed", range(20))
 def test_convex_programs_with_a_known_minimum(seed):
+    """Every fourth has its variables in mixed units."""
     program = wide_program(seed)
     result = program.solve()
     assert result.success

@@ -1,3 +1,4 @@
+import functools
 import itertools
 
 import numpy as np
@@ -56,7 +57,8 @@ def test_each_control_changes_the_run(control):
 @pytest.mark.parametrize("method", ["compact", "qp", "lp", "vm"])
 def test_the_maximum_falls_at_every_iteration(method):
     problem, values = problems.get("U4"), []
-    problem.solve(method=method, callback=lambda x: values.append(problem.value(x)))
+    result = problem.solve(method=method, callback=lambda x: values.append(problem.value(x)))
+    assert len(values) == result.nit > 1
     assert (np.diff(values) < 0).all()
 
 
@@ -79,11 +81,27 @@ def test_odd_units_still_lead_to_the_minimum(method, unit):
     assert (result.success, result.fun / unit) == (True, pytest.approx(problem.best, rel=1e-4))
 
 
+@functools.cache
+def solved(name, method):
+    return problems.get(name).solve(method=method, maxiter=300)
+
+
+@pytest.mark.parametrize(("method", "least"), [("compact", 26), ("qp", 27), ("lp", 32), ("vm", 25)])
+def test_most_of_the_collection_ends_in_success(method, least):
+    """Without this, a method that always failed would pass the next test."""
+    assert sum(solved(name, method).success for name in problems.NAMES) >= least
+
+
+def test_the_judge_of_the_next_test_sees_a_point_that_is_too_high():
+    problem = problems.get("U1")
+    x = 1.005 * problem.solve().x
+    assert lowest_nearby(problem, x) < problem.value(x) * (1 - 3e-4)
+
+
 @pytest.mark.parametrize("method", ["compact", "qp", "lp", "vm"])
 @pytest.mark.parametrize("name", problems.NAMES)
 def test_no_success_is_claimed_short_of_a_minimum(name, method):
-    problem = problems.get(name)
-    result = problem.solve(method=method, maxiter=300)
+    problem, result = problems.get(name), solved(name, method)
     if result.success and result.fun > problem.best + 3e-4 * abs(problem.best) + 1e-7:
         # It may be another local minimum: then SLSQP finds nothing lower nearby.
         assert lowest_nearby(problem, result.x) >= result.fun - 3e-4 * abs(result.fun)

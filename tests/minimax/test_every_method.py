@@ -152,7 +152,11 @@ def test_unbounded(method, fun, keywords):
 
 def test_a_distant_minimum_is_not_unbounded(method):
     result = minimax(lambda x: [-x[0], x[0] - 2e6], [1], method=method, maxiter=300)
-    assert result.status is not Status.UNBOUNDED
+    if method in ("auto", "lp"):
+        assert_solved(result, method, -1e6)
+    else:  # a linear function teaches their metric nothing, so their steps stay at length one
+        assert (result.status, result.nit) == (Status.ITERATION_LIMIT, 300)
+        assert -1e6 < result.fun < -300
 
 
 def test_infeasible(method):
@@ -183,10 +187,9 @@ def test_a_wrong_jacobian_stalls_and_is_found(method, error):
         return CB2.jac(x) * error
 
     result = CB2.solve(jac=wrong, method=method)
-    assert not result.success
+    assert (result.status, result.success) == (Status.STALLED, False)
     assert result.fun <= CB2.value(CB2.x0)
     if error == -1:
-        assert result.status is Status.STALLED
         assert "check_jacobian" in result.message
     else:
         check = check_jacobian(CB2.fun, wrong, CB2.x0)

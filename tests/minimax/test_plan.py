@@ -107,6 +107,17 @@ def test_maxfev_counts_the_calls_of_both_methods(stalled, left):
     assert result.fun <= stalled.fun
 
 
+@pytest.mark.parametrize(("n", "status"), [(200, Status.CONVERGED), (2001, Status.STALLED)])
+def test_a_start_that_stalls_is_left_to_the_dense_method_if_that_fits(monkeypatch, n, status):
+    monkeypatch.setattr("pyspona._interior.solve.interior_start", lambda *_: Status.STALLED)
+    one = sparse.eye_array(n, format="csr")
+    result = minimax(
+        lambda x: x, np.zeros(n), jac=lambda x: one, constraints=LinearConstraint(one[:1], 2)
+    )
+    assert result.status is status
+    assert result.fun == pytest.approx(2 if n == 200 else np.nan, nan_ok=True)
+
+
 def test_the_dense_method_has_the_last_word_on_an_infeasible_fit():
     one = sparse.eye_array(200, format="csr")
     limits = {"bounds": (0, 1), "constraints": LinearConstraint(one[:1], 2)}

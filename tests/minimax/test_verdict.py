@@ -32,6 +32,7 @@ def test_poor_starts_shifts_and_noise_give_no_false_success():
         known, differences = random_fit(MODELS, seed, loudest=1e-7)
         if np.isfinite(known.error(known.x0)) and np.isfinite(known.jacobian(known.x0)).all():
             outcomes.append(outcome(known, known.solve(differences)))
+    assert len(outcomes) > 140
     assert "false success" not in outcomes
     assert outcomes.count("solved") >= 0.88 * len(outcomes)
 

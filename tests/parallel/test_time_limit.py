@@ -59,12 +59,14 @@ def test_a_program_recovers_from_a_solve_that_was_cut_short():
 
 @pytest.mark.parametrize("method", ["auto", "lp", "qp"])
 def test_minimax_ends_inside_its_subproblem(method, monkeypatch):
-    """Python's clock stands still, so only the Fortran can see that the time is up."""
+    """Python's clock stands still, so only the Fortran can see that the time is up. Without
+    Python's clock its interruption is reported as STOPPED."""
     monkeypatch.setattr("time.monotonic", lambda: 0.0)
     result = pyspona.minimax(
         lambda x: ROWS @ x - TARGETS, np.zeros(N), jac=lambda x: ROWS, absolute=True,
         method=method, maxtime=1e-9,
     )  # fmt: skip
+    assert result.status is Status.STOPPED
     assert (result.success, result.nfev, result.fun) == (False, 1, abs(TARGETS).max())
 
 
