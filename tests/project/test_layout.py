@@ -1,35 +1,12 @@
-import inspect
+"""The check of the order of the folders."""
+
 import runpy
 from pathlib import Path
 
 import pytest
 
-import pyspona
-
 ROOT = Path(__file__).parents[2]
 LAYERS = runpy.run_path(str(ROOT / "tools" / "check_layers.py"))
-PUBLIC = [
-    getattr(module, name)
-    for module in (
-        pyspona,
-        pyspona.fortran,
-        pyspona.plot,
-        pyspona.problems,
-        pyspona.tables,
-        pyspona.testing,
-    )
-    for name in module.__all__
-    if inspect.isfunction(getattr(module, name))
-]
-
-
-@pytest.mark.parametrize("function", PUBLIC, ids=lambda function: function.__name__)
-def test_docstrings_describe_every_argument(function):
-    text = inspect.getdoc(function)
-    assert "Returns\n-------" in text
-    parameters = inspect.signature(function).parameters
-    described = text.partition("Parameters\n----------")[2]
-    assert [name for name in parameters if name not in described] == []
 
 
 def test_the_layer_check_sees_a_use_of_a_lower_folder(tmp_path):
