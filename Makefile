@@ -1,5 +1,6 @@
 # make tables    the 1985 tables, computed and published (ARGS="3a --format csv")
-# make test      the test suite (VARIANT=checked: run-time checks, no warnings, no BLAS)
+# make test      the test suite (VARIANT=checked: run-time checks, no warnings, no BLAS),
+#                on all cores (JOBS=0: in one process, as a debugger needs)
 # make flang     build the library with flang, and run its Fortran and C tests
 # make lint      ruff, mypy, fortitude and the order of the Fortran folders and Python packages
 # make docs      the manual and the API reference as a site, in build/site
@@ -8,10 +9,11 @@
 # make trust     the rates of false verdicts, on thousands of problems of each kind
 # make stress    150,000 awkward quadratic programs
 # make bench     the benchmarks, beside the peers
-# make wheel     a self-contained wheel in dist/
+# make wheel     the sdist of the last commit, and a self-contained wheel built from it, in dist/
 
 PYTHON ?= python3
 VARIANT ?= release
+JOBS ?= auto
 FLANG ?= flang-new-19
 VENV := .venv
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
@@ -33,7 +35,7 @@ tables: $(BUILT)
 	@$(VENV)/bin/pyspona tables $(ARGS)
 
 test: $(BUILT) $(VENV)/has-test
-	$(VENV)/bin/pytest -q $(ARGS)
+	$(VENV)/bin/pytest -q -n $(JOBS) --dist loadfile --no-loadscope-reorder $(ARGS)
 
 flang: | $(VENV)/ready
 	@command -v $(FLANG) >/dev/null || sh tools/install-system-packages.sh $(PYTHON) flang-19
@@ -77,8 +79,9 @@ bench: $(BUILT) $(VENV)/has-bench
 
 wheel: $(VENV)/has-wheel
 	rm -rf build/wheel dist
-	$(VENV)/bin/python -m build --wheel --no-isolation --outdir build/wheel
+	$(VENV)/bin/python -m build --no-isolation --outdir build/wheel
 	$(VENV)/bin/auditwheel repair --wheel-dir dist build/wheel/*.whl
+	cp build/wheel/*.tar.gz dist
 
 clean:
 	rm -rf $(VENV) build dist
