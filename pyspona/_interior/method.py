@@ -86,6 +86,8 @@ def interior_point(run: Run) -> Ending:
 
         # Newton's iteration. To leave it without an event means that it is stuck.
         while event is None:
+            stepper = hessian = None  # frees the last point's matrices before the next are made
+
             # 1. Measure the point.
             scales = Scales(task, at.x, at.f, at.jacobian)
             value, violation = run.measure(at.g, scales)
@@ -103,7 +105,6 @@ def interior_point(run: Run) -> Ending:
 
             # 2. Factor Newton's equations. The shift, or their quicker form, may hide a further
             # fall, so a point that looks settled is factored again without either.
-            stepper = hessian = None  # so that two sets of factors are never in memory at once
             task.curvature.observe(at.x, at.f, at.jacobian)
             hessian = task.curvature.at(at.x, at.f, at.jacobian, task.sides.by_rows(at.u)[0])
             stepper = shift.linearise(at, scales, hessian)
