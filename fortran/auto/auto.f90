@@ -18,15 +18,13 @@ module spona_auto
   use spona_line_search, only: after_not_finite, many_parabolas, one_parabola
   use spona_merit, only: merit_function
   use spona_problem, only: point
-  use spona_status, only: converged, out_of_memory, stalled
+  use spona_status, only: converged, interrupted, out_of_memory, stalled
   use spona_trust_step, only: trust_step
   implicit none (type, external)
   private
-  public :: auto_driver
+  public :: auto_driver, begin
 
-  real(wp), parameter :: default_tolerance = 1.0e-11_wp
-  !> A limited metric and a subspace may see only this share of the fall that remains.
-  real(wp), parameter :: unseen = 1.0e-3_wp
+  real(wp), parameter, public :: default_tolerance = 1.0e-11_wp
   real(wp), parameter :: sufficient = 1.0e-3_wp  !< share of the predicted fall that is accepted
   real(wp), parameter :: most_allowance = 10     !< for a rise, in predicted falls
   !> Far from the constraints F may fall faster than any penalty rises, so no step may raise the
@@ -79,9 +77,6 @@ contains
     class(auto_driver), intent(inout), target :: self
     integer :: stat
 
-    associate (tol => self%controls%tol)
-      if (self%is_limited() .and. tol > default_tolerance) tol = max(unseen*tol, default_tolerance)
-    end associate
     self%precision = self%controls%precision_of(default_tolerance, 0.0_wp)
     call self%make_step(self%trust)
     call self%trust%start(self%problem, self%watch, stat)
@@ -92,8 +87,8 @@ contains
     class(auto_driver), intent(inout), target :: self
     integer :: stat
 
-    call self%trust%restart(self%problem, self%axes, self%explored, self%watch, stat)
-    if (stat /= 0) call self%next%fail(out_of_memory)
+    call self%trust%restart(self%problem, self%hint, self%watch, stat)
+    if (stat /= 0) call self%next%fail(merge(interrupted, out_of_memory, stat == interrupted))
     call self%merit%forget()
     self%since_restart = 0
   end subroutine resume
@@ -112,11 +107,11 @@ contains
       self%variation = max(self%variation, variation)
       call self%merit%adapt_penalty(problem, variation)
       self%predicted = self%merit%penalty*(now%violation - trust%tolerated) - trust%level
-      self%noise = 2*lagrangian_noise(problem) + eps**2*problem%first_value
+      self%noise = 2*lagrangian_noise(problem, problem%multipliers) + eps**2*problem%first_value
       ! A large constant in F must not end the search, so the tolerance goes by its variation too.
       enough = self%controls%tolerance(default_tolerance)*min(abs(now%value), self%variation)
       if (now%feasible .and. self%predicted <= enough + 2*self%noise) then
-        if (self%is_limited()) call self%next%try(trust%step(1.0_wp))  ! as a hint for the verdict
+        call self%next%try(trust%step(1.0_wp))  ! as a hint for the verdict
         self%next%action = claim_minimum
       else if (self%predicted <= self%noise .or. is_stuck_outside(self)) then
         call self%next%fail(stalled)

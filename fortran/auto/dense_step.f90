@@ -1,11 +1,12 @@
 !> The trust step with a dense BFGS metric, by the dual method.
 module spona_dense_step
+  use spona_driver, only: restart_hint
   use spona_frame, only: frame
   use spona_kinds, only: wp
   use spona_problem, only: minimax_problem
-  use spona_scaled_metric, only: start_metric, start_metric_in_frame, update_scaled_metric, &
+  use spona_scaled_metric, only: keep_within, start_metric, start_metric_in_frame, update_scaled_metric, &
                                  weigh_equal_sizes
-  use spona_status, only: converged, interrupt_watch
+  use spona_status, only: converged, interrupt_watch, interrupted
   use spona_subproblem, only: subproblem
   use spona_trust_step, only: first_radius, trust_step
   implicit none (type, external)
@@ -41,24 +42,37 @@ contains
     if (stat == 0) call start_metric(self%model%metric, problem, self%extent)
   end subroutine start
 
-  !> Start afresh in the frame. An axis along which the functions hardly change is long, and seldom
+  !> Start afresh in a frame. An axis along which the functions hardly change is long, and seldom
   !> straight for so far. So the box starts no wider than the variables' sizes, nor much wider than
   !> the share of them that has been `explored`.
-  subroutine restart(self, problem, axes, explored, watch, stat)
+  subroutine restart(self, problem, hint, watch, stat)
     class(dense_step), intent(inout), target :: self
     type(minimax_problem), intent(in) :: problem
-    type(frame), intent(in) :: axes
-    real(wp), intent(in) :: explored
+    type(restart_hint), intent(in) :: hint
     type(interrupt_watch), intent(in) :: watch
     integer, intent(out) :: stat
+    type(interrupt_watch) :: own_watch
+    type(frame) :: axes
+    real(wp), allocatable :: longest(:)
 
-    call self%model%change_basis(problem, axes%axes, .true., watch, stat)
-    if (stat /= 0) return
-    self%extent = axes%shares_within(max(problem%sizes, problem%typical)* &
-                                     min(1.0_wp, beyond_explored*explored))
-    call start_metric_in_frame(self%model%metric, axes, self%extent)
     self%radius = first_radius
-    self%in_frame = .true.
+    self%in_frame = problem%m > problem%n .or. allocated(hint%curvature)
+    if (.not. self%in_frame) then
+      call self%model%reserve(problem, .true., watch, stat)
+      if (stat == 0) call start_metric(self%model%metric, problem, self%extent)
+      self%radius = min(first_radius, beyond_explored*hint%explored)
+      return
+    end if
+    own_watch = watch
+    if (problem%m <= problem%n) longest = 100*problem%largest_sizes()
+    call axes%build(problem, problem%multipliers, hint%unit, own_watch, stat, hint%errors, &
+                    hint%curvature, longest)
+    if (own_watch%fired) stat = interrupted
+    if (stat == 0) call self%model%change_basis(problem, axes%axes, .true., watch, stat)
+    if (stat /= 0) return
+    self%extent = axes%shares_within(problem%largest_sizes()* &
+                                     min(1.0_wp, beyond_explored*hint%explored))
+    call start_metric_in_frame(self%model%metric, axes, self%extent)
   end subroutine restart
 
   subroutine take_point(self, problem)
@@ -122,6 +136,7 @@ contains
     associate (model => self%model)
       if (is_first .and. .not. self%in_frame) call weigh_equal_sizes(model%metric, moved, change)
       call update_scaled_metric(model%metric, moved, model%in_basis(change), is_first, went_well)
+      call keep_within(model%metric, self%radius*self%width/sqrt(1.0e-4_wp*max(-self%level, tiny(1.0_wp))))
     end associate
   end subroutine learn
 

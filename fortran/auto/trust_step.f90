@@ -1,7 +1,7 @@
 !> The step of the default method: a quadratic subproblem within a trust box, and its second-order
 !> correction. An extension holds the metric, and solves the subproblem.
 module spona_trust_step
-  use spona_frame, only: frame
+  use spona_driver, only: restart_hint
   use spona_kinds, only: wp
   use spona_problem, only: minimax_problem
   use spona_status, only: converged, infeasible, interrupt_watch, running
@@ -54,13 +54,12 @@ module spona_trust_step
       integer, intent(out) :: stat
     end subroutine starter
 
-    subroutine restarter(self, problem, axes, explored, watch, stat)
-      import :: frame, interrupt_watch, minimax_problem, trust_step, wp
+    subroutine restarter(self, problem, hint, watch, stat)
+      import :: interrupt_watch, minimax_problem, restart_hint, trust_step
       implicit none (type, external)
       class(trust_step), intent(inout), target :: self
       type(minimax_problem), intent(in) :: problem
-      type(frame), intent(in) :: axes
-      real(wp), intent(in) :: explored  !< as in `driver`
+      type(restart_hint), intent(in) :: hint
       type(interrupt_watch), intent(in) :: watch
       integer, intent(out) :: stat
     end subroutine restarter

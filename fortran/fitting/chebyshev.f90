@@ -6,7 +6,6 @@
 !> correction, from the new residuals and in a frame, where the columns are orthonormal.
 module spona_chebyshev
   use spona_frame, only: frame
-  use spona_gradient_errors, only: gradient_errors
   use spona_kinds, only: infinity, wp
   use spona_minimax_lp, only: ample_weight, solve_minimax_lp
   use spona_multiple_exchange, only: solve_by_exchange
@@ -89,7 +88,7 @@ contains
     type(subproblem), target :: model
     type(point) :: trial
     type(interrupt_watch) :: watch
-    real(wp) :: no_curvature(problem%n, 0), slopes(problem%n)
+    real(wp) :: slopes(problem%n)
     integer :: round, stat
     logical :: halved
 
@@ -98,9 +97,9 @@ contains
     if (problem%now%value <= 0) return
     slopes = problem%steepness()
     problem%sizes = problem%now%value/merge(slopes, max(maxval(slopes), 1.0_wp), slopes > 0)
-    axes%unit = problem%now%value
+    axes%stretch = 1
     watch = controls%watch
-    call axes%build(problem, no_curvature, gradient_errors(), watch, stat)
+    call axes%build(problem, problem%multipliers, problem%now%value, watch, stat)
     if (stat == 0) call model%change_basis(problem, axes%axes, .false., watch, stat)
     if (stat /= 0) solution%status = out_of_memory
     if (watch%fired) solution%status = interrupted

@@ -13,8 +13,8 @@
 !> Clipping that s shows which variables to hold next, and a few such rounds mostly settle them.
 module spona_limited_step
   use spona_compact_metric, only: compact_metric, w_columns
+  use spona_driver, only: restart_hint
   use spona_few_rows, only: few_rows
-  use spona_frame, only: frame
   use spona_gram, only: add_gram
   use spona_kinds, only: eps, is_finite, wp
   use spona_lu, only: factor_lu, solve_lu
@@ -97,18 +97,17 @@ contains
   end subroutine start_metric
 
   !> The metric is kept if the verdict has found a lower point nearby, and it has given good steps.
-  subroutine restart(self, problem, axes, explored, watch, stat)
+  subroutine restart(self, problem, hint, watch, stat)
     class(limited_step), intent(inout), target :: self
     type(minimax_problem), intent(in) :: problem
-    type(frame), intent(in) :: axes  !< of no use to a diagonal
-    real(wp), intent(in) :: explored
+    type(restart_hint), intent(in) :: hint
     type(interrupt_watch), intent(in) :: watch
     integer, intent(out) :: stat
 
-    stat = min(axes%rank, 0)
+    stat = 0
     self%rows%watch = watch
     self%radius = first_radius
-    if (.not. (is_finite(explored) .and. self%has_served)) call start_metric(self, problem)
+    if (.not. (is_finite(hint%explored) .and. self%has_served)) call start_metric(self, problem)
     self%has_served = .false.
   end subroutine restart
 
@@ -259,7 +258,6 @@ contains
     q = size(self%rows%u)
     call dot_columns(problem%n, size(self%slopes), problem%g, problem%n, self%s, self%slopes)
     problem%multipliers(:q) = self%rows%u
-    problem%has_basic_multipliers = .false.
     associate (v => problem%multipliers(q + 1:), x => problem%now%x, region => problem%region)
       v = 0
       call add_columns(problem%n, q, -1.0_wp, self%z(:, w_columns + 1:), problem%n, self%rows%u, v)

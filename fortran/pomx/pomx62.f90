@@ -59,7 +59,8 @@ contains
         end if
         ! A step may be short only because a constraint is near; that shows in the gap.
         if (self%epsilon < 2*last_eps .and. &
-            complementarity_gap(problem) <= 5*active_width(problem, last_eps)) then
+            complementarity_gap(problem, problem%multipliers) <= &
+            5*active_width(problem, last_eps)) then
           self%next%action = claim_minimum
           return
         end if

@@ -2,7 +2,8 @@
 !> curvature seen. They follow any linear change of the variables, so what is measured in them does
 !> not depend on the basis that the caller chose.
 !>
-!> The axes T satisfy T'MT = I for  M = sum(w_i**2 g_i g_i') + sum(y y' / s'y) / unit.
+!> The axes T satisfy T'MT = I for  M = sum(w_i**2 g_i g_i'). To M may be added either a
+!> Hessian sum(c c') over the unit, or diag(1 / l**2) for limits l on the length of an axis.
 module spona_frame
   use spona_gradient_errors, only: gradient_errors
   use spona_kinds, only: wp
@@ -28,7 +29,9 @@ module spona_frame
     !> The axes after this one are flat: no row changes along them by more than its error.
     integer :: rank = 0
     real(wp) :: unit = 1
-    real(wp) :: stretch = 1          !< a unit step changes each |f_i| by this many units
+    !> A unit step changes each |f_i| by this many units. The residuals of a fit stay linear over
+    !> changes that are much larger than their maximum.
+    real(wp) :: stretch = 100
     real(wp) :: error = 0            !< the largest relative error of the slopes along an axis
   contains
     procedure :: build, shares_within
@@ -49,35 +52,53 @@ contains
     end if
   end function row_weight
 
-  !> `unit` and `stretch` are set already. `curvature` holds the vectors y / sqrt(s'y) as columns.
-  subroutine build(self, problem, curvature, errors, watch, stat)
+  subroutine build(self, problem, u, unit, watch, stat, errors, curvature, longest)
     class(frame), intent(inout) :: self
     type(minimax_problem), intent(in) :: problem
-    real(wp), intent(in) :: curvature(:, :)
-    type(gradient_errors), intent(in) :: errors
+    real(wp), intent(in) :: u(:)  !< multipliers, which mark the rows that matter most
+    real(wp), intent(in) :: unit
     type(interrupt_watch), intent(inout) :: watch
     integer, intent(out) :: stat
-    real(wp) :: longest
-    integer :: j, buckets
+    type(gradient_errors), intent(in), optional :: errors
+    real(wp), intent(in), optional :: curvature(:, :)  !< the vectors c, as columns
+    real(wp), intent(in), optional :: longest(:)       !< l: no axis moves a variable further
+    type(gradient_errors) :: known_errors
+    real(wp), allocatable :: further(:, :)
+    real(wp) :: flat_size
+    integer :: j, k, buckets
 
     stat = 0
+    self%unit = unit
+    if (present(errors)) known_errors = errors
     associate (n => problem%n, rows => problem%m + problem%p)
       if (.not. allocated(self%axes)) allocate (self%axes(n, n), self%lead(n), stat=stat)
+      k = 0
+      if (present(curvature)) k = size(curvature, 2)
+      if (stat == 0) allocate (further(k + merge(n, 0, present(longest)), n), source=0.0_wp, &
+                               stat=stat)
       if (stat /= 0) return
+      if (k > 0) further(:k, :) = transpose(curvature)/sqrt(unit)
+      do j = 1, size(further, 1) - k
+        further(k + j, j) = 1/longest(j)/merge(self%stretch, 1.0_wp, all(problem%absolute))
+      end do
       buckets = min(rows, 2*n + spare_buckets)
-      call factor(self, problem, buckets, curvature, errors, watch, stat)
+      call factor(self, problem, u, buckets, further, known_errors, watch, stat)
       ! Rows that share a bucket can hide a direction, so a flat one is confirmed on all of them.
       if (stat == 0 .and. self%rank < n .and. buckets < rows) then
-        call factor(self, problem, rows, curvature, errors, watch, stat)
+        call factor(self, problem, u, rows, further, known_errors, watch, stat)
       end if
       if (stat /= 0 .or. self%rank == n) return
-      longest = 1
+      flat_size = 1
       do j = 1, self%rank
-        longest = max(longest, relative_length(self, j, problem%sizes))
+        flat_size = max(flat_size, relative_length(self, j, problem%sizes))
       end do
       do j = self%rank + 1, n
+        if (present(longest)) then
+          self%axes(:, j) = self%axes(:, j)/relative_length(self, j, longest)
+          cycle
+        end if
         self%axes(:, j) = self%axes(:, j)/relative_length(self, j, problem%sizes)* &
-                          min(flat_length*longest, sqrt(sqrt(huge(longest))))
+                          min(flat_length*flat_size, sqrt(sqrt(huge(unit))))
       end do
     end associate
   end subroutine build
@@ -103,11 +124,12 @@ contains
 
   !> Only the rough shape of M matters. So the rows without a multiplier are summed into a few
   !> buckets with generic signs (a count sketch), which makes the cost O(m n + n**3).
-  subroutine factor(self, problem, buckets, curvature, errors, watch, stat)
+  subroutine factor(self, problem, u, buckets, further, errors, watch, stat)
     type(frame), intent(inout) :: self
     type(minimax_problem), intent(in) :: problem
+    real(wp), intent(in) :: u(:)
     integer, intent(in) :: buckets
-    real(wp), intent(in) :: curvature(:, :)
+    real(wp), intent(in) :: further(:, :)  !< rows whose squares are added to M
     type(gradient_errors), intent(in) :: errors
     type(interrupt_watch), intent(inout) :: watch
     integer, intent(out) :: stat
@@ -118,8 +140,8 @@ contains
     n = problem%n
     rows = problem%m + problem%p
     used = buckets
-    if (buckets < rows) used = used + count(abs(problem%multipliers(:rows)) > 0)
-    allocate (sums(n, used), w(used + size(curvature, 2), n), &
+    if (buckets < rows) used = used + count(abs(u(:rows)) > 0)
+    allocate (sums(n, used), w(used + size(further, 1), n), &
               e(merge(n, 0, allocated(errors%noise)), n), stat=stat)
     if (stat /= 0) return
     sums = 0
@@ -132,10 +154,12 @@ contains
       weight = row_weight(problem, self%unit, i)
       if (i <= problem%m) then
         if (problem%absolute(i)) weight = weight/self%stretch
+      else
+        weight = max(weight, abs(u(i))/self%unit)
       end if
       bucket = merge(1, bucket + 1, bucket == buckets)
       k = bucket
-      if (.not. abs(problem%multipliers(i)) > 0) then
+      if (.not. abs(u(i)) > 0) then
         weight = weight*share
         if (buckets < rows) weight = weight*generic_number(i)
       else if (buckets < rows) then
@@ -146,7 +170,7 @@ contains
       if (size(e) > 0) noise = hypot(noise, weight*errors%noise(i))
     end do
     w(:used, :) = transpose(sums)
-    w(used + 1:, :) = transpose(curvature)/sqrt(self%unit)
+    w(used + 1:, :) = further
     if (size(e) > 0) e = noise*errors%inverse_steps
     call orthonormalise(w, e, problem%sizes, self%axes, self%lead, self%rank, watch)
     self%error = 0

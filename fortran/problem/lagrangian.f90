@@ -1,13 +1,13 @@
-!> The Lagrangian L = sum(u_i f_i) of a problem at its current point and multipliers.
+!> The Lagrangian L = sum(u_i f_i) of a problem at its current point, for multipliers u.
 !>
 !> With valid multipliers, F is at least L plus the constraints' terms at every feasible point.
 !> So L bounds what any step can gain, and unlike F it is smooth.
 module spona_lagrangian
-  use spona_kinds, only: infinity, wp
+  use spona_kinds, only: eps, infinity, wp
   use spona_problem, only: minimax_problem
   implicit none (type, external)
   private
-  public :: combine_gradients, region_gradient, lagrangian_gradient, rise_to
+  public :: combine_gradients, region_gradient, lagrangian_gradient, limit_slack
   public :: complementarity_gap, lagrangian_noise
 
 contains
@@ -26,79 +26,75 @@ contains
   end subroutine combine_gradients
 
   !> What the linear constraints and bounds add to the gradient of the Lagrangian.
-  pure function region_gradient(problem) result(gradient)
+  pure function region_gradient(problem, u) result(gradient)
     type(minimax_problem), intent(in) :: problem
+    real(wp), intent(in) :: u(:)
     real(wp) :: gradient(problem%n)
 
-    associate (v => problem%multipliers(problem%m + problem%p + 1:))
+    associate (v => u(problem%m + problem%p + 1:))
       call combine_gradients(problem%region%a, v, gradient)
       gradient = gradient + v(problem%region%k + 1:)
     end associate
   end function region_gradient
 
-  pure function lagrangian_gradient(problem) result(gradient)
+  pure function lagrangian_gradient(problem, u) result(gradient)
     type(minimax_problem), intent(in) :: problem
+    real(wp), intent(in) :: u(:)
     real(wp) :: gradient(problem%n)
 
-    call combine_gradients(problem%g, problem%multipliers, gradient)
-    gradient = gradient + region_gradient(problem)
+    call combine_gradients(problem%g, u, gradient)
+    gradient = gradient + region_gradient(problem, u)
   end function lagrangian_gradient
 
-  !> The change of the Lagrangian beyond first order, at a point x where the rows have the values f.
-  pure real(wp) function rise_to(problem, x, f) result(rise)
+  !> How far a row is from its upper limit (+i) or its lower one (-i). A function's limit is F.
+  pure real(wp) function limit_slack(problem, signed) result(slack)
     type(minimax_problem), intent(in) :: problem
-    real(wp), intent(in) :: x(:), f(:)
-    integer :: i
+    integer, intent(in) :: signed
 
-    rise = 0
-    do i = 1, size(f)
-      if (.not. abs(problem%multipliers(i)) > 0) cycle
-      rise = rise + problem%multipliers(i)* &
-             ((f(i) - problem%now%f(i)) - sum(problem%g(:, i)*(x - problem%now%x)))
-    end do
-  end function rise_to
+    associate (i => abs(signed), rows => problem%m + problem%p, now => problem%now)
+      if (i > rows) then
+        slack = problem%region%slack(signed - sign(rows, signed), now%x)
+      else if (i > problem%m) then
+        slack = abs(merge(problem%ceiling(i - problem%m), problem%floor(i - problem%m), &
+                          signed > 0) - now%f(i))
+      else
+        slack = merge(now%value - sign(1, signed)*now%f(i), infinity, &
+                      signed > 0 .or. problem%absolute(i))
+      end if
+    end associate
+  end function limit_slack
 
   !> Multipliers times slacks: how far F lies above the Lagrangian. The sign of a multiplier says
   !> which limit is meant, so the gap is infinite if one has a sign that its row does not allow.
-  pure real(wp) function complementarity_gap(problem) result(gap)
+  pure real(wp) function complementarity_gap(problem, u) result(gap)
     type(minimax_problem), intent(in) :: problem
-    real(wp) :: u, total
-    integer :: i, rows
+    real(wp), intent(in) :: u(:)
+    real(wp) :: total
+    integer :: i
 
-    rows = problem%m + problem%p
     gap = 0
-    total = 0
-    do i = 1, size(problem%multipliers)
-      u = problem%multipliers(i)
-      if (.not. abs(u) > 0) cycle
-      if (i > rows) then
-        gap = gap + abs(u)*problem%region%slack(merge(i - rows, rows - i, u > 0), problem%now%x)
-      else if (i > problem%m) then
-        gap = gap + abs(u*(merge(problem%ceiling(i - problem%m), problem%floor(i - problem%m), &
-                                 u > 0) - problem%now%f(i)))
-      else if (u > 0 .or. problem%absolute(i)) then
-        total = total + abs(u)
-        gap = gap + abs(u)*(problem%now%value - sign(1.0_wp, u)*problem%now%f(i))
-      else
-        gap = infinity
-      end if
+    do i = 1, size(u)
+      if (abs(u(i)) > 0) gap = gap + abs(u(i))*limit_slack(problem, merge(i, -i, u(i) > 0))
     end do
     ! Where f_i and -f_i are both active, their multipliers have cancelled.
+    total = sum(abs(u(:problem%m)))
     gap = gap + max(0.0_wp, 1 - total)*abs(problem%now%value)
     if (.not. (total > 0 .or. any(problem%absolute))) gap = infinity
   end function complementarity_gap
 
   !> The error in a value of F near a solution, and so the least fall that can be seen: that of the
   !> noisiest active function, plus what the noise of the active constraints is worth.
-  pure real(wp) function lagrangian_noise(problem) result(noise)
+  pure real(wp) function lagrangian_noise(problem, u) result(noise)
     type(minimax_problem), intent(in) :: problem
+    real(wp), intent(in) :: u(:)
     integer :: i
 
     noise = problem%row_noise(problem%top_function())
     do i = 1, problem%m + problem%p
-      if (.not. abs(problem%multipliers(i)) > 0) cycle
+      if (.not. abs(u(i)) > 0) cycle
       if (i <= problem%m) noise = max(noise, problem%row_noise(i))
-      if (i > problem%m) noise = noise + abs(problem%multipliers(i))*problem%row_noise(i)
+      if (i > problem%m) noise = noise + abs(u(i))* &
+                                 max(problem%row_noise(i), eps*problem%first_terms(i - problem%m))
     end do
   end function lagrangian_noise
 

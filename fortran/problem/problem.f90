@@ -8,6 +8,8 @@ module spona_problem
   use spona_minimax_qp, only: largest, steepest_slopes
   use spona_products, only: copy, dot_columns
   use spona_region, only: linear_region
+  use spona_solution, only: qp_controls
+  use spona_status, only: converged
   implicit none (type, external)
   private
   public :: minimax_problem, point
@@ -44,8 +46,6 @@ module spona_problem
     real(wp), allocatable :: g(:, :)       !< the gradients at `now`, one a column
     !> For the rows, then the region's constraints. Each is positive at an upper limit.
     real(wp), allocatable :: multipliers(:)
-    !> The rows that have them are independent. Otherwise they may be large, and cancel.
-    logical :: has_basic_multipliers = .true.
     real(wp), allocatable :: noise(:)      !< of each row, as given or measured; else zero
     !> A guess at the size of each variable, made at the start and updated now. It sets the length
     !> of first trial steps, and no tolerance of the verdict.
@@ -59,7 +59,8 @@ module spona_problem
   contains
     procedure :: define, evaluate, excess, move_to, note_move, take_gradients, reweigh_constraints
     procedure :: top_function, level, steepness, terms, row_noise, without_linear_part
-    procedure :: common_sizes, stand_for
+    procedure :: normal, is_equality, nearest => nearest_point
+    procedure :: snap_to_bounds, largest_sizes, common_sizes, stand_for
   end type minimax_problem
 
 contains
@@ -257,6 +258,70 @@ contains
     row_noise = max(self%noise(i), eps/2*terms(self, i))
   end function row_noise
 
+  !> The outward normal of a row at its upper limit (+i) or its lower one (-i). Rows are numbered as
+  !> the multipliers are.
+  pure function normal(self, signed)
+    class(minimax_problem), intent(in) :: self
+    integer, intent(in) :: signed
+    real(wp) :: normal(self%n)
+
+    if (abs(signed) > self%m + self%p) then
+      normal = self%region%normal(signed - sign(self%m + self%p, signed))
+    else
+      normal = sign(1, signed)*self%g(:, abs(signed))
+    end if
+  end function normal
+
+  pure logical function is_equality(self, i)
+    class(minimax_problem), intent(in) :: self
+    integer, intent(in) :: i
+
+    is_equality = .false.
+    if (i > self%m + self%p) then
+      is_equality = self%region%is_equality(i - self%m - self%p)
+    else if (i > self%m) then
+      is_equality = self%floor(i - self%m) >= self%ceiling(i - self%m)
+    end if
+  end function is_equality
+
+  !> The projection of x on the linear region; or the current point, should that fail.
+  function nearest_point(self, x) result(nearest)
+    class(minimax_problem), intent(in) :: self
+    real(wp), intent(in) :: x(self%n)
+    real(wp) :: nearest(self%n)
+    integer :: status
+
+    nearest = x
+    call self%region%project(nearest, qp_controls(), status)
+    if (status /= converged) nearest = self%now%x
+  end function nearest_point
+
+  !> A step that is meant to end on a bound, as the multipliers say, can miss it by rounding.
+  pure subroutine snap_to_bounds(self, x)
+    class(minimax_problem), intent(in) :: self
+    real(wp), intent(inout) :: x(self%n)
+    real(wp), parameter :: rounding = 1.0e3_wp*eps  !< of the sizes and the step
+    real(wp) :: bound
+    integer :: j, k
+
+    do j = 1, self%n
+      k = self%region%k + j
+      associate (u => self%multipliers(self%m + self%p + k))
+        if (.not. abs(u) > 0) cycle
+        bound = merge(self%region%upper(k), self%region%lower(k), u > 0)
+        if (abs(x(j) - bound) <= rounding*(self%sizes(j) + abs(x(j) - self%now%x(j)))) x(j) = bound
+      end associate
+    end do
+  end subroutine snap_to_bounds
+
+  !> Of each variable, now or at the start.
+  pure function largest_sizes(self)
+    class(minimax_problem), intent(in) :: self
+    real(wp) :: largest_sizes(self%n)
+
+    largest_sizes = max(self%sizes, self%typical)
+  end function largest_sizes
+
   !> Sizes for very many variables, whose own values are small or large by chance. Each has the
   !> width of its bounds, if that is not far beyond the largest |x_j| or one. Otherwise it has that
   !> common size; or more, if its first slopes were so small beside the others' that its unit must
@@ -297,7 +362,6 @@ contains
     self%weight(:) = whole%weight
     self%tolerance(:) = whole%tolerance
     self%first_value = whole%first_value
-    self%has_basic_multipliers = .false.
   end subroutine stand_for
 
   !> A variable's typical size is |x0_j|. Where that is zero or next to it, it is the change that

@@ -28,8 +28,8 @@ module spona_region
     !> For a projection whose controls bring no watch of their own.
     type(interrupt_watch) :: watch
   contains
-    procedure :: define, project, contains_point, normal, value_of, slack, is_equality
-    procedure :: lower_bounds, upper_bounds, room, longest_step, open_part
+    procedure :: define, project, contains_point, normal, value_of, slack
+    procedure :: is_equality, lower_bounds, upper_bounds, room, longest_step, open_part
   end type linear_region
 
 contains
@@ -80,8 +80,6 @@ contains
     ! A distant x leaves a large rounding error, and in a badly scaled metric a degenerate region
     ! can defeat the solver. So its answer is checked, and refined in the units that the rows
     ! suggest.
-    watched = controls
-    if (.not. associated(controls%watch%test)) watched%watch = self%watch
     origin = x
     watched = controls
     if (.not. associated(controls%watch%test)) watched%watch = self%watch

@@ -8,7 +8,7 @@ module spona_subproblem
   use spona_assertions, only: is_checked
   use spona_dual_method, only: dual_solver
   use spona_invariants, only: check_multipliers
-  use spona_kinds, only: infinity, is_finite, wp
+  use spona_kinds, only: eps, infinity, is_finite, wp
   use spona_metric, only: factored_metric
   use spona_minimax_lp, only: run_minimax_lp
   use spona_problem, only: minimax_problem
@@ -17,6 +17,9 @@ module spona_subproblem
   implicit none (type, external)
   private
   public :: subproblem
+
+  !> Of a product with a normal. What is left of an axis that runs along a row must not block it.
+  real(wp), parameter :: rounding = 100*eps
 
   type :: subproblem
     private
@@ -33,8 +36,9 @@ module spona_subproblem
     real(wp), allocatable :: normals(:, :)
     integer, allocatable :: constraint(:)     !< the region's number for each of those
   contains
-    procedure :: reserve, change_basis, take_gradients, linearise, limit_to_box, level_functions
-    procedure :: solve, solve_linear, step, in_basis, slopes, get_multipliers
+    procedure :: reserve, change_basis, take_gradients, take_slopes, linearise, limit_to_box
+    procedure :: level_functions, solve, solve_from, solve_linear, step, in_basis, slopes
+    procedure :: changes, multipliers, get_multipliers
   end type subproblem
 
 contains
@@ -85,7 +89,14 @@ contains
       if (stat /= 0) return
       self%basis = basis
       do j = 1, size(self%constraint)
-        self%normals(:, j) = self%in_basis(region%normal(self%constraint(j)))
+        associate (k => self%constraint(j), slopes => self%normals(:, j))
+          if (k > region%k) then
+            slopes = basis(k - region%k, :)
+          else
+            slopes = self%in_basis(region%a(:, k))
+            where (abs(slopes) <= rounding*matmul(abs(region%a(:, k)), abs(basis))) slopes = 0
+          end if
+        end associate
       end do
     end associate
     call connect(self, self%gradients, self%normals, watch)
@@ -105,13 +116,22 @@ contains
     end associate
   end subroutine take_gradients
 
+  !> In place of `take_gradients`: T'g, as the caller has found it.
+  pure subroutine take_slopes(self, slopes)
+    class(subproblem), intent(inout) :: self
+    real(wp), intent(in) :: slopes(:, :)
+
+    self%gradients(:, :) = slopes
+  end subroutine take_slopes
+
   !> Set the limits for the values f: those at the point, or corrected ones. Each nonlinear
-  !> constraint may stay violated by its entry of `allowed`.
-  subroutine linearise(self, problem, f, allowed)
+  !> constraint may stay violated by its entry of `allowed`. With an origin, t is measured from there.
+  subroutine linearise(self, problem, f, allowed, origin)
     class(subproblem), intent(inout) :: self
     type(minimax_problem), intent(in) :: problem
     real(wp), intent(in) :: f(:)
-    real(wp), intent(in), optional :: allowed(:)
+    real(wp), intent(in), optional :: allowed(:), origin(:)
+    real(wp), allocatable :: shifts(:)
     integer :: j, k
 
     associate (rows => self%qp%rows, first => problem%m + 1, last => problem%m + problem%p)
@@ -124,6 +144,11 @@ contains
         k = region_number(self, j)
         call problem%region%room(k, problem%now%x, rows%lower(last + j), rows%upper(last + j))
       end do
+      if (.not. present(origin)) return
+      allocate (shifts(rows%count))
+      call rows%all_products(origin, shifts)
+      rows%lower = rows%lower - shifts
+      rows%upper = rows%upper - shifts
     end associate
   end subroutine linearise
 
@@ -171,6 +196,20 @@ contains
     call self%qp%restart()
     call take_solution(self)
   end subroutine solve
+
+  !> Solve after `change_basis`, from the active set of these multipliers.
+  subroutine solve_from(self, problem, u)
+    class(subproblem), intent(inout), target :: self
+    type(minimax_problem), intent(in) :: problem
+    real(wp), intent(in) :: u(:)
+    integer :: i
+
+    associate (own => [u(:problem%m + problem%p), u(problem%m + problem%p + self%constraint)])
+      call self%qp%start(pack([(merge(i, -i, own(i) > 0), i=1, size(own))], abs(own) > 0), &
+                         pack(abs(own), abs(own) > 0))
+    end associate
+    call take_solution(self)
+  end subroutine solve_from
 
   !> Solve without the quadratic term. `weight` is as in `run_minimax_lp`.
   subroutine solve_linear(self, weight)
@@ -224,19 +263,28 @@ contains
     end associate
   end subroutine slopes
 
-  !> Give the problem the multipliers of the last solution. A side of the box is no constraint of
-  !> the problem, so its multiplier is left out.
-  subroutine get_multipliers(self, problem)
+  !> g_i'T t for every row, after `change_basis`.
+  function changes(self, t)
     class(subproblem), intent(in) :: self
-    type(minimax_problem), intent(inout) :: problem
-    real(wp), allocatable :: u(:)
+    real(wp), intent(in) :: t(:)
+    real(wp) :: changes(size(self%gradients, 2))
+
+    call dot_columns(size(t), size(changes), self%gradients, size(t), t, changes)
+  end function changes
+
+  !> Those of the last solution, numbered as the problem's. A side of the box is no constraint of the
+  !> problem, so its multiplier is left out.
+  function multipliers(self, problem)
+    class(subproblem), intent(in) :: self
+    type(minimax_problem), intent(in) :: problem
+    real(wp), allocatable :: multipliers(:), u(:)
     integer :: j, k, side
 
     associate (rows => self%qp%rows, last => problem%m + problem%p)
-      allocate (u(rows%count))
+      allocate (u(rows%count), multipliers(size(problem%multipliers)))
       call self%qp%get_multipliers(u)
-      problem%multipliers(:last) = u(:last)
-      problem%multipliers(last + 1:) = 0
+      multipliers(:last) = u(:last)
+      multipliers(last + 1:) = 0
       do j = 1, rows%count - last
         k = region_number(self, j)
         if (k == 0 .or. .not. abs(u(last + j)) > 0) cycle
@@ -244,10 +292,17 @@ contains
         if (last + j > rows%second_end) then
           if (problem%region%slack(side*k, problem%now%x) > rows%limit(side*(last + j))) cycle
         end if
-        problem%multipliers(last + k) = u(last + j)
+        multipliers(last + k) = u(last + j)
       end do
     end associate
-    problem%has_basic_multipliers = .true.
+  end function multipliers
+
+  !> Give them to the problem.
+  subroutine get_multipliers(self, problem)
+    class(subproblem), intent(in) :: self
+    type(minimax_problem), intent(inout) :: problem
+
+    problem%multipliers(:) = self%multipliers(problem)
     if (is_checked) call check_multipliers(problem)
   end subroutine get_multipliers
 

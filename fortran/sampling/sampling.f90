@@ -5,6 +5,7 @@ module spona_sampling
   use spona_kinds, only: eps, wp
   use spona_noise, only: noise_estimate
   use spona_problem, only: minimax_problem, point
+  use spona_request, only: differences_wanted, request, samples_wanted
   implicit none (type, external)
   private
   public :: sampler, sampling_options
@@ -17,7 +18,7 @@ module spona_sampling
   real(wp), parameter :: similar_noise = 5  !< a factor
   integer, parameter :: wide_block = 32     !< variables that are differenced at once, of very many
 
-  integer, parameter :: differencing = 1, measuring_noise = 2, evaluating = 3
+  integer, parameter :: differencing = 1, measuring_noise = 2
 
   !> Empty or unallocated arrays stand for "none".
   type :: sampling_options
@@ -31,8 +32,8 @@ module spona_sampling
     logical :: is_wide = .false.  !< the variables are too many for an n by n array
   end type sampling_options
 
-  !> Start differences, a measurement of noise or a list of points, and then `observe` the values
-  !> at each batch until `point_count` is zero.
+  !> Start differences or a measurement of noise, and then `run`. Or `observe` the values at each
+  !> batch until `point_count` is zero.
   type :: sampler
     private
     logical, public :: is_differenced = .false.  !< whether any row is
@@ -43,13 +44,13 @@ module spona_sampling
     type(noise_estimate) :: noise
     integer :: task = differencing
     logical :: was_careful = .false.             !< in the last differences
-    real(wp), allocatable :: points(:, :), answers(:, :)  !< for `evaluating`
+    logical :: is_waiting = .false.              !< for the answer to a request
     real(wp), allocatable :: centre(:)           !< the values at the point that is sampled
   contains
-    procedure :: define, start_differences, difference_again, start_noise, start_points, start_test
-    procedure :: point_count, get_points, needs_all_rows, observe
-    procedure :: gradients, steps, errors, take_noise, values, tested_errors
-    procedure :: is_rough, is_at, suit_noise
+    procedure :: define, start_differences, difference_again, start_noise, run
+    procedure :: point_count, get_points, observe
+    procedure :: gradients, steps, errors, take_noise, test_point, tested_errors
+    procedure :: is_rough, is_at, suit_noise, can_align
   end type sampler
 
 contains
@@ -103,22 +104,31 @@ contains
     call difference_at(self, problem, problem%now, is_measured=.true.)
   end subroutine difference_again
 
-  !> Evaluate at these points, one a column. `values` then has the answers.
-  pure subroutine start_points(self, points)
+  !> Ask for the batches of the task that was started, until there are none.
+  subroutine run(self, problem, asked)
     class(sampler), intent(inout) :: self
-    real(wp), intent(in) :: points(:, :)
+    type(minimax_problem), intent(in) :: problem
+    type(request), intent(inout) :: asked
+    real(wp), pointer, contiguous :: values(:)
 
-    self%task = evaluating
-    self%points = points
-    if (allocated(self%answers)) deallocate (self%answers)
-  end subroutine start_points
+    if (self%is_waiting) then
+      values(1:size(asked%values)) => asked%values
+      call self%observe(problem, values)
+    end if
+    self%is_waiting = self%point_count() > 0
+    if (.not. self%is_waiting) return
+    asked%kind = merge(differences_wanted, samples_wanted, self%task == differencing)
+    if (allocated(asked%points)) deallocate (asked%points)
+    allocate (asked%points(problem%n, self%point_count()))
+    call self%get_points(asked%points)
+  end subroutine run
 
-  pure function values(self)
+  !> Whether the variables are few enough for differences along the axes of a frame.
+  pure logical function can_align(self)
     class(sampler), intent(in) :: self
-    real(wp), allocatable :: values(:, :)
 
-    values = self%answers
-  end function values
+    can_align = .not. self%options%is_wide
+  end function can_align
 
   !> Whether there are differences, with steps that no noise was measured for.
   pure logical function is_rough(self)
@@ -155,24 +165,25 @@ contains
     end associate
   end function suit_noise
 
-  !> Evaluate at one more point, for `tested_errors`.
-  pure subroutine start_test(self)
-    class(sampler), intent(inout) :: self
+  !> One more point, for `tested_errors`.
+  pure function test_point(self)
+    class(sampler), intent(in) :: self
+    real(wp), allocatable :: test_point(:)
 
-    call self%start_points(spread(self%differences%test_point(), 2, 1))
-  end subroutine start_test
+    test_point = self%differences%test_point()
+  end function test_point
 
   !> The errors of the differences at the current point, with each row's noise raised to what its
   !> gradient leaves unexplained at the test point. That sums the errors of n steps.
-  function tested_errors(self, problem) result(errors)
+  function tested_errors(self, problem, f) result(errors)
     class(sampler), intent(in) :: self
     type(minimax_problem), intent(in) :: problem
+    real(wp), intent(in) :: f(:)  !< at the test point
     type(gradient_errors) :: errors
-    real(wp) :: missed(size(problem%noise))
+    real(wp) :: missed(size(f))
 
-    missed = problem%without_linear_part(point(self%points(:, 1), &
-                                               without_kinks(self, self%answers(:, 1), &
-                                                             self%centre)))
+    missed = problem%without_linear_part(point(self%test_point(), &
+                                               without_kinks(self, f, self%centre)))
     missed = abs(missed - problem%now%f)/sqrt(real(problem%n, wp))
     errors = self%errors()
     errors%noise = merge(max(errors%noise, missed), huge(eps), missed <= huge(eps))
@@ -184,8 +195,6 @@ contains
     point_count = 0
     if (self%task == measuring_noise) then
       point_count = size(self%noise%points, 2)
-    else if (self%task == evaluating) then
-      if (.not. allocated(self%answers)) point_count = size(self%points, 2)
     else if (self%is_differenced) then
       point_count = self%differences%point_count()
     end if
@@ -197,19 +206,10 @@ contains
 
     if (self%task == measuring_noise) then
       points = self%noise%points
-    else if (self%task == evaluating) then
-      points = self%points
     else
       call self%differences%get_points(points)
     end if
   end subroutine get_points
-
-  !> Otherwise only the differenced rows are read.
-  pure logical function needs_all_rows(self)
-    class(sampler), intent(in) :: self
-
-    needs_all_rows = self%task /= differencing
-  end function needs_all_rows
 
   subroutine observe(self, problem, values)
     class(sampler), intent(inout) :: self
@@ -218,8 +218,6 @@ contains
 
     if (self%task == measuring_noise) then
       call self%noise%observe(without_kinks(self, values, self%centre), problem%region)
-    else if (self%task == evaluating) then
-      self%answers = reshape(values, [size(problem%noise), size(self%points, 2)])
     else
       call self%differences%observe(without_kinks(self, values, self%centre))
     end if

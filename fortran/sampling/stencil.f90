@@ -30,6 +30,7 @@ module spona_stencil
     logical :: is_known = .false.  !< whether any try has given finite values
     real(wp), private :: too_short = 0, too_long = infinity
     integer, private :: closed_side = 0, tries = 0
+    logical, private :: is_last = .false.
   contains
     procedure :: open, place, after_failure, after_values
   end type stencil
@@ -45,6 +46,7 @@ contains
     self%too_long = infinity
     self%closed_side = 0
     self%tries = 0
+    self%is_last = .false.
   end subroutine open
 
   !> Choose the side, and give the offset of the first point. The second lies opposite it, or twice
@@ -102,9 +104,12 @@ contains
     type(step_aims), intent(in) :: aims
     real(wp), intent(in) :: unit_step  !< the step that moves some variable by its size, or by one
     real(wp) :: factor, next
+    logical :: is_far_too_long
 
     self%is_known = .true.
     self%tries = self%tries + 1
+    self%is_done = self%is_last
+    if (self%is_done) return
     if (max(first, second) > all_noise) then
       factor = min(aims%first/max(first, 1.0_wp), most_growth)
       if (second > all_noise) factor = min(factor, sqrt(aims%second/second))
@@ -116,11 +121,19 @@ contains
       next = max(blind_growth*self%step, sqrt(epsilon(next))*unit_step)
       next = max(min(next, longest_blind*unit_step), self%step)
     end if
+    is_far_too_long = next*aims%latitude < self%step
     if (next > self%step) self%too_short = self%step
     if (next < self%step) self%too_long = self%step
     if (next > self%too_long .or. next < self%too_short) next = sqrt(self%too_short*self%too_long)
     self%is_done = max(next/self%step, self%step/next) <= aims%latitude .or. &
                    self%tries >= most_tries
+    ! Along a flat direction the values may jump where the step first shows anything. The slope over
+    ! a step beyond that jump is worthless, so the short one is taken again.
+    if (self%is_done .and. is_far_too_long .and. self%too_short > 0) then
+      self%is_done = .false.
+      self%is_last = .true.
+      next = self%too_short
+    end if
     self%step = next
   end subroutine after_values
 

@@ -4,13 +4,13 @@
 module spona_driver
   use spona_controls, only: minimax_controls
   use spona_detail, only: step_detail
-  use spona_frame, only: frame
+  use spona_gradient_errors, only: gradient_errors
   use spona_kinds, only: infinity, is_finite, wp
   use spona_problem, only: minimax_problem, point
   use spona_status, only: interrupt_watch, stalled
   implicit none (type, external)
   private
-  public :: driver, proposal
+  public :: driver, proposal, restart_hint
 
   integer, parameter, public :: try_step = 1, accept_trial = 2, claim_minimum = 3, give_up = 4, &
                                 ask_for_frame = 5
@@ -27,18 +27,28 @@ module spona_driver
     procedure :: try, fail
   end type proposal
 
+  !> What is known at a point from which a driver is to start afresh.
+  type :: restart_hint
+    real(wp) :: unit = 1  !< a large change of F
+    !> How far F was seen to fall, relative to the sizes of the variables.
+    real(wp) :: explored = infinity
+    type(gradient_errors) :: errors
+    real(wp), allocatable :: curvature(:, :)  !< if any was measured, as in `frame%build`
+  end type restart_hint
+
   type, abstract :: driver
     type(minimax_controls) :: controls
     type(interrupt_watch) :: watch
     type(minimax_problem), pointer :: problem => null()
-    type(frame) :: axes                     !< for `resume`
-    !> For `resume`: how far F was seen to fall, relative to the sizes of the variables.
-    real(wp) :: explored = infinity
+    type(restart_hint) :: hint              !< for `resume`
     real(wp), allocatable :: change(:)      !< for `learn`: of the Lagrangian's gradient
     type(proposal) :: next
     type(step_detail) :: detail             !< a published method fills it in `learn`
     !> The relative error of F that the method promises, and that the verdict holds it to.
     real(wp) :: precision = 0
+    !> A solve that ends early reports its last iterate if that is better than the best feasible
+    !> point, and its weighted violation is below this.
+    real(wp) :: reported_violation = 0
   contains
     !> Allocate, set `precision`, and fail with `out_of_memory` if need be.
     procedure(driver_action), deferred :: begin
@@ -52,8 +62,8 @@ module spona_driver
     procedure(driver_action), deferred :: resume
     !> A published method takes its own steps, and evaluates no more than it must.
     procedure, nopass :: is_published
-    !> A limited method is meant for too many variables for an n by n array, and needs no frame.
-    procedure, nopass :: is_limited
+    !> The most variables for which the rest of the solver may use an n by n array.
+    procedure, nopass :: most_in_square
     procedure, non_overridable :: reserve, wants_gradients_at
   end type driver
 
@@ -78,9 +88,9 @@ contains
     is_published = .true.
   end function is_published
 
-  pure logical function is_limited()
-    is_limited = .false.
-  end function is_limited
+  pure integer function most_in_square()
+    most_in_square = huge(1)
+  end function most_in_square
 
   pure subroutine reserve(self, n)
     class(driver), intent(inout) :: self

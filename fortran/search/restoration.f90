@@ -58,7 +58,7 @@ contains
   !> `supplied` is for the original problem: gradients, or values at one point after another.
   subroutine advance(self, supplied)
     class(restoration), intent(inout), target :: self
-    real(wp), intent(in), contiguous :: supplied(:)
+    real(wp), intent(in), contiguous, target :: supplied(:)
     real(wp), allocatable :: mapped(:)
     integer :: k, n
 

@@ -6,7 +6,8 @@
 module spona_search
   use spona_assertions, only: assert, is_checked
   use spona_detail, only: step_detail
-  use spona_driver, only: accept_trial, ask_for_frame, claim_minimum, driver, try_step
+  use spona_detour, only: detour
+  use spona_driver, only: accept_trial, ask_for_frame, claim_minimum, driver, restart_hint, try_step
   use spona_invariants, only: check_iterate
   use spona_kinds, only: infinity, is_finite, wp
   use spona_lagrangian, only: combine_gradients
@@ -15,33 +16,35 @@ module spona_search
   use spona_products, only: all_finite
   use spona_ray, only: ray_probe
   use spona_region, only: linear_region
+  use spona_request, only: differences_wanted, gradients_wanted, request, samples_wanted, &
+                           values_wanted
   use spona_sampling, only: sampler, sampling_options
   use spona_solution, only: qp_controls
   use spona_status, only: converged, gradients_not_finite, infeasible, interrupted, &
                           iteration_limit, out_of_memory, running, stalled, unbounded, &
                           values_not_finite
-  use spona_verdict, only: after_claim, after_crawl, after_failure, go_on, minimum, move_on, &
-                           no_way_on, ruling, try_again, verdict, wants_gradients, &
-                           wants_samples, wants_values
+  use spona_verdict, only: after_claim, after_crawl, after_failure, better_gradients, doubt, &
+                           lower_point, minimum, verdict
   implicit none (type, external)
   private
   public :: local_search, minimax_state
 
-  !> What a search asks for. Gradients are wanted only where values were last supplied. The last two
-  !> are values at a batch of points: of the differenced rows, and of all rows.
-  integer, parameter, public :: finished = 0, values_wanted = 1, gradients_wanted = 2, &
-                                iteration_done = 3, differences_wanted = 4, samples_wanted = 5
+  !> A search makes the requests of request.f90, and these.
+  public :: values_wanted, gradients_wanted, differences_wanted, samples_wanted
+  integer, parameter, public :: finished = 0, iteration_done = 3
   integer, parameter :: nothing_yet = -1
 
   !> The states. Each is named for what is done in it, once the last request has been answered.
   integer, parameter :: starting = 1, beginning = 2, proposing = 3, trying = 4, weighing = 5, &
                         judging = 6, accepting = 7, watching = 8, striding = 9, consulting = 10, &
-                        answering = 11, arriving = 12, moving = 13
+                        answering = 11, arriving = 12, moving = 13, differencing = 14
 
   !> In one iteration, so that no driver can go round for ever.
   integer, parameter :: most_trials = 1000
-  !> A limited method that ends early may report a point with this much weighted violation.
-  real(wp), parameter :: nearly_feasible = 1.0e-3_wp
+  !> A second doubt ends the solve unless F has fallen by this many thresholds since the first.
+  real(wp), parameter :: real_progress = 100
+  !> A kink may lie on the way to a smooth minimum, so wrong slopes end a solve only this often.
+  integer, parameter :: most_wrong_slopes = 3
 
   !> The current iterate; after a failure, the best point seen.
   type :: minimax_state
@@ -63,13 +66,16 @@ module spona_search
     class(driver), allocatable :: method
     type(sampler) :: sampler
     type(verdict) :: verdict
+    type(detour) :: detour
     type(ray_probe) :: ray
+    type(request) :: asked  !< by the sampler or the verdict
     type(point) :: trial  !< where values were last asked for
     type(point) :: best
     integer :: state = starting
-    integer :: iterations = 0, trials = 0
+    integer :: after_differences = starting  !< the state that waits for them
+    integer :: iterations = 0, trials = 0, wrong_slopes = 0
+    real(wp) :: value_in_doubt = infinity    !< F at the last doubt
     logical :: must_resume = .false.  !< the driver is to start afresh
-    type(ruling) :: ruled             !< the last ruling
   contains
     procedure :: define, advance, finish, visit, restart_at, return_to_feasible, estimate_optimality
     procedure :: point_count, get_points, get_iterate, report, is_clearly_positive, least_excess
@@ -96,9 +102,8 @@ contains
     if (stat /= 0) return
     if (present(noise)) self%problem%noise = noise
     own = options
-    own%is_wide = method%is_limited()
-    call self%verdict%reserve(x, own%is_wide, method%watch, stat)
-    if (stat == 0) call self%sampler%define(self%problem, own, stat)
+    own%is_wide = size(x) > method%most_in_square()
+    call self%sampler%define(self%problem, own, stat)
     self%trial = self%problem%now
     self%best = self%problem%now
   end subroutine define
@@ -106,23 +111,25 @@ contains
   !> Take what was asked for, and go on until something else is wanted.
   subroutine advance(self, supplied)
     class(local_search), intent(inout), target :: self
-    real(wp), intent(in), contiguous :: supplied(:)
+    real(wp), intent(in), contiguous, target :: supplied(:)
 
     select case (self%request)
     case (finished)
       return
     case (values_wanted)
       call take_values(self, supplied)
+      self%asked%values(1:size(supplied), 1:1) => supplied
     case (gradients_wanted)
       if (is_checked) call assert(size(supplied) == size(self%problem%g), "all gradients came")
       if (self%sampler%is_differenced) then
         call self%sampler%start_differences(self%problem, self%trial, given=supplied)
       end if
     case (differences_wanted, samples_wanted)
-      call self%sampler%observe(self%problem, supplied)
+      self%asked%values(1:size(self%trial%f), 1:self%point_count()) => supplied
     case default
       continue
     end select
+    call self%asked%close()
     self%request = nothing_yet
     call run(self, supplied)
   end subroutine advance
@@ -141,11 +148,11 @@ contains
       g(1:self%problem%n, 1:size(supplied)/self%problem%n) => supplied
     end if
     do while (self%request == nothing_yet)
-      if (self%sampler%point_count() > 0) then
-        self%request = merge(samples_wanted, differences_wanted, self%sampler%needs_all_rows())
-        exit
-      end if
       select case (self%state)
+      case (differencing)
+        call self%sampler%run(self%problem, self%asked)
+        if (self%asked%is_open()) self%request = self%asked%kind
+        if (.not. self%asked%is_open()) self%state = self%after_differences
       case (starting)    ! the values at the start are known
         call self%problem%move_to(self%trial)
         call go_on_if_finite(self, beginning, values_not_finite)
@@ -171,11 +178,11 @@ contains
       case (striding)    ! the values at a point of the ray are known
         call self%ray%observe(self%problem, self%trial)
         call follow_ray(self)
-      case (consulting)  ! do as the verdict says
-        call follow_verdict(self)
-      case (answering)   ! what it wanted is known
-        call self%verdict%answer(self%problem, self%sampler, self%trial, g)
-        call rate_best(self)
+      case (consulting)  ! the verdict has been opened, or answered
+        call consult(self)
+      case (answering)   ! the gradients that it wanted are known
+        self%asked%gradient = self%trial%x
+        call combine_gradients(g, self%asked%weights, self%asked%gradient)
         self%state = consulting
       case (arriving)    ! the values at a better point, which no driver proposed, are known
         call go_on_if_finite(self, moving, stalled)
@@ -203,7 +210,8 @@ contains
     type(local_search), intent(inout) :: self
     integer, intent(in) :: next_state
 
-    self%state = next_state
+    self%state = merge(differencing, next_state, self%sampler%is_differenced)
+    self%after_differences = next_state
     if (self%sampler%has_given) then
       self%request = gradients_wanted
     else
@@ -261,8 +269,8 @@ contains
     associate (method => self%method)
       method%problem => self%problem
       call method%begin()
-      call self%verdict%set_standard(method%precision, method%is_published(), &
-                                     is_callers=method%controls%tol >= 0)
+      call self%verdict%define(self%problem%now%x, self%sampler, method%watch, method%precision, &
+                               method%controls%tol >= 0, method%is_published())
     end associate
     call self%ray%set_scale(self%problem)
     self%state = proposing
@@ -270,7 +278,6 @@ contains
 
   subroutine propose(self)
     type(local_search), intent(inout), target :: self
-    integer :: status
 
     if (is_checked) call check_iterate(self%problem)
     self%trials = 0
@@ -278,13 +285,12 @@ contains
     associate (method => self%method)
       if (self%must_resume) then
         self%must_resume = .false.
-        call self%verdict%lend_frame(self%problem, method%axes, status)
-        if (status /= running) call self%finish(status)
-        if (status /= running) return
+        method%hint%unit = self%verdict%unit_at(self%problem)
+        if (self%sampler%is_differenced) method%hint%errors = self%sampler%errors()
         call method%resume()
-        method%explored = infinity
+        method%hint = restart_hint()
       end if
-      if (method%next%cause /= out_of_memory) call method%propose()
+      if (all(method%next%cause /= [interrupted, out_of_memory])) call method%propose()
     end associate
   end subroutine propose
 
@@ -327,6 +333,7 @@ contains
 
     associate (problem => self%problem, method => self%method)
       x = problem%now%x + method%next%step
+      if (.not. method%is_published()) call problem%snap_to_bounds(x)
       status = stalled
       self%trials = self%trials + 1
       if (all(is_finite(x)) .and. self%trials <= most_trials) then
@@ -371,7 +378,7 @@ contains
       call combine_gradients(problem%g, problem%multipliers, before)
       call combine_gradients(g, problem%multipliers, change)
       change = change - before
-      call self%verdict%note_step(problem, self%trial, g, change)
+      call self%verdict%note_step(problem, self%sampler, self%trial, g, change)
       call problem%move_to(self%trial)
       call problem%take_gradients(g)
       call rate_best(self)
@@ -397,46 +404,52 @@ contains
     end if
   end subroutine follow_ray
 
-  subroutine follow_verdict(self)
+  !> Pass on the verdict's request, or do as it has ruled.
+  subroutine consult(self)
     type(local_search), intent(inout), target :: self
+    real(wp), allocatable :: x(:)
 
-    select case (self%verdict%wants())
-    case (wants_values)
-      call ask_values(self, self%verdict%point(), answering)
-    case (wants_gradients)
-      call ask_gradients(self, answering)
-    case (wants_samples)
-      self%state = answering
-    case default
-      call obey(self, self%verdict%rule())
-    end select
-  end subroutine follow_verdict
+    call self%verdict%run(self%problem, self%sampler, self%asked)
+    call rate_best(self)
+    if (self%asked%is_open()) then
+      self%request = self%asked%kind
+      if (self%request == values_wanted) self%trial%x(:) = self%asked%points(:, 1)
+      if (self%request == gradients_wanted) self%state = answering
+      return
+    end if
 
-  subroutine obey(self, ruled)
-    type(local_search), intent(inout), target :: self
-    type(ruling), intent(in) :: ruled
-
-    self%ruled = ruled
-    associate (problem => self%problem)
+    associate (problem => self%problem, ruled => self%verdict%ruled, hint => self%method%hint)
+      problem%multipliers(:) = ruled%multipliers
+      if (allocated(ruled%curvature)) hint%curvature = ruled%curvature
+      if (ruled%has_wrong_slopes) self%wrong_slopes = self%wrong_slopes + 1
+      self%state = proposing
       select case (ruled%outcome)
-      case (minimum)
-        call self%finish(converged)
-      case (move_on)
-        self%method%explored = maxval(abs(ruled%x - problem%now%x)/problem%sizes)
-        call problem%note_move(ruled%x)
-        call move_to(self, ruled%x, is_evaluated=.not. any(abs(ruled%x - self%trial%x) > 0))
-      case (go_on)
-        self%must_resume = .true.
-        self%state = proposing
-      case (try_again)
-        self%state = proposing
-      case (no_way_on)
-        call self%finish(merge(stalled, infeasible, problem%now%feasible))
+      case (better_gradients)
+        return
+      case (lower_point, doubt, minimum)
+        if (ruled%has_wrong_slopes .and. self%wrong_slopes >= most_wrong_slopes) then
+          call self%finish(stalled)
+        else if (ruled%outcome == lower_point) then
+          x = ruled%x
+        else if (.not. problem%now%feasible) then
+          call self%finish(infeasible)
+        else if (ruled%outcome == doubt .and. &
+                 problem%now%value < self%value_in_doubt - real_progress*ruled%threshold) then
+          self%value_in_doubt = problem%now%value
+          self%must_resume = .true.
+        else
+          if (.not. self%method%is_published()) call self%detour%choose(problem, ruled, x)
+          if (.not. allocated(x)) call self%finish(merge(converged, stalled, ruled%outcome == minimum))
+        end if
       case default
         call self%finish(ruled%status)
       end select
+      if (.not. allocated(x)) return
+      hint%explored = maxval(abs(x - problem%now%x)/problem%sizes)
+      call problem%note_move(x)
+      call move_to(self, x, is_evaluated=.not. any(abs(x - self%trial%x) > 0))
     end associate
-  end subroutine obey
+  end subroutine consult
 
   !> Take x as the next iterate, and have the driver start afresh from it.
   subroutine move_to(self, x, is_evaluated)
@@ -493,7 +506,7 @@ contains
     has_returned = self%best%feasible
     if (.not. has_returned) return
     if (self%best%is_better_than(self%trial)) then
-      self%method%explored = short
+      self%method%hint%explored = short
       call self%restart_at((self%best%x))
     else
       call self%restart_at()
@@ -517,7 +530,7 @@ contains
     class(local_search), intent(in) :: self
 
     point_count = 1
-    if (is_batch(self)) point_count = self%sampler%point_count()
+    if (is_batch(self)) point_count = size(self%asked%points, 2)
   end function point_count
 
   pure subroutine get_points(self, points)
@@ -525,7 +538,7 @@ contains
     real(wp), intent(out) :: points(:, :)
 
     if (is_batch(self)) then
-      call self%sampler%get_points(points)
+      points = self%asked%points
     else
       points(:, 1) = self%trial%x
     end if
@@ -542,7 +555,9 @@ contains
     class(local_search), intent(inout), target :: self
 
     associate (problem => self%problem)
-      if (problem%has_gradients .and. problem%now%feasible) call self%verdict%predict(problem)
+      if (.not. (problem%has_gradients .and. problem%now%feasible)) return
+      call self%verdict%predict(problem)
+      problem%multipliers(:) = self%verdict%ruled%multipliers
     end associate
   end subroutine estimate_optimality
 
@@ -552,12 +567,10 @@ contains
     integer, intent(in) :: status
 
     shows_current = any(status == [running, converged]) .or. .not. is_finite(self%best%value)
-    if (shows_current .or. .not. self%method%is_limited()) return
-    ! Iterates near a curved constraint from outside, so the best feasible point may still be the
-    ! start.
+    if (shows_current) return
     associate (now => self%problem%now, m => self%problem%m, p => self%problem%p)
       shows_current = all(status /= [infeasible, unbounded]) .and. &
-                      now%violation <= nearly_feasible .and. &
+                      now%violation < self%method%reported_violation .and. &
                       now%value + 2*sum(abs(self%problem%multipliers(m + 1:m + &
                           p))*self%problem%excess(now)) < self%best%value
     end associate
@@ -586,9 +599,11 @@ contains
     end if
     report%multipliers = self%problem%multipliers
     report%iterations = self%iterations
-    report%has_wrong_slopes = status == stalled .and. self%ruled%has_wrong_slopes
-    report%optimality = self%verdict%optimality()
-    if (status == converged) report%noise = self%verdict%noise(self%problem)
+    associate (ruled => self%verdict%ruled)
+      report%has_wrong_slopes = status == stalled .and. ruled%has_wrong_slopes
+      report%optimality = ruled%optimality
+      if (status == converged) report%noise = ruled%noise
+    end associate
   end function report
 
   !> Of the last iteration. It is empty if the verdict took that step.
@@ -603,15 +618,18 @@ contains
     class(local_search), intent(in) :: self
     real(wp), intent(in) :: margin
 
-    associate (now => self%problem%now)
-      is_clearly_positive = now%value > margin*self%verdict%threshold()
+    associate (now => self%problem%now, ruled => self%verdict%ruled)
+      is_clearly_positive = now%value > margin*ruled%threshold
     end associate
   end function is_clearly_positive
 
   pure logical function is_firm_minimum(self)
     class(local_search), intent(in) :: self
 
-    is_firm_minimum = self%status == converged .and. self%ruled%is_firm
+    associate (ruled => self%verdict%ruled)
+      is_firm_minimum = self%status == converged .and. &
+                        .not. (ruled%is_degenerate .and. ruled%noise > 0)
+    end associate
   end function is_firm_minimum
 
   !> How far each nonlinear constraint is beyond its limits at the best point.

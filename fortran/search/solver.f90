@@ -143,8 +143,10 @@ contains
         call outer%visit(x(:, 1), supplied, is_over)
       end if
       if (.not. is_over) call inner%advance(supplied)
-      if (is_over .or. any(inner%status == [converged, &
-                                            stalled])) call outer%return_to_feasible(is_over)
+      if (is_over .or. inner%status == stalled .or. &
+          (inner%status == converged .and. inner%is_clearly_positive(clearly_violated))) then
+        call outer%return_to_feasible(is_over)
+      end if
     end associate
     if (.not. is_over .and. self%restoring%status /= running) call end_restoration(self, is_over)
     if (is_over) deallocate (self%restoring)

@@ -1,475 +1,322 @@
 !> Whether a feasible point is a local minimum, for gradients and noise of a given quality.
-!> docs/verdict.md has the derivation.
 !>
-!> First order. In the coordinates t of a frame, the model
+!>   1. Split the directions into Z, which first derivatives cannot judge, and Y (basis.f90). If the
+!>      multipliers are in doubt, a model with no measured curvature gives better ones. If that
+!>      promises a large fall, probe its step at once.
+!>   2. Measure the Hessian H of the Lagrangian along Z (hessian.f90).
+!>   3. Solve the model with H (local_model.f90). Probe Newton's step (probe.f90); then the
+!>      greatest fall that the measurement saw; and then each direction of negative curvature.
+!>      A probe that succeeds has found a lower point.
+!>   4. If H was not resolved along some direction, turn Z and go back to 2. Otherwise a promise of
+!>      under 10 thresholds means a minimum. If other limits have become active, go back to 1.
+!>      What is left after five rounds is a doubt.
 !>
-!>   minimise  max(f_i + g_i'T t) + unit |t|**2 / 2  over the linearised constraints
-!>
-!> predicts how far F can still fall. If that is more than the threshold, its step is probed. This
-!> finds a lower point; or curvature, which joins the frame and may explain the prediction away.
-!>
-!> Second order. The survey evaluates along the directions that the model cannot judge. It also
-!> measures their curvature, and so the fall along them. Where that curvature is all that the model
-!> lacks, the survey comes first, and the model is needed only if a doubt remains.
+!> At a vertex Z is empty, and nothing is evaluated.
 module spona_examination
-  use spona_curvature, only: curvature_record
-  use spona_frame, only: frame, row_weight
-  use spona_gradient_errors, only: gradient_errors
-  use spona_kinds, only: infinity, wp
-  use spona_lagrangian, only: combine_gradients, complementarity_gap, region_gradient
-  use spona_probe, only: found_level, found_lower, found_rise, line_probe, wants_correction, &
-                         wants_values
-  use spona_problem, only: minimax_problem, point
-  use spona_products, only: dot, dot_columns
-  use spona_standard, only: standard, standard_at
+  use spona_assertions, only: assert, is_checked
+  use spona_candidate, only: candidate
+  use spona_column, only: far, near, usual
+  use spona_frame, only: frame
+  use spona_hessian, only: measured_hessian
+  use spona_kinds, only: eps, infinity, wp
+  use spona_local_model, only: local_model
+  use spona_lu, only: factor_lu, solve_lu_transposed
+  use spona_probe, only: probe
+  use spona_problem, only: minimax_problem
+  use spona_request, only: request
+  use spona_split_basis, only: split_basis
   use spona_status, only: converged, interrupt_watch, interrupted, out_of_memory, running
-  use spona_subproblem, only: subproblem
-  use spona_survey, only: is_over, needs_probe, survey, survey_needs_points => needs_points
   implicit none (type, external)
   private
-  public :: examination
+  public :: examination, finding
 
-  !> The states of an examination. Values and gradients are wanted at `wanted_points()`.
-  integer, parameter, public :: needs_values = 1, needs_gradients = 2, needs_points = 3, &
-                                is_minimum = 4, is_not_minimum = 5, is_in_doubt = 6
-  integer, parameter :: testing_first_order = 7, following_probe = 8, following_survey = 9
+  !> How far to go.
+  integer, parameter, public :: without_evaluations = 1  !< only predict the fall
+  integer, parameter, public :: to_first_order = 2       !< end at step 1, unless it raises a doubt
+  integer, parameter, public :: from_first_order = 3     !< in full, of a point that is suspect
+  integer, parameter, public :: in_full = 4              !< of a point that is likely a minimum
+  !> The outcomes.
+  integer, parameter, public :: is_minimum = 1, is_not_minimum = 2, is_in_doubt = 3
 
-  !> The pair (s, y) of a step is reused only if s'y and the change of F since are at most
-  !> max(nearness F, min(near_thresholds threshold, least_nearness F)).
-  real(wp), parameter :: nearness = 1.0e-3_wp, near_thresholds = 300, least_nearness = 0.03_wp
-  !> Nor is it reused if s'y is below this share of the threshold: it would speak for a far longer
-  !> step.
-  real(wp), parameter :: telling_rise = 1.0e-3_wp
-  !> Along a slope of q in the frame the model predicts a fall of q**2 F / 2, but a fit can gain
-  !> about q F. So its axes are lengthened until q = 10 threshold / F, kept within these limits, is
-  !> a doubt.
-  real(wp), parameter :: doubtful_slope(2) = [1.0e-7_wp, 1.0e-4_wp]
-  real(wp), parameter :: first_fall = 100  !< in thresholds, at the first point of a model's step
-  !> A probe explains a predicted fall if it adds this share to the curvature along the step.
-  real(wp), parameter :: explaining = 0.1_wp
+  !> In thresholds, of a model without H. The first is the error that the tables of 1985 allow.
+  real(wp), parameter :: small_promise = 2, large_promise = 100
+  real(wp), parameter :: broken_promise = 10   !< in thresholds: a smaller one is no doubt
+  integer, parameter :: most_rounds = 5, most_negative = 3, most_edges = 12
+
+  integer, parameter :: splitting = 1, probing_first = 2, measuring = 3, choosing = 4, &
+                        probing = 5, done = 6
+
+  type :: finding
+    integer :: outcome = is_in_doubt
+    integer :: failure = running           !< or the status that must end the solve
+    real(wp), allocatable :: lower(:)      !< for `is_not_minimum`
+    real(wp) :: fall = infinity            !< as last promised
+    logical :: is_plain = .true.           !< no promise was broken, as one may be at a kink
+    real(wp), allocatable :: broken_step(:)  !< Newton's, if it broke its promise
+    logical :: has_ties = .false.          !< as in `share_among_ties`
+    logical :: is_blocked = .false.        !< there was no room to measure some direction
+    !> Vectors c for which the sum of c c' is |L''|, as far as that was measured.
+    real(wp), allocatable :: curvature(:, :)
+  end type finding
 
   type :: examination
     private
-    integer, public :: state = is_in_doubt
-    integer, public :: failure = running  !< or the status that must end the solve
-    real(wp), public :: precision = 0     !< the fall of F, relative to F, that does not matter
-    real(wp), public :: floor = 0         !< a fall that does not matter, however small F is
-    real(wp), public :: fall = infinity   !< as last predicted
-    type(standard), public :: by
-    type(frame), public :: axes
-    type(gradient_errors), public :: errors
-    !> Nothing in the last examination hinted at a kink or a wrong Jacobian.
-    logical, public :: is_plain = .true.
-    type(line_probe) :: probe
-    type(survey) :: survey
-    type(curvature_record) :: curvature
+    type(candidate), public :: at  !< with the best multipliers found
+    type(finding), public :: found
     type(interrupt_watch) :: watch
-    type(subproblem), allocatable :: model
-    real(wp) :: model_curvature = 0       !< along the model's step
-    logical :: is_first_order_only = .false.
-    logical :: is_surveying = .false., may_survey_first = .false.
-    logical :: has_reused = .false.       !< the last survey took curvature from earlier pairs
-    logical :: has_passed = .false.       !< the test of first order
-    integer :: probes_left = 0, most_products = 0
+    type(frame) :: axes
+    type(split_basis) :: basis
+    type(measured_hessian) :: hessian
+    type(local_model) :: model
+    type(probe) :: probe
+    real(wp), allocatable :: next_multipliers(:)
+    integer :: depth = in_full, step = done, round = 0, probes = 0
   contains
-    procedure :: reserve, trust_driver, note_step, forget_curvature
-    procedure :: find_frame, predict_fall, start, observe_values, observe_gradients, observe_points
-    procedure :: is_waiting, wanted_points, lower_point, escape_point
+    procedure :: start, run
   end type examination
 
 contains
 
-  subroutine reserve(self, n, watch, stat)
+  subroutine start(self, at, depth, watch)
     class(examination), intent(out) :: self
-    integer, intent(in) :: n
+    type(candidate), intent(in) :: at
+    integer, intent(in) :: depth
     type(interrupt_watch), intent(in) :: watch
-    integer, intent(out) :: stat
 
+    self%at = at
+    self%depth = depth
     self%watch = watch
-    call self%curvature%reserve(n, stat)
-  end subroutine reserve
-
-  !> Until the first doubt, make a test of first order that believes the driver's steps. It needs no
-  !> evaluations, so that a published method keeps its counts.
-  pure subroutine trust_driver(self)
-    class(examination), intent(inout) :: self
-
-    self%is_first_order_only = .true.
-  end subroutine trust_driver
-
-  pure subroutine note_step(self, problem, s, y)
-    class(examination), intent(inout) :: self
-    type(minimax_problem), intent(in) :: problem
-    real(wp), intent(in) :: s(:), y(:)
-
-    call self%curvature%add_step(y, sum(y*s), problem%now%value)
-  end subroutine note_step
-
-  pure subroutine forget_curvature(self)
-    class(examination), intent(inout) :: self
-
-    call self%curvature%forget()
-  end subroutine forget_curvature
-
-  !> Whether something must be evaluated at `wanted_points()`.
-  pure logical function is_waiting(self)
-    class(examination), intent(in) :: self
-
-    is_waiting = any(self%state == [needs_values, needs_gradients, needs_points])
-  end function is_waiting
-
-  !> One a column.
-  pure function wanted_points(self) result(x)
-    class(examination), intent(in) :: self
-    real(wp), allocatable :: x(:, :)
-
-    if (self%state == needs_points) then
-      x = self%survey%points
-    else
-      x = spread(self%probe%x, 2, 1)
-    end if
-  end function wanted_points
-
-  pure function lower_point(self) result(x)
-    class(examination), intent(in) :: self
-    real(wp), allocatable :: x(:)
-
-    x = self%probe%lowest
-  end function lower_point
-
-  !> As `survey%escape`, after `is_minimum`. It is empty if there is none.
-  pure function escape_point(self) result(x)
-    class(examination), intent(in) :: self
-    real(wp), allocatable :: x(:)
-
-    allocate (x(0))
-    if (self%is_surveying .and. allocated(self%survey%escape)) x = self%survey%escape
-  end function escape_point
-
-  !> Set the standard and the frame for the current point. A frame `for_driver` proves nothing, so
-  !> where the functions are too few to shape it, it takes the curvature of all recent steps.
-  subroutine find_frame(self, problem, for_driver)
-    class(examination), intent(inout) :: self
-    type(minimax_problem), intent(in) :: problem
-    logical, intent(in) :: for_driver
-    real(wp), allocatable :: curvature(:, :)
-    integer :: stat
-
-    self%by = standard_at(problem, self%precision, self%floor)
-    self%axes%unit = self%by%unit
-    associate (share => min(self%by%threshold/self%by%unit, doubtful_slope(2)))
-      self%axes%stretch = sqrt(share)/min(max(10*share, doubtful_slope(1)), doubtful_slope(2))
-    end associate
-    if (for_driver .and. problem%m <= problem%n) then
-      curvature = self%curvature%local_rows(problem%now%value, infinity, self%by%threshold)
-    else
-      curvature = local_curvature(self, problem)
-    end if
-    call self%axes%build(problem, curvature, self%errors, self%watch, stat)
-    if (allocated(self%model)) deallocate (self%model)
-    if (stat /= 0) self%failure = out_of_memory
-    if (self%watch%fired) self%failure = interrupted
-  end subroutine find_frame
-
-  !> The vectors y / sqrt(s'y) that speak for the current point. The residuals of a fit are seldom
-  !> convex, and over short steps differences show only their error. Nor is a Lagrangian convex
-  !> across nonlinear constraints, which matters where a coarse threshold lets long steps in. There,
-  !> only probes count.
-  pure function local_curvature(self, problem) result(rows)
-    type(examination), intent(in) :: self
-    type(minimax_problem), intent(in) :: problem
-    real(wp), allocatable :: rows(:, :)
-    real(wp) :: near
-
-    associate (f => abs(problem%now%value), threshold => self%by%threshold)
-      near = max(nearness*f, min(near_thresholds*threshold, least_nearness*f))
-      if (any(problem%absolute) .and. .not. self%is_first_order_only) near = -1
-      if (.not. self%errors%are_none()) near = -1
-      if (problem%p > 0 .and. self%by%is_coarse) near = -1
-      rows = self%curvature%local_rows(problem%now%value, near, telling_rise*threshold)
-    end associate
-  end function local_curvature
-
-  !> Set `fall` without evaluating, and the multipliers to suit.
-  subroutine predict_fall(self, problem)
-    class(examination), intent(inout), target :: self
-    type(minimax_problem), intent(inout) :: problem
-
-    call bound_fall(self, problem)
-    if (self%fall > self%by%threshold .and. self%failure == running) call find_fall(self, problem)
-  end subroutine predict_fall
-
-  !> By duality, any multipliers bound the model's fall: by their gap, plus |T'r|**2 / (2 unit) for
-  !> the gradient r of their Lagrangian. The driver's mostly suffice.
-  subroutine bound_fall(self, problem)
-    type(examination), intent(inout), target :: self
-    type(minimax_problem), intent(in) :: problem
-    real(wp) :: residual(problem%n), slopes(problem%n), linear(problem%n)
-
-    self%fall = infinity
-    call self%find_frame(problem, for_driver=.false.)
-    if (self%failure /= running .or. .not. self%errors%are_none()) return
-    associate (n => problem%n, rank => self%axes%rank)
-      linear = region_gradient(problem)
-      call combine_gradients(problem%g, problem%multipliers, residual)
-      call dot_columns(n, rank, self%axes%axes, n, residual + linear, slopes)
-      call dot_columns(n, n - rank, self%axes%axes(:, rank + 1:), n, linear, slopes(rank + 1:))
-      self%fall = complementarity_gap(problem) + dot(n, slopes, slopes/self%by%unit)/2
-    end associate
-  end subroutine bound_fall
-
-  !> Solve the model. Its multipliers replace the problem's.
-  subroutine find_fall(self, problem)
-    type(examination), intent(inout), target :: self
-    type(minimax_problem), intent(inout) :: problem
-
-    self%fall = infinity
-    call solve_model(self, problem, problem%now%f, spread(1.0_wp, 1, problem%n))
-    if (self%failure /= running) return
-    associate (model => self%model)
-      if (model%status /= converged) return
-      call model%get_multipliers(problem)
-      self%by = standard_at(problem, self%precision, self%floor)
-      self%fall = max(0.0_wp, -model%level - dot(problem%n, model%scaled, model%scaled)/2)
-    end associate
-  end subroutine find_fall
-
-  !> Minimise max(f + J T t) + unit |t / lengths|**2 / 2.
-  subroutine solve_model(self, problem, f, lengths)
-    type(examination), intent(inout), target :: self
-    type(minimax_problem), intent(in) :: problem
-    real(wp), intent(in) :: f(:), lengths(problem%n)
-    integer :: stat
-
-    if (.not. allocated(self%model)) then
-      allocate (self%model)
-      call self%model%change_basis(problem, self%axes%axes, .false., self%watch, stat)
-      if (stat /= 0) self%failure = out_of_memory
-      if (stat /= 0) return
-      call self%model%take_gradients(problem, self%axes%rank)
-    end if
-    associate (model => self%model)
-      call model%metric%set_diagonal(lengths/sqrt(self%axes%unit))
-      call model%linearise(problem, f, problem%excess(problem%now))
-      call model%solve()
-      if (model%status == interrupted) self%failure = interrupted
-    end associate
-  end subroutine solve_model
-
-  subroutine start(self, problem, most_products)
-    class(examination), intent(inout), target :: self
-    type(minimax_problem), intent(inout) :: problem
-    integer, intent(in) :: most_products  !< as in `survey%start`
-
-    self%most_products = most_products
-    self%probes_left = problem%n + 2
-    self%may_survey_first = .true.
-    self%is_surveying = .false.
-    self%has_reused = .false.
-    self%is_plain = .true.
-    self%by = standard_at(problem, self%precision, self%floor)
-    self%state = testing_first_order
-    if (problem%now%value <= self%by%threshold .and. any(problem%absolute)) then
-      self%fall = 0  ! F cannot be negative
-      self%state = is_minimum
-    end if
-    call run(self, problem)
+    self%step = splitting
   end subroutine start
 
-  !> Go on until something must be evaluated, or the examination ends.
-  subroutine run(self, problem)
-    type(examination), intent(inout), target :: self
-    type(minimax_problem), intent(inout) :: problem
+  subroutine run(self, problem, asked)
+    class(examination), intent(inout), target :: self
+    type(minimax_problem), intent(in) :: problem
+    type(request), intent(inout) :: asked
+    logical :: is_turned, is_unresolved, has_other_multipliers
+    integer :: stat
 
-    do while (self%failure == running)
-      select case (self%state)
-      case (testing_first_order)
-        call test_first_order(self, problem)
-      case (following_probe)
-        call follow_probe(self, problem)
-      case (following_survey)
-        call follow_survey(self)
-      case default
-        exit
-      end select
-    end do
+    if (is_checked) call assert(problem%now%feasible, "only a feasible point is examined")
+    associate (at => self%at, found => self%found, basis => self%basis, hessian => self%hessian, &
+               model => self%model)
+      do while (self%step /= done)
+        select case (self%step)
+        case (splitting)
+          if (problem%now%value <= at%threshold .and. any(problem%absolute)) then
+            found%fall = 0  ! F cannot be negative
+            found%outcome = is_minimum
+            exit
+          end if
+          call share_among_ties(problem, at, found%has_ties)
+          call self%axes%build(problem, at%multipliers, at%unit, self%watch, stat, at%errors, &
+                               longest=problem%largest_sizes())
+          if (stat /= 0) found%failure = out_of_memory
+          if (stat /= 0) exit
+          call basis%split(problem, at, self%axes%axes, self%watch)
+          if (self%watch%fired) exit
+          if (self%depth == in_full .and. (basis%is_sound .or. found%has_ties)) then
+            call start_round(is_new_split=.false.)
+            cycle
+          end if
+          call model%define(problem, at, basis, self%watch)
+          if (model%fall > at%threshold .or. .not. basis%is_sound) then
+            call model%solve(problem, at, basis, self%watch)
+            if (model%status /= converged) exit
+            call at%take_multipliers(problem, model%multipliers(problem))
+          end if
+          found%fall = model%fall
+          if (self%depth == without_evaluations) exit
+          if (self%depth == to_first_order .and. found%fall <= small_promise*at%threshold) then
+            found%outcome = is_minimum
+            exit
+          else if (self%depth /= in_full .and. found%fall > large_promise*at%threshold) then
+            call self%probe%start(problem, at, model)
+            self%step = probing_first
+          else
+            call start_round(is_new_split=.true.)
+          end if
+
+        case (probing_first)
+          call self%probe%run(problem, at, model, asked)
+          if (asked%is_open()) return
+          if (allocated(self%probe%lowest)) exit
+          call start_round(is_new_split=.true.)
+
+        case (measuring)
+          call hessian%run(problem, at, basis, asked)
+          if (asked%is_open()) return
+          found%is_blocked = .not. all(hessian%is_measured)
+          call model%define(problem, at, basis, self%watch, hessian)
+          self%next_multipliers = at%multipliers
+          if (model%fall > at%threshold .or. hessian%fall > at%resolution .or. &
+              hessian%negatives > 0) then
+            call model%solve(problem, at, basis, self%watch, hessian)
+            if (model%status == converged) self%next_multipliers = model%multipliers(problem)
+          end if
+          if (model%status /= converged) exit
+          found%fall = model%fall
+          self%probes = 0
+          self%step = choosing
+
+        case (choosing)
+          call start_next_probe(self, problem)
+          if (self%step == probing) cycle
+          call hessian%turn(at, basis, is_turned)
+          is_unresolved = is_turned .or. hessian%slopes_far
+          has_other_multipliers = differ(problem, at%multipliers, self%next_multipliers)
+          if (found%fall <= broken_promise*at%threshold .and. .not. &
+              (is_unresolved .or. has_other_multipliers) .or. &
+              found%fall <= at%threshold .and. self%round == most_rounds) then
+            found%outcome = is_minimum
+            call at%take_multipliers(problem, self%next_multipliers)
+            exit
+          end if
+          if (self%round == most_rounds) exit
+          if (is_unresolved .and. .not. has_other_multipliers) then
+            call measure_again(merge(far, hessian%range, hessian%slopes_far))
+          else if (has_other_multipliers .or. (self%round < 3 .and. &
+                   any(abs(self%next_multipliers) > 0 .neqv. abs(at%multipliers) > 0))) then
+            call at%take_multipliers(problem, self%next_multipliers)
+            call start_round(is_new_split=.true.)
+          else
+            if (hessian%range == near) exit
+            call measure_again(near)
+          end if
+
+        case default
+          call self%probe%run(problem, at, model, asked)
+          if (asked%is_open()) return
+          if (allocated(self%probe%lowest)) exit
+          found%is_plain = .false.
+          if (self%probes == 1) found%broken_step = model%step(model%t)
+          self%step = choosing
+        end select
+        if (self%watch%fired) exit
+      end do
+
+      if (allocated(self%probe%lowest)) then
+        found%outcome = is_not_minimum
+        found%lower = self%probe%lowest
+      end if
+      if (found%outcome /= is_minimum .and. self%step > measuring) call keep_curvature(self)
+      if (model%status == out_of_memory) found%failure = out_of_memory
+      if (model%status == interrupted .or. self%watch%fired) found%failure = interrupted
+    end associate
+    self%step = done
+
+  contains
+
+    subroutine start_round(is_new_split)
+      logical, intent(in) :: is_new_split
+
+      if (is_new_split) call self%basis%split(problem, self%at, self%axes%axes, self%watch)
+      self%round = self%round + 1
+      call self%hessian%start(problem, self%at, self%basis, is_turned=.false., range=usual)
+      self%step = measuring
+    end subroutine start_round
+
+    subroutine measure_again(range)
+      integer, value :: range
+
+      self%round = self%round + 1
+      call self%hessian%start(problem, self%at, self%basis, .true., range)
+      self%step = measuring
+    end subroutine measure_again
+
   end subroutine run
 
-  subroutine test_first_order(self, problem)
-    type(examination), intent(inout), target :: self
-    type(minimax_problem), intent(inout) :: problem
-    logical :: surveys_first
+  !> Where several functions are level with F and none has a slope, any one of them can fall while F
+  !> does not, and no multipliers are better than others. They then have equal shares.
+  pure subroutine share_among_ties(problem, at, has_ties)
+    type(minimax_problem), intent(in) :: problem
+    type(candidate), intent(inout) :: at
+    logical, intent(out) :: has_ties
+    logical, allocatable :: is_tied(:)
+    integer :: i
 
-    self%state = is_in_doubt
-    if (problem%p > 0 .and. .not. problem%has_basic_multipliers) then
-      ! They may be so large that their constraints' rounding would swell the threshold.
-      problem%multipliers(problem%m + 1:) = 0
-      call self%find_frame(problem, for_driver=.false.)
-      if (self%failure == running) call find_fall(self, problem)
-      if (.not. problem%has_basic_multipliers) return
-    end if
-    call bound_fall(self, problem)
-    if (self%failure /= running) return
-    ! The model needs a length for every axis, and slopes that are right in the frame.
-    surveys_first = self%errors%is_rough .or. &
-                    (problem%m <= problem%n .and. .not. self%is_first_order_only)
-    surveys_first = surveys_first .and. self%may_survey_first .and. &
-                    complementarity_gap(problem) <= self%by%threshold
-    self%may_survey_first = .false.
-    if (self%errors%is_rough .and. .not. surveys_first) return
-    if (self%fall > self%by%threshold .and. .not. surveys_first) call find_fall(self, problem)
-    if (self%failure /= running) return
-    self%has_passed = self%fall <= self%by%threshold
-    self%is_surveying = self%has_passed .or. surveys_first
-    if (self%is_surveying) then
-      call start_survey(self, problem)
-    else if (self%fall < infinity .and. self%probes_left > 0) then
-      self%probes_left = self%probes_left - 1
-      self%is_first_order_only = .false.
-      self%is_plain = .false.
-      associate (model => self%model)
-        self%model_curvature = dot(problem%n, model%scaled, model%scaled)
-        call self%probe%start(problem, model%step(model%t), self%by, &
-                              -first_fall*self%by%threshold/model%level, fall=-model%level)
-      end associate
-      self%state = following_probe
-    end if
-  end subroutine test_first_order
+    allocate (is_tied(problem%m))
+    do i = 1, problem%m
+      is_tied(i) = problem%now%value - problem%level(i) <= at%resolution
+      if (is_tied(i)) is_tied(i) = sum(abs(problem%g(:, i))*problem%sizes) <= &
+                                   sqrt(at%resolution)*sqrt(at%unit)
+    end do
+    has_ties = count(is_tied) > 1
+    if (.not. has_ties) return
+    associate (signs => merge(-1, 1, problem%absolute .and. problem%now%f(:problem%m) < 0))
+      call at%take_multipliers(problem, [merge(signs, 0, is_tied)/real(count(is_tied), wp), &
+                                         0*at%multipliers(problem%m + 1:)])
+    end associate
+  end subroutine share_among_ties
 
-  !> Sloping tangents that have passed the first test need only be sampled, for negative curvature.
-  subroutine start_survey(self, problem)
-    type(examination), intent(inout), target :: self
-    type(minimax_problem), intent(inout) :: problem
-    real(wp), allocatable :: known(:, :)
-    integer :: most_sloping
+  !> Whether the multipliers of the nonlinear constraints have changed so much that H and the
+  !> threshold belong to another Lagrangian. Those of the functions are bounded, and matter less.
+  pure logical function differ(problem, old, new)
+    type(minimax_problem), intent(in) :: problem
+    real(wp), intent(in) :: old(:), new(:)
 
-    most_sloping = merge(1, problem%n, self%has_passed)
-    if (self%is_first_order_only .and. self%has_passed) most_sloping = -1
-    known = local_curvature(self, problem)
-    ! In differences, the noise of two nearly parallel probes would pass for a second direction.
-    if (.not. self%errors%are_none() .or. self%has_reused) known = known(:, :0)
-    self%has_reused = size(known, 2) > 0
-    call self%survey%start(problem, self%axes, known, self%errors, self%by, most_sloping, &
-                           self%most_products, self%probe, self%watch)
-    if (self%watch%fired) self%failure = interrupted
-    self%state = following_survey
-  end subroutine start_survey
+    associate (a => sum(abs(old(problem%m + 1:problem%m + problem%p))/problem%weight), &
+               b => sum(abs(new(problem%m + 1:problem%m + problem%p))/problem%weight))
+      differ = max(a, b) > 2*min(a, b) + 1.0e-3_wp*abs(problem%now%value)
+    end associate
+  end function differ
 
-  subroutine follow_survey(self)
-    type(examination), intent(inout) :: self
-
-    select case (self%survey%need)
-    case (needs_probe)
-      self%state = following_probe
-    case (survey_needs_points)
-      self%state = needs_points
-    case (is_over)
-      self%is_plain = self%is_plain .and. self%survey%is_smooth
-      self%state = is_minimum
-      if (self%has_passed) return
-      self%fall = self%survey%fall
-      if (self%survey%is_conclusive) return
-      self%state = testing_first_order
-      ! Curvature from earlier pairs is only a lower bound. Before the model is tried, it is
-      ! measured.
-      self%may_survey_first = self%has_reused
-    case default
-      self%state = needs_gradients
-    end select
-  end subroutine follow_survey
-
-  subroutine follow_probe(self, problem)
-    type(examination), intent(inout), target :: self
-    type(minimax_problem), intent(inout) :: problem
-
-    if (self%probe%state == wants_values) then
-      self%state = needs_values
-    else if (self%probe%state == found_lower) then
-      self%state = is_not_minimum
-    else if (self%is_surveying) then
-      call self%survey%after_probe(problem, self%probe)
-      self%state = following_survey
-    else
-      self%state = merge(needs_gradients, is_in_doubt, &
-                         any(self%probe%state == [found_rise, found_level]))
-    end if
-  end subroutine follow_probe
-
-  subroutine observe_values(self, problem, trial)
-    class(examination), intent(inout), target :: self
-    type(minimax_problem), intent(inout) :: problem
-    type(point), intent(in) :: trial
-
-    call self%probe%observe(problem, trial)
-    if (self%probe%state == wants_correction) call correct(self, problem, trial)
-    self%state = following_probe
-    call run(self, problem)
-  end subroutine observe_values
-
-  !> The second-order correction of a trial point: how the model's step changes when it is told the
-  !> curvature that the trial has shown. It is meant to be short, so it keeps off the long axes.
-  subroutine correct(self, problem, trial)
+  !> Step 3. The step becomes `probing`, unless no way is left that promises a fall.
+  subroutine start_next_probe(self, problem)
     type(examination), intent(inout), target :: self
     type(minimax_problem), intent(in) :: problem
-    type(point), intent(in) :: trial
-    real(wp) :: lengths(problem%n), plain(problem%n)
+    real(wp), allocatable :: start(:)
+    logical :: is_promising
+    integer :: i, j, starts, edge
 
-    lengths = self%axes%shares_within(problem%sizes)
-    call solve_model(self, problem, problem%now%f, lengths)
-    if (self%failure /= running) return
-    if (self%model%status == converged) then
-      plain = self%model%t
-      call solve_model(self, problem, problem%without_linear_part(trial), lengths)
-    end if
-    if (self%model%status == converged) then
-      call self%probe%try_correction(problem, trial%x + self%model%step(self%model%t - plain))
-    else
-      call self%probe%try_correction(problem)
-    end if
-  end subroutine correct
+    associate (at => self%at, hessian => self%hessian, model => self%model)
+      do
+        self%probes = self%probes + 1
+        if (self%probes == 1) then
+          is_promising = model%fall > at%threshold
+        else if (self%probes == 2) then
+          is_promising = hessian%fall > at%resolution
+          if (is_promising) call model%aim_at(problem, hessian%fall_step)
+          model%bend = -2*hessian%fall
+        else
+          ! The starts are the most negative eigenvectors, with both signs, and then the edges.
+          j = self%probes - 2
+          starts = 2*min(most_negative, hessian%negatives)
+          edge = self%basis%tangents + j - starts
+          if (starts == 0 .or. j > starts + most_edges .or. edge > self%basis%loose) return
+          if (j <= starts) then
+            start = (-1)**j*hessian%eigenvectors(:, (j + 1)/2)
+          else
+            start = merge(1, 0, [(i == edge, i=1, self%basis%loose)])
+          end if
+          call model%seek_way_down(problem, hessian%h, start)
+          is_promising = model%bend < -hessian%least_bend*max(sum(model%t**2), eps)
+        end if
+        if (is_promising .and. model%status == converged) exit
+      end do
+      call self%probe%start(problem, at, model)
+      self%step = probing
+    end associate
+  end subroutine start_next_probe
 
-  !> `values` has a column for each of `wanted_points()`.
-  subroutine observe_points(self, problem, values)
-    class(examination), intent(inout), target :: self
-    type(minimax_problem), intent(inout) :: problem
-    real(wp), intent(in) :: values(:, :)
+  !> If |H| = C C' in the coordinates t, the same curvature in x has the columns inverse(T') C.
+  subroutine keep_curvature(self)
+    type(examination), intent(inout) :: self
+    real(wp), allocatable :: factors(:, :)
+    integer :: swaps(size(self%basis%columns, 1)), j, n, k
+    logical :: is_factored
 
-    call self%survey%after_points(problem, self%probe, values)
-    self%state = following_survey
-    call run(self, problem)
-  end subroutine observe_points
-
-  !> The gradients at the probe's point are absent if they are not finite.
-  subroutine observe_gradients(self, problem, g)
-    class(examination), intent(inout), target :: self
-    type(minimax_problem), intent(inout) :: problem
-    real(wp), intent(in), optional :: g(problem%n, problem%m + problem%p)
-    real(wp) :: y(problem%n), gradient(problem%n), bend
-
-    self%state = merge(following_survey, is_in_doubt, self%is_surveying)
-    if (.not. present(g)) then
-      if (self%is_surveying) call self%survey%after_gradients(problem, self%probe)
-    else if (self%probe%state == found_level) then
-      ! A row outside the Lagrangian limits the step. Its slope there joins the frame, as a pair
-      ! with s'y = unit and y = unit w_i g_i, whose term in the frame is that of the row itself.
-      associate (unit => self%axes%unit, i => self%probe%widest)
-        call self%curvature%add_probe(unit*(row_weight(problem, unit, i)*g(:, i)), unit, &
-                                      problem%now%value)
+    n = size(swaps)
+    k = self%basis%loose
+    allocate (factors, source=self%basis%columns)
+    call factor_lu(n, factors, 0.0_wp, swaps, self%watch, is_factored)
+    if (.not. is_factored) return
+    allocate (self%found%curvature(n, k), source=0.0_wp)
+    do j = 1, k
+      associate (c => self%found%curvature(:, j), hessian => self%hessian)
+        c(:k) = sqrt(abs(hessian%eigenvalues(j)))*hessian%eigenvectors(:, j)
+        call solve_lu_transposed(n, factors, swaps, c)
       end associate
-      self%state = testing_first_order
-    else
-      call combine_gradients(g, problem%multipliers, y)
-      call combine_gradients(problem%g, problem%multipliers, gradient)
-      y = y - gradient
-      bend = dot(problem%n, y, self%probe%x - problem%now%x)
-      call self%curvature%add_probe(y, bend, problem%now%value)
-      if (self%is_surveying) then
-        call self%survey%after_gradients(problem, self%probe, y)
-      else if (bend > explaining*self%probe%alpha**2*self%model_curvature) then
-        self%state = testing_first_order
-      end if
-    end if
-    call run(self, problem)
-  end subroutine observe_gradients
+    end do
+  end subroutine keep_curvature
 
 end module spona_examination

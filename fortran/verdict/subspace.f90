@@ -5,16 +5,15 @@
 !> Among those on a bound it has two directions, for t >= 0: -r where that leads inward, and a
 !> generic way inward. So if any step lowers F to first order, then one in the subspace does.
 module spona_subspace
-  use spona_gradient_errors, only: gradient_errors
+  use spona_candidate, only: candidate
+  use spona_examination, only: examination, finding, is_in_doubt, is_minimum
   use spona_kinds, only: eps, infinity, is_finite, wp
-  use spona_lagrangian, only: combine_gradients
+  use spona_lagrangian, only: combine_gradients, limit_slack
   use spona_orthonormal, only: generic_number
-  use spona_problem, only: minimax_problem, point
+  use spona_problem, only: minimax_problem
   use spona_products, only: add_columns, add_product, dot_columns, norm
   use spona_region, only: linear_region
-  use spona_solution, only: qp_controls
-  use spona_standard, only: standard
-  use spona_status, only: converged
+  use spona_request, only: gradients_wanted, request
   implicit none (type, external)
   private
   public :: subspace
@@ -31,25 +30,27 @@ module spona_subspace
 
   type :: subspace
     private
-    type(minimax_problem), public :: problem  !< in the variables t
+    type(candidate), public :: at  !< for the problem in t
     logical, public :: has_weak_bounds = .false.
+    type(minimax_problem) :: problem
+    type(request) :: asked
     real(wp), allocatable :: v(:, :)
     real(wp), allocatable :: sizes(:)
     integer, allocatable :: side(:)  !< -1 on a lower bound, 1 on an upper one, 2 on both, else 0
     real(wp) :: release = 0          !< as in `gain_at_bounds`, for the driver's multipliers
     logical :: is_stationary = .false.  !< the Lagrangian is, with the driver's multipliers
   contains
-    procedure :: build, lift, restricted, restricted_point, restricted_errors, take_multipliers
-    procedure :: generic_point
+    procedure :: build, run
   end type subspace
 
 contains
 
-  subroutine build(self, whole, given, by, stat)
+  subroutine build(self, whole, at, given, is_wide, stat)
     class(subspace), intent(out) :: self
     type(minimax_problem), intent(in) :: whole
+    type(candidate), intent(in) :: at
     real(wp), intent(in) :: given(:, :)  !< directions, as columns
-    type(standard), intent(in) :: by
+    logical, intent(in) :: is_wide       !< so that a variable's own value says little of its size
     integer, intent(out) :: stat
     real(wp), allocatable :: r(:), v(:, :), inward(:), units(:)
     integer :: rows, k, inner, i, j
@@ -58,15 +59,16 @@ contains
     allocate (v(whole%n, rows + size(given, 2) + generic_directions + 7), self%side(whole%n), &
               stat=stat)
     if (stat /= 0) return
-    self%sizes = max(whole%common_sizes(), abs(whole%now%x))
+    self%sizes = whole%largest_sizes()
+    if (is_wide) self%sizes = max(whole%common_sizes(), abs(whole%now%x))
     associate (x => whole%now%x, region => whole%region, sizes => self%sizes, side => self%side)
       side = merge(-1, 0, x - region%lower_bounds() <= on_bound*sizes)
       where (region%upper_bounds() - x <= on_bound*sizes) side = merge(1, 2, side == 0)
-      r = sizes*row_gradient(whole, whole%multipliers)
+      r = sizes*row_gradient(whole, at%multipliers)
       self%release = gain_at_bounds(self, r)
       self%is_stationary = self%release + sum(abs(r), side == 0) <= &
-                           nearly_stationary*sqrt(by%threshold)*sqrt(by%unit) .and. &
-                           by%unit <= abs(whole%now%value)
+                           nearly_stationary*sqrt(at%threshold)*sqrt(at%unit) .and. &
+                           at%unit <= abs(whole%now%value)
       ! The columns are orthonormal in units of the sizes.
       k = 0
       call add(r)
@@ -81,9 +83,9 @@ contains
         call add(given(:, j)/sizes)
       end do
       do i = 1, rows
-        associate (a => normal(whole, i)*sizes)
-          if (abs(whole%multipliers(i)) > 0 .or. &
-              slack(whole, i) <= nearly_active*norm2(a)) call add(a)
+        associate (a => whole%normal(i)*sizes)
+          if (abs(at%multipliers(i)) > 0 .or. &
+              min(limit_slack(whole, i), limit_slack(whole, -i)) <= nearly_active*norm2(a)) call add(a)
         end associate
       end do
       do i = 1, generic_directions
@@ -93,7 +95,7 @@ contains
       call add_inward(merge(-r, 0.0_wp, abs(side) == 1 .and. side*r > 0))
       ! Bounds whose multipliers are too weak to matter, or else all of them.
       inward = merge(-side*abs(generic_number([(j, j=1, whole%n)])), 0.0_wp, abs(side) == 1)
-      associate (is_weak => abs(side) == 1 .and. abs(r) <= by%threshold)
+      associate (is_weak => abs(side) == 1 .and. abs(r) <= at%threshold)
         self%has_weak_bounds = any(is_weak)
         if (any(is_weak) .or. k > 0) inward = merge(inward, 0.0_wp, is_weak)
       end associate
@@ -105,7 +107,7 @@ contains
         self%v(:, j) = v(:, j)*sizes/max(maxval(abs(v(:, j))), tiny(1.0_wp))
       end do
     end associate
-    call restrict(self, whole, inner, stat)
+    call restrict(self, whole, at, inner, stat)
 
   contains
 
@@ -160,67 +162,50 @@ contains
     gain_at_bounds = sum(abs(r), abs(self%side) == 1 .and. self%side*r > 0)
   end function gain_at_bounds
 
-  !> Rows are numbered through the functions, the nonlinear and the linear constraints.
-  pure function normal(whole, i)
-    type(minimax_problem), intent(in) :: whole
-    integer, intent(in) :: i
-    real(wp), allocatable :: normal(:)
-
-    if (i <= whole%m + whole%p) then
-      normal = whole%g(:, i)
-    else
-      normal = whole%region%normal(i - whole%m - whole%p)
-    end if
-  end function normal
-
-  pure real(wp) function slack(whole, i)
-    type(minimax_problem), intent(in) :: whole
-    integer, intent(in) :: i
-
-    associate (k => i - whole%m, now => whole%now)
-      if (k <= 0) then
-        slack = now%value - whole%level(i)
-      else if (k <= whole%p) then
-        slack = min(now%f(i) - whole%floor(k), whole%ceiling(k) - now%f(i))
-      else
-        slack = min(whole%region%slack(k - whole%p, now%x), whole%region%slack(whole%p - k, now%x))
-      end if
-    end associate
-  end function slack
-
   !> Set up the problem in t. The directions after the first `inner` lead off bounds. Since t = 0
   !> hides the rounding of x, that counts as noise.
-  subroutine restrict(self, whole, inner, stat)
+  subroutine restrict(self, whole, at, inner, stat)
     type(subspace), intent(inout) :: self
     type(minimax_problem), intent(in) :: whole
+    type(candidate), intent(in) :: at
     integer, intent(in) :: inner
     integer, intent(out) :: stat
     type(linear_region) :: region
     real(wp) :: lower(whole%region%k + size(self%v, 2)), upper(size(lower))
-    integer :: j, rows
+    integer :: j, k, rows
 
+    k = size(self%v, 2)
     lower = -infinity
     upper = infinity
     lower(whole%region%k + inner + 1:) = 0
     do j = 1, whole%region%k
       call whole%region%room(j, whole%now%x, lower(j), upper(j))
     end do
-    call region%define(self%restricted(whole%region%a), lower, upper, stat)
-    associate (small => self%problem, t => spread(0.0_wp, 1, size(self%v, 2)))
-      if (stat == 0) call small%define(t, whole%absolute, region, whole%floor, whole%ceiling, stat)
+    call region%define(restricted(self, whole%region%a), lower, upper, stat)
+    associate (small => self%problem)
+      if (stat == 0) call small%define(spread(0.0_wp, 1, k), whole%absolute, region, whole%floor, &
+                                       whole%ceiling, stat)
       if (stat /= 0) return
-      call small%stand_for(whole, self%restricted(whole%g))
+      call small%stand_for(whole, restricted(self, whole%g))
       rows = whole%m + whole%p + whole%region%k
-      small%multipliers(:rows) = whole%multipliers(:rows)
+      small%multipliers(:rows) = at%multipliers(:rows)
       associate (r => row_gradient(small, small%multipliers))
         small%multipliers(rows + inner + 1:) = -max(r(inner + 1:), 0.0_wp)
       end associate
+      self%at = candidate(at%precision, at%floor)
+      call self%at%take_multipliers(small, small%multipliers)
     end associate
+    if (at%errors%are_none()) return
+    self%at%errors%noise = at%errors%noise
+    allocate (self%at%errors%inverse_steps(k, k), source=0.0_wp)
+    do j = 1, k
+      self%at%errors%inverse_steps(j, j) = at%errors%gain_along(self%v(:, j))
+    end do
   end subroutine restrict
 
   !> V'g.
   function restricted(self, g)
-    class(subspace), intent(in) :: self
+    type(subspace), intent(in) :: self
     real(wp), intent(in), contiguous :: g(:, :)
     real(wp) :: restricted(size(self%v, 2), size(g, 2))
 
@@ -231,84 +216,64 @@ contains
     end associate
   end function restricted
 
-  !> The values of `at`, placed at t.
-  pure type(point) function restricted_point(self, at, t)
-    class(subspace), intent(in) :: self
-    type(point), intent(in) :: at
-    real(wp), intent(in) :: t(:)
+  !> x + V t, moved into the region.
+  function lifted(self, whole, t) result(x)
+    type(subspace), intent(in) :: self
+    type(minimax_problem), intent(in) :: whole
+    real(wp), intent(in), contiguous :: t(:)
+    real(wp), allocatable :: x(:)
 
-    restricted_point = point(t(:size(self%v, 2)), at%f, at%value, at%violation, at%feasible)
-  end function restricted_point
+    allocate (x(whole%n), source=0.0_wp)
+    call add_columns(whole%n, size(t), 1.0_wp, self%v, whole%n, t, x)
+    x = whole%nearest(whole%now%x + x)
+  end function lifted
 
-  pure type(gradient_errors) function restricted_errors(self, errors) result(small)
-    class(subspace), intent(in) :: self
-    type(gradient_errors), intent(in) :: errors
+  !> Run an examination of the problem in t, with its requests and its finding put in terms of x.
+  subroutine run(self, whole, test, asked, at, found)
+    class(subspace), intent(inout), target :: self
+    type(minimax_problem), intent(in) :: whole
+    type(examination), intent(inout), target :: test
+    type(request), intent(inout) :: asked
+    type(candidate), intent(inout) :: at  !< it takes the multipliers that prove a minimum
+    type(finding), intent(out) :: found
+    real(wp), allocatable :: r(:)
     integer :: j
 
-    if (errors%are_none()) return
-    small%noise = errors%noise
-    small%is_rough = errors%is_rough
-    allocate (small%inverse_steps(size(self%v, 2), size(self%v, 2)), source=0.0_wp)
-    do j = 1, size(self%v, 2)
-      small%inverse_steps(j, j) = max(errors%gain_along(self%v(:, j)), 1.0_wp)
-    end do
-  end function restricted_errors
-
-  !> x + V t for each column t, moved into the region.
-  function lift(self, whole, t) result(x)
-    class(subspace), intent(in) :: self
-    type(minimax_problem), intent(in) :: whole
-    real(wp), intent(in) :: t(:, :)
-    real(wp), allocatable :: x(:, :)
-    integer :: j, status
-
-    allocate (x(whole%n, size(t, 2)), source=0.0_wp)
-    do j = 1, size(t, 2)
-      call add_columns(whole%n, size(t, 1), 1.0_wp, self%v, whole%n, t(:, j), x(:, j))
-      x(:, j) = whole%now%x + x(:, j)
-      call whole%region%project(x(:, j), qp_controls(), status)
-      if (status /= converged) x(:, j) = whole%now%x
-    end do
-  end function lift
-
-  !> A point in the region, at about this distance relative to the sizes, in a generic direction.
-  function generic_point(self, whole, distance) result(x)
-    class(subspace), intent(in) :: self
-    type(minimax_problem), intent(in) :: whole
-    real(wp), intent(in) :: distance
-    real(wp), allocatable :: x(:)
-    integer :: j, status
-
-    x = distance*self%sizes*generic_number([(j, j=1, whole%n)])
-    where (abs(self%side) == 1) x = -self%side*abs(x)
-    x = whole%now%x + x
-    call whole%region%project(x, qp_controls(), status)
-    if (status /= converged) x = x(:0)
-  end function generic_point
-
-  !> The multipliers that prove a minimum in the subspace prove one in the whole space only if they
-  !> pull the variables off their bounds no harder than those that the subspace was built for. If
-  !> so, they become the whole problem's. If not, the driver's may still serve.
-  subroutine take_multipliers(self, whole, by, are_valid)
-    class(subspace), intent(in) :: self
-    type(minimax_problem), intent(inout) :: whole
-    type(standard), intent(in) :: by
-    logical, intent(out) :: are_valid
-    real(wp), allocatable :: r(:)
-    integer :: rows
-
-    rows = whole%m + whole%p + whole%region%k
-    associate (small => self%problem, side => self%side)
-      allocate (r, source=row_gradient(whole, small%multipliers))
-      are_valid = gain_at_bounds(self, self%sizes*r) <= &
-                  as_before*self%release + sqrt(by%threshold)*sqrt(by%unit)
-      if (.not. are_valid) then
-        are_valid = self%is_stationary
-        return
+    associate (own => self%asked)
+      own%values => asked%values
+      if (own%kind == gradients_wanted) own%gradient = matmul(asked%gradient, self%v)
+      call own%close()
+      call test%run(self%problem, own)
+      if (own%kind == gradients_wanted) then
+        call asked%ask_gradient(own%weights)
+      else if (own%is_open()) then
+        asked%kind = own%kind
+        if (allocated(asked%points)) deallocate (asked%points)
+        allocate (asked%points(whole%n, size(own%points, 2)))
+        do j = 1, size(own%points, 2)
+          asked%points(:, j) = lifted(self, whole, own%points(:, j))
+        end do
       end if
-      whole%multipliers(:rows) = small%multipliers(:rows)
-      whole%multipliers(rows + 1:) = merge(-r, 0.0_wp, side == 2 .or. side*r < 0)
+      if (own%is_open()) return
     end associate
-  end subroutine take_multipliers
+
+    found = test%found
+    if (allocated(found%lower)) found%lower = lifted(self, whole, found%lower)
+    if (allocated(found%broken_step)) found%broken_step = matmul(self%v, found%broken_step)
+    if (allocated(found%curvature)) deallocate (found%curvature)
+    if (found%outcome /= is_minimum) return
+    ! The multipliers that prove a minimum in the subspace prove one in the whole space only if they
+    ! pull the variables off their bounds no harder than those that the subspace was built for.
+    ! If not, the driver's may still serve.
+    associate (u => test%at%multipliers(:whole%m + whole%p + whole%region%k), side => self%side)
+      allocate (r, source=row_gradient(whole, u))
+      if (gain_at_bounds(self, self%sizes*r) <= &
+          as_before*self%release + sqrt(at%threshold)*sqrt(at%unit)) then
+        call at%take_multipliers(whole, [u, merge(-r, 0.0_wp, side == 2 .or. side*r < 0)])
+      else if (.not. self%is_stationary) then
+        found%outcome = is_in_doubt
+      end if
+    end associate
+  end subroutine run
 
 end module spona_subspace

@@ -1,544 +1,362 @@
 !> The ruling on a point at which a driver claims a minimum, gives up or crawls.
 !>
 !>   call verdict%open(...)
-!>   do while (verdict%wants() /= has_ruled)
-!>     evaluate what it wants
-!>     call verdict%answer(...)
+!>   do
+!>     call verdict%run(..., asked)
+!>     if (.not. asked%is_open()) exit
+!>     answer the request
 !>   end do
-!>   ruling = verdict%rule()
+!>   read verdict%ruled
 !>
 !> This is the only module of its folder that a search uses. The test itself is in examination.f90.
-!> Here it is decided how much to spend on what that test is given:
+!> Here it is decided how much to spend on it:
 !>
-!>   1. The gradients at hand. If they are rough differences, one more value measures their error.
-!>   2. After a doubt, the noise is measured, and differences are taken again with care.
-!>   3. After a doubt, or if no step has borne the gradients out, they are checked against values.
-!>
-!> A doubt that remains gets the driver one more try, in the frame.
+!>   1. Rough differences are tested at one more point. If their error matters, or the driver has
+!>      failed, the gradients are refined, which also measures the noise.
+!>   2. The point is examined. If it has too many free directions for their Hessian to be worth
+!>      measuring, only a subspace is (subspace.f90). That sample may refute any point, but confirm
+!>      only one that the driver has claimed.
+!>   3. A doubt stands only once the gradients have been refined.
+!>   4. Unless the last steps bore the gradients out, the slopes are checked against values.
 module spona_verdict
-  use spona_examination, only: examination, is_in_doubt, is_minimum, is_not_minimum, &
-                               needs_gradients, needs_points, needs_values
-  use spona_frame, only: frame
+  use spona_candidate, only: candidate
+  use spona_examination, only: examination, finding, from_first_order, in_full, is_in_doubt, &
+                               is_minimum, is_not_minimum, to_first_order, without_evaluations
+  use spona_gradient_refinement, only: gradient_refinement
   use spona_kinds, only: eps, infinity, wp
   use spona_lagrangian, only: lagrangian_noise
   use spona_problem, only: minimax_problem, point
-  use spona_products, only: all_finite
+  use spona_request, only: request
   use spona_sampling, only: sampler
   use spona_slope_check, only: slope_check, step_confirms
-  use spona_standard, only: standard, standard_at
-  use spona_status, only: interrupt_watch, running, stalled
+  use spona_status, only: interrupt_watch, out_of_memory, running
+  use spona_subspace, only: subspace
   use spona_trail, only: trail
-  use spona_wide_examination, only: wide_examination
   implicit none (type, external)
   private
   public :: verdict, ruling
 
   !> Why it is opened.
   integer, parameter, public :: after_claim = 1, after_failure = 2, after_crawl = 3
-  !> What it wants: the values at `point()`; the gradients there; or the batches of the sampler,
-  !> which it has started, until there are none.
-  integer, parameter, public :: has_ruled = 0, wants_values = 1, wants_gradients = 2, &
-                                wants_samples = 3
-  !> The outcomes of a ruling.
-  integer, parameter, public :: minimum = 1, move_on = 2, go_on = 3, try_again = 4, &
-                                no_way_on = 5, cut_short = 6
+  !> The outcomes.
+  integer, parameter, public :: minimum = 1
+  integer, parameter, public :: lower_point = 2       !< go on from `x`
+  integer, parameter, public :: better_gradients = 3  !< go on from here, with the same metric
+  integer, parameter, public :: doubt = 4
+  integer, parameter, public :: cut_short = 5         !< end the solve with `status`
 
   type :: ruling
-    integer :: outcome = no_way_on
-    real(wp), allocatable :: x(:)         !< where to go on from, for `move_on`
-    integer :: status = running           !< that ends the solve, for `cut_short`
-    logical :: has_wrong_slopes = .false. !< the values do not change as the gradients say
-    !> Or else noise may hide a way down that a probe hinted at.
-    logical :: is_firm = .true.
+    integer :: outcome = doubt
+    integer :: status = running
+    real(wp), allocatable :: x(:), multipliers(:)
+    real(wp) :: threshold = 0          !< the least fall of F that matters and can be seen
+    real(wp) :: optimality = infinity  !< the fall that is promised, relative to F
+    real(wp) :: noise = 0              !< of F, if it is noise that limits the precision
+    logical :: has_wrong_slopes = .false.  !< the values do not change as the gradients say
+    !> The minimum is so degenerate that a way down could hide from any Hessian.
+    logical :: is_degenerate = .false.
+    real(wp), allocatable :: curvature(:, :)  !< as in `finding`
   end type ruling
 
-  integer, parameter :: closed = 0, testing_differences = 1, measuring_noise = 2, differencing = &
-                                 3, &
-                        examining = 4, checking_slopes = 5
-
-  !> Differences are taken again along the frame if a slope along it is less accurate than this, and
-  !> the last pass multiplied the volume of their steps by `real_growth`.
-  real(wp), parameter :: accurate_slope = 1.0e-6_wp, real_growth = 3
-  integer, parameter :: most_passes = 8
-  !> A second doubt ends the solve unless F has fallen by this many thresholds since the first.
-  real(wp), parameter :: real_progress = 100
-  !> F has vanished below this share of its scale, if it fell by less than `fast_fall` since the
-  !> last opening, and its slope is below `vanished_slope` times that scale.
-  real(wp), parameter :: vanished = 1.0e3_wp*eps, vanished_slope = 100*sqrt(vanished), &
-                                    fast_fall = 10
-  !> Below this share it does not matter how fast F fell, and only a saddle is looked for.
-  real(wp), parameter :: long_vanished = vanished**1.5_wp
+  !> With up to the first number of free directions, their whole Hessian is measured. With up to the
+  !> second it is, if there is cause for suspicion, or if the solve took two steps for each.
+  integer, parameter :: few_directions = 24, most_directions = 200, steps_per_direction = 2
   !> A method that has stopped short once is held to at least this precision, since its loose test
   !> has proved no guide to its error.
   real(wp), parameter :: refuted_precision = 1.0e-6_wp
-  !> A kink may lie on the way to a smooth minimum, so wrong slopes end a solve only this often.
-  integer, parameter :: most_wrong_slopes = 3
-  !> With many tangents, the survey differences one change of gradient for so many steps of the
-  !> driver.
-  integer, parameter :: steps_per_product = 3
+  real(wp), parameter :: near_zero = 100           !< an F, in resolutions
+  real(wp), parameter :: above_rounding = 100*eps  !< noise that is reported, over the terms of F
+
+  integer, parameter :: testing = 1, at_test_point = 2, refining = 3, choosing = 4, examining = 5, &
+                        checking_slopes = 6, done = 7
 
   type :: verdict
     private
-    integer :: stage = closed, occasion = after_claim
-    type(ruling) :: ruled
-    class(examination), allocatable :: test
-    logical :: is_wide = .false.       !< the variables are too many for an n by n array
-    type(slope_check) :: check
+    type(ruling), public :: ruled
+    type(candidate) :: at
     type(trail) :: trail
-    logical :: may_tighten = .false.   !< the precision is the method's own, and not the caller's
-    logical :: is_published = .false.
-    logical :: knows_noise = .false.   !< at the current point
-    logical :: has_taken_care = .false.  !< over the differences there
-    logical :: is_confirmed = .false.  !< the last step that could tell agreed with the gradients
+    type(gradient_refinement) :: refinement
+    type(examination) :: test
+    type(subspace), allocatable :: sample
+    type(slope_check) :: check
+    type(interrupt_watch) :: watch
+    real(wp), allocatable :: proposal(:)  !< the driver's last step, taken or not
+    real(wp), allocatable :: broken_step(:)  !< as in `finding`
+    integer :: step = done, occasion = after_claim
+    logical :: is_published = .false., may_tighten = .false., is_wide = .false.
     logical :: was_rough = .false.     !< the differences were, at the opening
-    logical :: has_struggled = .false. !< the driver has failed or crawled
+    logical :: is_plain = .true.       !< the last examination raised no doubt, and broke no promise
     logical :: was_refuted = .false.   !< a lower point has been found before
-    integer :: passes = 0, wrong_slopes = 0
-    real(wp) :: last_volume = 0, value_in_doubt = infinity
-    real(wp) :: value_left = infinity  !< F at `point_left`
-    real(wp), allocatable :: point_left(:)  !< a likely minimum, from which an escape is being tried
-    real(wp) :: last_value = infinity  !< F at the last opening
+    logical :: is_confirmed = .false.  !< the last step that could tell agreed with the gradients
   contains
-    procedure :: reserve, set_standard, note_step
-    procedure :: open, wants, point => wanted_point, answer, rule
-    procedure :: lend_frame, predict, threshold, optimality, noise
+    procedure :: define, note_step, open, run, predict, unit_at
   end type verdict
 
 contains
 
-  subroutine reserve(self, x, is_wide, watch, stat)
+  subroutine define(self, x, samples, watch, precision, is_callers, is_published)
     class(verdict), intent(out) :: self
     real(wp), intent(in) :: x(:)  !< the start
-    logical, intent(in) :: is_wide
+    type(sampler), intent(in) :: samples
     type(interrupt_watch), intent(in) :: watch
-    integer, intent(out) :: stat
+    real(wp), intent(in) :: precision    !< the fall of F, relative to F, that does not matter
+    logical, intent(in) :: is_callers    !< the caller chose the precision
+    logical, intent(in) :: is_published  !< the method's counts are to be those of the paper
 
     call self%trail%begin(x)
-    self%is_wide = is_wide
-    if (is_wide) then
-      allocate (wide_examination :: self%test)
-    else
-      allocate (examination :: self%test)
-    end if
-    call self%test%reserve(size(x), watch, stat)
-  end subroutine reserve
-
-  subroutine set_standard(self, precision, is_published, is_callers)
-    class(verdict), intent(inout) :: self
-    real(wp), intent(in) :: precision    !< the fall of F, relative to F, that does not matter
-    logical, intent(in) :: is_published  !< the method's counts are to be those of the paper
-    logical, intent(in) :: is_callers    !< the caller chose the precision
-
-    self%test%precision = precision
-    self%is_published = is_published
-    if (is_published) call self%test%trust_driver()
+    call self%refinement%forget(samples)
+    self%watch = watch
+    self%at%precision = precision
     self%may_tighten = .not. is_callers
-  end subroutine set_standard
+    self%is_published = is_published
+    self%is_wide = .not. samples%can_align()
+    self%proposal = 0*x
+  end subroutine define
 
   !> The current point is about to move to `trial`, which changes the Lagrangian's gradient by y.
-  subroutine note_step(self, problem, trial, g, y)
+  subroutine note_step(self, problem, samples, trial, g, y)
     class(verdict), intent(inout) :: self
     type(minimax_problem), intent(in) :: problem
+    type(sampler), intent(in) :: samples
     type(point), intent(in) :: trial
     real(wp), intent(in), contiguous :: g(:, :)  !< at `trial`
     real(wp), intent(in) :: y(:)
 
     call self%trail%note_step(problem, trial%x - problem%now%x, y)
-    self%knows_noise = .false.
-    self%has_taken_care = .false.
-    call self%test%note_step(problem, trial%x - problem%now%x, y)
+    call self%refinement%forget(samples)
     call step_confirms(problem, trial, g, self%is_confirmed)
   end subroutine note_step
 
   subroutine open(self, problem, samples, occasion, proposal)
-    class(verdict), intent(inout), target :: self
-    type(minimax_problem), intent(inout) :: problem
-    type(sampler), intent(inout) :: samples
+    class(verdict), intent(inout) :: self
+    type(minimax_problem), intent(in) :: problem
+    type(sampler), intent(in) :: samples
     integer, intent(in) :: occasion
-    real(wp), intent(in) :: proposal(:)  !< the driver's last step, taken or not
-    real(wp) :: scale
+    real(wp), intent(in) :: proposal(:)
 
-    select type (test => self%test)
-    type is (wide_examination)
-      call test%note_proposal(proposal)
-    end select
     self%ruled = ruling()
-    scale = vanishing_scale(self, problem)
-    self%test%floor = merge(long_vanished*scale, 0.0_wp, problem%now%value <= long_vanished*scale)
-    if (scale > 0 .and. problem%now%value > self%last_value/fast_fall) then
-      self%test%fall = 0
-      call close_with(self, minimum)
-      return
-    end if
     self%occasion = occasion
-    if (occasion /= after_claim) self%has_struggled = .true.
-    self%last_value = problem%now%value
-    self%knows_noise = self%knows_noise .or. samples%is_noise_given
+    self%proposal = proposal
     self%was_rough = samples%is_rough()
-    if (self%test%floor > 0 .and. .not. self%was_rough) then
-      if (samples%is_differenced) self%test%errors = samples%errors()
-      call examine(self, problem, samples)
-    else if (self%was_rough .and. samples%is_at(problem%now%x) .and. problem%now%feasible .and. &
+    self%at%floor = self%trail%floor(problem)
+    call self%at%take_multipliers(problem, problem%multipliers)
+    if (self%was_rough .and. samples%is_at(problem%now%x) .and. problem%now%feasible .and. &
         occasion /= after_crawl .and. .not. self%was_refuted) then
-      self%stage = testing_differences
-      call samples%start_test()
+      self%step = testing
     else if (samples%is_differenced .or. occasion == after_failure .or. &
              any(problem%noise > 0)) then
-      call take_care(self, problem, samples)
+      self%step = refining
     else
-      call examine(self, problem, samples)
+      self%step = choosing
     end if
   end subroutine open
 
-  pure integer function wants(self)
-    class(verdict), intent(in) :: self
-
-    wants = merge(has_ruled, wants_samples, self%stage == closed)
-    if (self%stage /= examining) return
-    if (self%test%state == needs_values) wants = wants_values
-    if (self%test%state == needs_gradients) wants = wants_gradients
-  end function wants
-
-  pure function wanted_point(self) result(x)
-    class(verdict), intent(in) :: self
-    real(wp), allocatable :: x(:)
-
-    x = [self%test%wanted_points()]
-  end function wanted_point
-
-  !> `trial` holds the values that were wanted, and g the gradients or differences.
-  subroutine answer(self, problem, samples, trial, g)
+  !> Only the refinement changes the problem: its noise and its gradients.
+  subroutine run(self, problem, samples, asked)
     class(verdict), intent(inout), target :: self
-    type(minimax_problem), intent(inout) :: problem
-    type(sampler), intent(inout) :: samples
-    type(point), intent(in) :: trial
-    real(wp), intent(in), contiguous :: g(:, :)
-
-    select case (self%stage)
-    case (testing_differences)
-      call take_test(self, problem, samples)
-    case (measuring_noise)
-      call samples%take_noise(problem)
-      self%knows_noise = .true.
-      call take_care(self, problem, samples)
-    case (differencing)
-      call take_differences(self, problem, samples, g)
-    case (checking_slopes)
-      call self%check%observe(problem, self%test%errors, samples%values())
-      call follow_check(self, problem, samples)
-    case default
-      if (self%test%state == needs_values) then
-        call self%test%observe_values(problem, trial)
-      else if (self%test%state == needs_points) then
-        call self%test%observe_points(problem, samples%values())
-      else if (all_finite(size(g), g)) then
-        call self%test%observe_gradients(problem, g)
-      else
-        call self%test%observe_gradients(problem)
-      end if
-      call follow_test(self, problem, samples)
-    end select
-    if (self%test%failure /= running) call close_with(self, cut_short, self%test%failure)
-  end subroutine answer
-
-  pure type(ruling) function rule(self)
-    class(verdict), intent(in) :: self
-
-    rule = self%ruled
-  end function rule
-
-  pure subroutine close_with(self, outcome, status)
-    type(verdict), intent(inout) :: self
-    integer, intent(in) :: outcome
-    integer, intent(in), optional :: status
-
-    self%stage = closed
-    self%ruled%outcome = outcome
-    if (present(status)) self%ruled%status = status
-  end subroutine close_with
-
-  !> The scale beside which F and its gradient have both sunk to rounding, as a sum of squares does;
-  !> or zero if they have not. It is the second-order change over the sizes of the variables, or F
-  !> at the start if that is less.
-  pure real(wp) function vanishing_scale(self, problem) result(scale)
-    type(verdict), intent(in) :: self
-    type(minimax_problem), intent(in) :: problem
-
-    scale = 0
-    associate (f => problem%now%value)
-      if (.not. (problem%now%feasible .and. f >= 0 .and. f <= vanished*problem%first_value)) return
-      scale = min(self%trail%bend, problem%first_value)
-      if (f > vanished*scale .or. sum(problem%steepness()*problem%sizes) > &
-          vanished_slope*sqrt(scale)*sqrt(self%trail%bend)) scale = 0
-    end associate
-  end function vanishing_scale
-
-  !> Rough differences will do if their error, as a noise in the values, is below the resolution.
-  !> Wild slopes inflate that through the rounding of x, so near F it counts only if a step bore
-  !> them out.
-  subroutine take_test(self, problem, samples)
-    type(verdict), intent(inout), target :: self
-    type(minimax_problem), intent(inout) :: problem
-    type(sampler), intent(inout) :: samples
-    type(standard) :: by
-
-    self%test%errors = samples%tested_errors(problem)
-    by = standard_at(problem, self%test%precision, self%test%floor)
-    associate (errors => self%test%errors)
-      if (errors%of_sum(problem%multipliers) <= by%resolution .and. &
-          (self%is_confirmed .or. by%unit <= abs(problem%now%value))) then
-        call examine(self, problem, samples)
-      else
-        call take_care(self, problem, samples)
-      end if
-    end associate
-  end subroutine take_test
-
-  !> Measure the noise if it is not known, then difference with care if need be, and then examine.
-  recursive subroutine take_care(self, problem, samples)
-    type(verdict), intent(inout), target :: self
     type(minimax_problem), intent(inout) :: problem
     type(sampler), intent(inout), target :: samples
+    type(request), intent(inout) :: asked
 
-    if (.not. self%knows_noise) then
-      self%stage = measuring_noise
-      call samples%start_noise(problem)
-    else if (samples%is_differenced .and. problem%now%feasible .and. .not. self%has_taken_care) then
-      if (self%passes == 0) call self%test%forget_curvature()  ! it came from rough differences
-      self%has_taken_care = .true.
-      self%passes = 0
-      self%last_volume = -infinity
-      self%stage = differencing
-      if (samples%suit_noise(problem)) then
-        call take_differences(self, problem, samples, samples%gradients())
-      else
-        call samples%difference_again(problem)
-      end if
-    else
-      call examine(self, problem, samples)
-    end if
-  end subroutine take_care
-
-  !> Each pass along the frame frees its weak axes of more of the strong ones, so that their steps
-  !> can grow. With no more functions than variables, slopes vanish without any digit being lost.
-  recursive subroutine take_differences(self, problem, samples, g)
-    type(verdict), intent(inout), target :: self
-    type(minimax_problem), intent(inout) :: problem
-    type(sampler), intent(inout) :: samples
-    real(wp), intent(in), contiguous :: g(:, :)
-    logical :: again
-
-    if (.not. all_finite(size(g), g)) then
-      call close_with(self, cut_short, stalled)
-      return
-    end if
-    call problem%take_gradients(g)
-    self%test%errors = samples%errors()
-    self%passes = self%passes + 1
-    call self%test%find_frame(problem, for_driver=.false.)
-    associate (axes => self%test%axes, errors => self%test%errors)
-      again = axes%rank < min(problem%n, problem%m + problem%p) .or. axes%error > accurate_slope
-      again = again .and. .not. self%is_wide .and. problem%m + problem%p > 1 .and. &
-              self%passes < most_passes .and. &
-              errors%log_volume > self%last_volume + log(real_growth)
-      self%last_volume = errors%log_volume
-      if (again) call samples%difference_again(problem, axes%axes, axes%lead)
-    end associate
-    if (again) return
-    ! With few functions it is the driver's metric that knows the curvature, and not the frame.
-    if (self%was_rough .and. problem%m <= problem%n .and. .not. self%is_published .and. &
-        self%occasion /= after_crawl) then
-      call close_with(self, try_again)
-      self%last_value = infinity
-    else
-      call examine(self, problem, samples)
-    end if
-  end subroutine take_differences
-
-  recursive subroutine examine(self, problem, samples)
-    type(verdict), intent(inout), target :: self
-    type(minimax_problem), intent(inout) :: problem
-    type(sampler), intent(inout) :: samples
-    integer :: products
-
-    if (.not. problem%now%feasible) then
-      call close_with(self, no_way_on)
-      return
-    end if
-    ! Steps that were free to move show negative curvature by growing. A symmetry holds them back.
-    products = 1 + self%trail%steps/steps_per_product
-    if (samples%is_differenced .and. .not. self%is_wide) then
-      if (self%trail%is_symmetric(problem)) products = problem%n
-    end if
-    call self%test%start(problem, products)
-    call follow_test(self, problem, samples)
-  end subroutine examine
-
-  recursive subroutine follow_test(self, problem, samples)
-    type(verdict), intent(inout), target :: self
-    type(minimax_problem), intent(inout) :: problem
-    type(sampler), intent(inout) :: samples
-    logical :: is_trusted
-
-    if (self%test%failure /= running) then
-      call close_with(self, cut_short, self%test%failure)
-      return
-    end if
-    self%stage = examining
-    is_trusted = self%is_confirmed .and. .not. self%has_struggled
-    associate (test => self%test, value => problem%now%value)
-      if (test%state == is_minimum .and. self%noise(problem) > 0) then
-        if (self%trail%promised_fall(problem, test%errors, self%threshold()) > &
-            self%threshold()) then
-          test%state = is_in_doubt
-        end if
-      end if
-      select case (test%state)
-      case (needs_values, needs_gradients)
-        return
-      case (needs_points)
-        call samples%start_points(test%wanted_points())
-        return
-      case (is_minimum)
-        call close_with(self, minimum)
-        is_trusted = test%is_plain .and. (is_trusted .or. self%is_published .or. &
-                                          test%errors%is_rough)
-        is_trusted = is_trusted .or. is_zero(self, problem)
-      case (is_not_minimum)
-        call close_with(self, move_on)
-        self%ruled%x = test%lower_point()
-        if (self%may_tighten) test%precision = min(test%precision, refuted_precision)
-        is_trusted = is_trusted .or. test%errors%is_rough
-        self%was_refuted = .true.
-      case default
-        if (.not. self%knows_noise .or. test%errors%is_rough) then
-          call take_care(self, problem, samples)
+    associate (at => self%at, ruled => self%ruled, refinement => self%refinement)
+      do
+        select case (self%step)
+        case (testing)
+          self%step = at_test_point
+          call asked%ask_samples(spread(samples%test_point(), 2, 1))
           return
-        end if
-        call close_with(self, no_way_on)
-        if (value < self%value_in_doubt - real_progress*test%by%threshold) call close_with(self, &
-                                                                                           go_on)
-        if (self%ruled%outcome == go_on) self%value_in_doubt = value
-      end select
-      if (.not. self%is_published) call try_escape(self, problem, is_trusted)
-      if (is_trusted) return
-      call self%check%start(problem, test%by)
-    end associate
-    call follow_check(self, problem, samples)
-  end subroutine follow_test
 
-  !> If the survey names a point to escape by, the driver starts afresh there before a success
-  !> stands. Should that lead no lower, the solve comes back, and the second ruling is final.
-  subroutine try_escape(self, problem, is_final)
-    type(verdict), intent(inout) :: self
-    type(minimax_problem), intent(in) :: problem
-    logical, intent(inout) :: is_final  !< the slopes need no check
+        case (at_test_point)
+          ! Wild slopes inflate the resolution, through the rounding of x. So where it has raised
+          ! the unit above F, it counts only if a step bore the slopes out.
+          at%errors = samples%tested_errors(problem, asked%values(:, 1))
+          self%step = refining
+          if (at%errors%of_sum(at%multipliers) <= at%resolution .and. &
+              (self%is_confirmed .or. at%unit <= abs(problem%now%value))) self%step = choosing
 
-    associate (now => problem%now, margin => self%threshold(), outcome => self%ruled%outcome)
-      if (outcome == minimum) self%ruled%is_firm = size(self%test%escape_point()) == 0 .or. &
-                                                   self%noise(problem) <= 0
-      if (outcome == minimum .and. now%value < self%value_left - real_progress*margin) then
-        self%ruled%x = self%test%escape_point()
-        if (size(self%ruled%x) == 0) return
-        self%value_left = now%value
-        self%point_left = now%x
-      else if (allocated(self%point_left) .and. now%value >= self%value_left - margin .and. &
-               (outcome == no_way_on .or. now%value > self%value_left + margin .and. &
-                outcome == minimum)) then
-        call move_alloc(self%point_left, self%ruled%x)
-      else
-        return
+        case (refining)
+          call refinement%run(problem, samples, at%unit, self%watch, asked)
+          if (asked%is_open()) return
+          ruled%status = refinement%failure
+          if (ruled%status /= running) exit
+          if (samples%is_differenced) at%errors = samples%errors()
+          call at%take_multipliers(problem, problem%multipliers)
+          self%step = choosing
+          ! With few functions it is the driver's metric that knows the curvature.
+          if (self%was_rough .and. problem%now%feasible .and. problem%m <= problem%n .and. &
+              .not. self%is_published .and. self%occasion /= after_crawl) then
+            ruled%outcome = better_gradients
+            exit
+          end if
+
+        case (choosing)
+          ruled%outcome = doubt
+          if (.not. problem%now%feasible) exit
+          call start_test(self, problem, depth(self, problem))
+          if (ruled%status /= running) exit
+          self%step = examining
+
+        case (examining)
+          call run_test(self, problem, asked)
+          if (asked%is_open()) return
+          if (ruled%status /= running) exit
+          if (ruled%outcome /= lower_point .and. .not. self%is_plain .and. &
+              (at%errors%is_rough .or. .not. refinement%knows_noise)) then
+            self%step = refining
+          else if (are_slopes_trusted(self, problem)) then
+            exit
+          else
+            call self%check%start(problem, at%multipliers, at%unit, self%broken_step)
+            self%step = checking_slopes
+          end if
+
+        case (checking_slopes)
+          call self%check%run(problem, at%errors, asked)
+          if (asked%is_open()) return
+          if (.not. self%check%has_failed) exit
+          self%step = refining
+          if (.not. refinement%knows_noise) cycle
+          ! On a line, both sides of a minimum have been seen, so a kink there does no harm.
+          ruled%has_wrong_slopes = ruled%outcome /= minimum .or. problem%n > 1 .or. samples%has_given
+          if (ruled%has_wrong_slopes .and. ruled%outcome == minimum) ruled%outcome = doubt
+          exit
+
+        case default
+          return
+        end select
+      end do
+
+      self%step = done
+      if (ruled%status /= running) ruled%outcome = cut_short
+      if (ruled%outcome == lower_point) then
+        self%was_refuted = .true.
+        if (self%may_tighten) at%precision = min(at%precision, refuted_precision)
       end if
-      outcome = move_on
-      is_final = .true.
+      call report_standard(self, problem)
     end associate
-  end subroutine try_escape
+  end subroutine run
 
-  !> Whether F has fallen to zero, as a sum of absolute values does at its kinks.
-  pure logical function is_zero(self, problem)
+  !> A published method must keep its counts, so it is believed until it has been refuted. With few
+  !> functions, a model without curvature says little of a point at which the driver crawls.
+  pure integer function depth(self, problem)
     type(verdict), intent(in) :: self
     type(minimax_problem), intent(in) :: problem
 
-    associate (by => self%test%by, value => problem%now%value)
-      is_zero = value >= 0 .and. value <= real_progress*by%resolution .and. &
-                (self%trail%steps > 0 .or. any(problem%absolute))
-    end associate
-  end function is_zero
+    depth = from_first_order
+    if (self%occasion == after_claim .or. problem%m <= problem%n) depth = in_full
+    if (self%is_published .and. .not. self%was_refuted) depth = to_first_order
+  end function depth
 
-  !> The ruling stands unless the slopes are wrong. On a line, though, both sides have been probed.
-  recursive subroutine follow_check(self, problem, samples)
+  subroutine start_test(self, problem, how_far)
     type(verdict), intent(inout), target :: self
-    type(minimax_problem), intent(inout) :: problem
-    type(sampler), intent(inout) :: samples
+    type(minimax_problem), intent(in) :: problem
+    integer, intent(in) :: how_far
+    logical :: is_whole
+    integer :: free, stat
 
-    if (size(self%check%points) > 0) then
-      self%stage = checking_slopes
-      call samples%start_points(self%check%points)
+    free = problem%n + 1 - count(abs(self%at%multipliers) > 0)
+    is_whole = free <= few_directions .or. how_far <= to_first_order
+    if (.not. (is_whole .or. self%is_wide) .and. free <= most_directions) then
+      is_whole = self%occasion /= after_claim .or. self%trail%is_symmetric(problem) .or. &
+                 steps_per_direction*free <= self%trail%steps
+    end if
+    if (allocated(self%sample)) deallocate (self%sample)
+    if (is_whole .and. .not. self%is_wide) then
+      call self%test%start(self%at, how_far, self%watch)
       return
     end if
-    self%stage = closed
-    if (.not. self%check%has_failed) return
-    if (.not. self%knows_noise) then
-      call take_care(self, problem, samples)
-    else if (self%ruled%outcome /= minimum .or. problem%n > 1 .or. samples%has_given) then
-      self%wrong_slopes = self%wrong_slopes + 1
-      self%ruled%has_wrong_slopes = .true.
-      if (self%ruled%outcome == minimum .or. self%wrong_slopes >= most_wrong_slopes) then
-        call close_with(self, no_way_on)
-      end if
-    end if
-  end subroutine follow_check
+    allocate (self%sample)
+    call self%sample%build(problem, self%at, reshape([self%proposal, self%trail%last_steps], &
+                                                     [problem%n, 3]), self%is_wide, stat)
+    if (stat /= 0) self%ruled%status = out_of_memory
+    if (stat == 0) call self%test%start(self%sample%at, how_far, self%watch)
+  end subroutine start_test
 
-  !> Coordinates in which a driver may start afresh. Unless `status` is `running`, the solve ends.
-  subroutine lend_frame(self, problem, axes, status)
-    class(verdict), intent(inout) :: self
+  !> Run the examination, and put what it finds into the ruling.
+  subroutine run_test(self, problem, asked)
+    type(verdict), intent(inout), target :: self
     type(minimax_problem), intent(in) :: problem
-    type(frame), intent(inout) :: axes
-    integer, intent(out) :: status
+    type(request), intent(inout) :: asked
+    type(finding) :: found
 
-    call self%test%find_frame(problem, for_driver=.true.)
-    status = self%test%failure
-    axes = self%test%axes
-  end subroutine lend_frame
+    if (allocated(self%sample)) then
+      call self%sample%run(problem, self%test, asked, self%at, found)
+      if (asked%is_open()) return
+      if (found%outcome == is_minimum .and. self%occasion /= after_claim) found%outcome = is_in_doubt
+      self%ruled%is_degenerate = self%sample%has_weak_bounds .or. self%trail%steps == 0
+    else
+      call self%test%run(problem, asked)
+      if (asked%is_open()) return
+      found = self%test%found
+      self%at = self%test%at
+      self%ruled%is_degenerate = found%is_blocked .or. found%has_ties
+    end if
+    associate (ruled => self%ruled)
+      ruled%outcome = doubt
+      if (found%outcome == is_minimum) ruled%outcome = minimum
+      if (found%outcome == is_not_minimum) ruled%outcome = lower_point
+      ruled%status = found%failure
+      ruled%optimality = found%fall/self%at%unit
+      call move_alloc(found%broken_step, self%broken_step)
+      call move_alloc(found%lower, ruled%x)
+      call move_alloc(found%curvature, ruled%curvature)
+      self%is_plain = found%is_plain .and. found%outcome /= is_in_doubt
+      if (.not. found%is_plain .or. self%occasion /= after_claim) self%is_confirmed = .false.
+    end associate
+  end subroutine run_test
 
-  !> Predict the fall at the current point without evaluating, and set the multipliers to suit.
+  !> Rough differences have been tested already. An F that has fallen to zero, as a sum of absolute
+  !> values does at its kinks, is a minimum whatever the slopes are.
+  pure logical function are_slopes_trusted(self, problem) result(are_trusted)
+    type(verdict), intent(in) :: self
+    type(minimax_problem), intent(in) :: problem
+
+    associate (outcome => self%ruled%outcome, f => problem%now%value)
+      are_trusted = outcome /= doubt .and. (self%is_confirmed .or. self%at%errors%is_rough)
+      if (outcome /= minimum) return
+      are_trusted = are_trusted .or. depth(self, problem) == to_first_order .or. &
+                    (f >= 0 .and. f <= near_zero*self%at%resolution .and. &
+                     (self%trail%steps > 0 .or. any(problem%absolute)))
+    end associate
+  end function are_slopes_trusted
+
+  pure subroutine report_standard(self, problem)
+    type(verdict), intent(inout) :: self
+    type(minimax_problem), intent(in) :: problem
+
+    associate (at => self%at, ruled => self%ruled)
+      ruled%multipliers = at%multipliers
+      ruled%threshold = at%threshold
+      if (.not. any(problem%noise > 0)) return
+      ruled%noise = lagrangian_noise(problem, at%multipliers)
+      if (at%threshold <= max(at%precision*abs(problem%now%value), at%floor) .or. &
+          ruled%noise <= above_rounding*problem%terms(problem%top_function())) ruled%noise = 0
+    end associate
+  end subroutine report_standard
+
+  !> Rule on the multipliers and the optimality of a feasible point alone, without evaluating.
   subroutine predict(self, problem)
     class(verdict), intent(inout), target :: self
-    type(minimax_problem), intent(inout) :: problem
+    type(minimax_problem), intent(in) :: problem
+    type(request) :: none
 
-    call self%test%predict_fall(problem)
+    call self%at%take_multipliers(problem, problem%multipliers)
+    self%ruled%status = running
+    call start_test(self, problem, without_evaluations)
+    if (self%ruled%status == running) call run_test(self, problem, none)
+    call report_standard(self, problem)
   end subroutine predict
 
-  !> The least fall of F that matters and can be seen.
-  pure real(wp) function threshold(self)
-    class(verdict), intent(in) :: self
-
-    associate (by => self%test%by)
-      threshold = by%threshold
-    end associate
-  end function threshold
-
-  !> The fall of F that was last predicted, relative to F.
-  pure real(wp) function optimality(self)
-    class(verdict), intent(in) :: self
-
-    associate (by => self%test%by)
-      optimality = self%test%fall/max(by%unit, tiny(eps))
-    end associate
-  end function optimality
-
-  !> The noise of F, if it is well above rounding and it is what limits the precision; else zero.
-  pure real(wp) function noise(self, problem)
+  !> A large change of F at the current point: mostly |F| itself.
+  pure real(wp) function unit_at(self, problem)
     class(verdict), intent(in) :: self
     type(minimax_problem), intent(in) :: problem
-    real(wp), parameter :: above_rounding = 100*eps
+    type(candidate) :: here
 
-    noise = 0
-    if (.not. any(problem%noise > 0)) return
-    noise = lagrangian_noise(problem)
-    if (self%threshold() <= self%test%precision*abs(problem%now%value) .or. &
-        noise <= max(above_rounding*problem%terms(problem%top_function()), &
-                     long_vanished*problem%first_value)) noise = 0
-  end function noise
+    here%precision = self%at%precision
+    here%floor = self%trail%floor(problem)
+    call here%take_multipliers(problem, problem%multipliers)
+    unit_at = here%unit
+  end function unit_at
 
 end module spona_verdict

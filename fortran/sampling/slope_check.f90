@@ -7,9 +7,7 @@ module spona_slope_check
   use spona_kinds, only: is_finite, wp
   use spona_orthonormal, only: generic_number
   use spona_problem, only: minimax_problem, point
-  use spona_solution, only: qp_controls
-  use spona_standard, only: standard
-  use spona_status, only: converged
+  use spona_request, only: request
   implicit none (type, external)
   private
   public :: slope_check, step_confirms
@@ -28,38 +26,41 @@ module spona_slope_check
   real(wp), parameter :: third_order = 0.02_wp
   integer, parameter :: most_rounds = 4
 
-  !> Call `start`, and then `observe` with the values at `points` until there are none.
   type :: slope_check
     private
-    real(wp), allocatable, public :: points(:, :)
     logical, public :: has_failed = .false.
     integer, allocatable :: rows(:)  !< the active ones
-    real(wp), allocatable :: aims(:), steps(:, :)
+    real(wp), allocatable :: aims(:), steps(:, :), points(:, :)
     integer :: rounds = 0
   contains
-    procedure :: start, observe
+    procedure :: start, run
   end type slope_check
 
 contains
 
-  subroutine start(self, problem, by)
+  subroutine start(self, problem, multipliers, unit, suspect)
     class(slope_check), intent(out) :: self
     type(minimax_problem), intent(in) :: problem
-    type(standard), intent(in) :: by
+    real(wp), intent(in) :: multipliers(:)
+    real(wp), intent(in) :: unit  !< a large change of F
+    real(wp), intent(in), optional :: suspect(:)  !< a direction in which the slopes have misled
     real(wp) :: units(problem%m + problem%p)
     real(wp) :: sizes(problem%n)
-    integer :: i, side
+    integer :: i, side, top
 
-    self%rows = active_rows(problem)
-    units = [spread(by%unit, 1, problem%m), 1/problem%weight]
+    top = problem%top_function()
+    self%rows = pack([(i, i=1, size(units))], &
+                     [(abs(multipliers(i)) > 0 .or. i == top, i=1, size(units))])
+    units = [spread(unit, 1, problem%m), 1/problem%weight]
     self%aims = [(max(local_change*units(self%rows(i)), &
                       above_noise*problem%row_noise(self%rows(i))), i=1, size(self%rows))]
-    sizes = max(problem%sizes, problem%typical)
+    sizes = problem%largest_sizes()
     allocate (self%steps(problem%n, 2))
     do side = 1, 2
       associate (s => self%steps(:, side), x => problem%now%x, &
                  lower => problem%region%lower_bounds(), upper => problem%region%upper_bounds())
         s = (3 - 2*side)*longest*sizes*generic_number([(i, i=1, problem%n)])
+        if (side == 2 .and. present(suspect)) s = longest*suspect/maxval(abs(suspect)/sizes)
         ! A variable that is kept from zero may have a singularity there, as x log x has.
         where (abs(x) > 0 .and. (lower >= 0 .or. upper <= 0)) s = &
             sign(min(abs(s), longest*abs(x)), s)
@@ -68,48 +69,30 @@ contains
       ! A variable may be small by chance, so the second side gives it the mean size.
       sizes = max(sizes, exp(sum(log(sizes))/problem%n))
     end do
-    call place(self, problem)
   end subroutine start
 
-  pure function active_rows(problem) result(rows)
-    type(minimax_problem), intent(in) :: problem
-    integer, allocatable :: rows(:)
-    integer :: i, top
-
-    top = problem%top_function()
-    associate (count => problem%m + problem%p)
-      rows = pack([(i, i=1, count)], [(abs(problem%multipliers(i)) > 0 .or. i == top, i=1, count)])
-    end associate
-  end function active_rows
-
-  subroutine place(self, problem)
-    type(slope_check), intent(inout) :: self
-    type(minimax_problem), intent(in) :: problem
-    integer :: k, status
-
-    self%rounds = self%rounds + 1
-    self%points = spread(problem%now%x, 2, 4)
-    do k = 1, 3, 2
-      self%points(:, k) = problem%now%x + self%steps(:, (k + 1)/2)
-      call problem%region%project(self%points(:, k), qp_controls(), status)
-      if (status /= converged) self%points(:, k) = problem%now%x
-      self%points(:, k + 1) = (problem%now%x + self%points(:, k))/2
-    end do
-  end subroutine place
-
-  subroutine observe(self, problem, errors, values)
+  subroutine run(self, problem, errors, asked)
     class(slope_check), intent(inout) :: self
     type(minimax_problem), intent(in) :: problem
     type(gradient_errors), intent(in) :: errors
-    real(wp), intent(in) :: values(:, :)
+    type(request), intent(inout) :: asked
     real(wp) :: changes(size(self%rows), 4), s(problem%n), excess, allowed
     integer :: i, k
 
-    changes = values(self%rows, :) - spread(problem%now%f(self%rows), 2, 4)
-    excess = maxval(abs(changes)/spread(self%aims, 2, 4), is_finite(changes))
-    if (excess > latitude .and. self%rounds < most_rounds) then
+    excess = 1
+    if (self%rounds > 0) then
+      changes = asked%values(self%rows, :) - spread(problem%now%f(self%rows), 2, 4)
+      excess = maxval(abs(changes)/spread(self%aims, 2, 4), is_finite(changes))
+    end if
+    if (self%rounds == 0 .or. (excess > latitude .and. self%rounds < most_rounds)) then
+      self%rounds = self%rounds + 1
       self%steps = self%steps/min(excess, latitude**2)
-      call place(self, problem)
+      self%points = spread(problem%now%x, 2, 4)
+      do k = 1, 3, 2
+        self%points(:, k) = problem%nearest(problem%now%x + self%steps(:, (k + 1)/2))
+        self%points(:, k + 1) = (problem%now%x + self%points(:, k))/2
+      end do
+      call asked%ask_samples(self%points)
       return
     end if
     do k = 1, merge(3, 0, excess <= latitude), 2
@@ -123,8 +106,7 @@ contains
         end associate
       end do
     end do
-    self%points = self%points(:, :0)
-  end subroutine observe
+  end subroutine run
 
   !> The same test on a step of the driver, which costs nothing: by the trapezoid rule, each active
   !> row changes by (g + g_new)'s / 2. A step that is lost in the noise leaves `is_confirmed` as it

@@ -1,0 +1,53 @@
+!> One restart from a nearby point, before a degenerate minimum is believed.
+!>
+!> Where several flat functions are tied, or only a sample of the directions has been seen, the
+!> verdict can miss a way down. A driver that starts beside the point finds it. If that leads no
+!> lower, the solve comes back, and the second ruling is final.
+module spona_detour
+  use spona_kinds, only: infinity, wp
+  use spona_orthonormal, only: generic_number
+  use spona_problem, only: minimax_problem
+  use spona_verdict, only: minimum, ruling
+  implicit none (type, external)
+  private
+  public :: detour
+
+  real(wp), parameter :: distance = 3.0e-3_wp  !< relative to the sizes of the variables
+  real(wp), parameter :: real_progress = 100   !< thresholds that F must fall before another detour
+
+  type :: detour
+    private
+    real(wp), allocatable :: point_left(:)
+    real(wp) :: value_left = infinity
+  contains
+    procedure :: choose
+  end type detour
+
+contains
+
+  !> For a ruling that would end the solve: `x` is allocated if the solve is to go on from there.
+  subroutine choose(self, problem, ruled, x)
+    class(detour), intent(inout) :: self
+    type(minimax_problem), intent(in) :: problem
+    type(ruling), intent(in) :: ruled
+    real(wp), allocatable, intent(out) :: x(:)
+    integer :: j
+
+    associate (now => problem%now, margin => ruled%threshold)
+      if (ruled%outcome == minimum .and. now%value < self%value_left - real_progress*margin) then
+        if (.not. ruled%is_degenerate) return
+        self%value_left = now%value
+        self%point_left = now%x
+        x = distance*problem%largest_sizes()*generic_number([(j, j=1, problem%n)])
+        where (now%x + x < problem%region%lower_bounds() .or. &
+               now%x + x > problem%region%upper_bounds()) x = -x
+        x = problem%nearest(now%x + x)
+      else if (allocated(self%point_left)) then
+        if (now%value >= self%value_left + merge(margin, -margin, ruled%outcome == minimum)) then
+          call move_alloc(self%point_left, x)
+        end if
+      end if
+    end associate
+  end subroutine choose
+
+end module spona_detour
