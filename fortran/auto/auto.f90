@@ -120,6 +120,7 @@ contains
       else
         self%alpha = 1
         self%corrections = 0
+        self%next%promise = self%predicted
         call self%next%try(trust%step(1.0_wp))
       end if
     end associate

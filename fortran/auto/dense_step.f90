@@ -4,7 +4,7 @@ module spona_dense_step
   use spona_frame, only: frame
   use spona_kinds, only: wp
   use spona_problem, only: minimax_problem
-  use spona_scaled_metric, only: keep_within, start_metric, start_metric_in_frame, update_scaled_metric, &
+  use spona_scaled_metric, only: start_metric, start_metric_in_frame, update_scaled_metric, &
                                  weigh_equal_sizes
   use spona_status, only: converged, interrupt_watch, interrupted
   use spona_subproblem, only: subproblem
@@ -64,7 +64,7 @@ contains
       return
     end if
     own_watch = watch
-    if (problem%m <= problem%n) longest = 100*problem%largest_sizes()
+    if (problem%m <= problem%n) longest = problem%largest_sizes()
     call axes%build(problem, problem%multipliers, hint%unit, own_watch, stat, hint%errors, &
                     hint%curvature, longest)
     if (own_watch%fired) stat = interrupted
@@ -136,7 +136,6 @@ contains
     associate (model => self%model)
       if (is_first .and. .not. self%in_frame) call weigh_equal_sizes(model%metric, moved, change)
       call update_scaled_metric(model%metric, moved, model%in_basis(change), is_first, went_well)
-      call keep_within(model%metric, self%radius*self%width/sqrt(1.0e-4_wp*max(-self%level, tiny(1.0_wp))))
     end associate
   end subroutine learn
 

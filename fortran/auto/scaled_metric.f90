@@ -8,7 +8,7 @@ module spona_scaled_metric
   use spona_products, only: dot, norm
   implicit none (type, external)
   private
-  public :: keep_within, start_metric, start_metric_in_frame, weigh_equal_sizes, update_scaled_metric
+  public :: start_metric, start_metric_in_frame, weigh_equal_sizes, update_scaled_metric
 
   !> The first metric is this much weaker than the gradient suggests, which leaves the first step
   !> to the trust box: nearly a step of linear programming.
@@ -130,27 +130,6 @@ contains
     call update_bfgs(metric%s, d, y)
     call metric%mark_changed()
   end subroutine update_scaled_metric
-
-  !> Add curvature along each coordinate j until inverse(B)_jj is at most limit_j**2.
-  subroutine keep_within(metric, limits)
-    type(factored_metric), intent(inout) :: metric
-    real(wp), intent(in) :: limits(metric%n)
-    real(wp) :: v(metric%n), along(metric%n), length
-    integer :: j, k
-
-    if (all(metric%row_norms <= limits)) return
-    do j = 1, metric%n
-      v = metric%s(j, :)
-      length = norm(metric%n, v)
-      if (length <= limits(j)) cycle
-      v = v/length
-      along = (1 - limits(j)/length)*matmul(metric%s, v)
-      do k = 1, metric%n
-        metric%s(:, k) = metric%s(:, k) - v(k)*along
-      end do
-    end do
-    call metric%mark_changed()
-  end subroutine keep_within
 
   !> Move y towards d until the update is safely positive definite. Under negative curvature y is
   !> dropped: damped, it would stiffen the metric across the step, and the steps would stay short.

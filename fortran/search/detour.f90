@@ -34,7 +34,15 @@ contains
     integer :: j
 
     associate (now => problem%now, margin => ruled%threshold)
-      if (ruled%outcome == minimum .and. now%value < self%value_left - real_progress*margin) then
+      if (ruled%has_run_off .and. now%value < self%value_left - real_progress*margin) then
+        ! A function of 1 / distance goes on from the other side of infinity.
+        self%value_left = now%value
+        self%point_left = now%x
+        associate (way => now%x - problem%first_x)
+          x = problem%nearest(problem%first_x - &
+                              way/sqrt(maxval(abs(way)/max(abs(problem%first_x), 1.0_wp))))
+        end associate
+      else if (ruled%outcome == minimum .and. now%value < self%value_left - real_progress*margin) then
         if (.not. ruled%is_degenerate) return
         self%value_left = now%value
         self%point_left = now%x

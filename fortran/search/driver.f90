@@ -20,6 +20,7 @@ module spona_driver
     integer :: action = give_up
     !> From the current point, for `try_step`; or the one not taken.
     real(wp), allocatable :: step(:)
+    real(wp) :: promise = infinity    !< the fall that the first step of an iteration promises
     integer :: cause = stalled        !< the status behind `give_up`
     !> POMX61 takes gradients at the points that it rejects too, as the paper's NG shows.
     real(wp) :: gradients_wanted_above = infinity

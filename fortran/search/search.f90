@@ -10,7 +10,7 @@ module spona_search
   use spona_driver, only: accept_trial, ask_for_frame, claim_minimum, driver, restart_hint, try_step
   use spona_invariants, only: check_iterate
   use spona_kinds, only: infinity, is_finite, wp
-  use spona_lagrangian, only: combine_gradients
+  use spona_lagrangian, only: combine_gradients, lagrangian_noise
   use spona_plateau, only: has_lost_constraint, is_on_plateau
   use spona_problem, only: minimax_problem, point
   use spona_products, only: all_finite
@@ -79,7 +79,7 @@ module spona_search
   contains
     procedure :: define, advance, finish, visit, restart_at, return_to_feasible, estimate_optimality
     procedure :: point_count, get_points, get_iterate, report, is_clearly_positive, least_excess
-    procedure :: is_firm_minimum, detail
+    procedure :: is_firm_minimum, has_visited_lower, detail
   end type local_search
 
 contains
@@ -300,7 +300,11 @@ contains
     associate (next => self%method%next)
       select case (next%action)
       case (try_step)
-        call try(self)
+        if (is_lost_in_errors(self)) then
+          call open_verdict(self, after_claim)
+        else
+          call try(self)
+        end if
       case (accept_trial)
         call ask_gradients(self, accepting)
       case (claim_minimum)
@@ -313,6 +317,18 @@ contains
       end select
     end associate
   end subroutine follow_driver
+
+  !> Whether rough differences may be wrong by all that the step promises. Such a step would only
+  !> wander along a flat direction.
+  pure logical function is_lost_in_errors(self)
+    type(local_search), intent(in) :: self
+
+    associate (next => self%method%next, problem => self%problem)
+      is_lost_in_errors = self%trials == 0 .and. self%sampler%is_rough() .and. problem%now%feasible
+      if (is_lost_in_errors) is_lost_in_errors = next%promise <= &
+          norm2(next%step/self%sampler%steps())*lagrangian_noise(problem, problem%multipliers)
+    end associate
+  end function is_lost_in_errors
 
   subroutine open_verdict(self, occasion)
     type(local_search), intent(inout), target :: self
@@ -433,7 +449,7 @@ contains
           x = ruled%x
         else if (.not. problem%now%feasible) then
           call self%finish(infeasible)
-        else if (ruled%outcome == doubt .and. &
+        else if (ruled%outcome == doubt .and. .not. ruled%has_run_off .and. &
                  problem%now%value < self%value_in_doubt - real_progress*ruled%threshold) then
           self%value_in_doubt = problem%now%value
           self%must_resume = .true.
@@ -622,6 +638,13 @@ contains
       is_clearly_positive = now%value > margin*ruled%threshold
     end associate
   end function is_clearly_positive
+
+  !> Whether the last point visited, feasible or not, was lower than the best.
+  pure logical function has_visited_lower(self)
+    class(local_search), intent(in) :: self
+
+    has_visited_lower = self%trial%value < self%best%value
+  end function has_visited_lower
 
   pure logical function is_firm_minimum(self)
     class(local_search), intent(in) :: self

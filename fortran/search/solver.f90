@@ -144,7 +144,8 @@ contains
       end if
       if (.not. is_over) call inner%advance(supplied)
       if (is_over .or. inner%status == stalled .or. &
-          (inner%status == converged .and. inner%is_clearly_positive(clearly_violated))) then
+          (inner%status == converged .and. (inner%is_clearly_positive(clearly_violated) .or. &
+                                            .not. outer%has_visited_lower()))) then
         call outer%return_to_feasible(is_over)
       end if
     end associate

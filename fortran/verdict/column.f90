@@ -29,7 +29,7 @@ module spona_column
   !> How far a step may reach, relative to the sizes of the variables: as a rule, in search of the
   !> end of a plateau, and at the very most.
   real(wp), parameter :: near_reach = 0.03_wp, reach = 0.3_wp, far_reach = 100, blind_reach = 1.0e30_wp
-  real(wp), parameter :: no_room = 1.0e6_wp  !< a first step over the room for it
+  real(wp), parameter :: no_room = 1.0e10_wp  !< a first step over the room for it
   real(wp), parameter :: cancelled = 1.0e-3_wp  !< a slope over its terms, where their effects cancel
   !> A differenced slope is believed to within this many times its error.
   real(wp), parameter :: error_margin = 3
@@ -52,6 +52,7 @@ module spona_column
     real(wp), allocatable, public :: slopes(:)   !< of the rows, over s
     real(wp), public :: bend = 0                 !< the second difference of L
     real(wp), allocatable, public :: y(:)        !< the change of its gradient, if that is given
+    integer, public :: one_sided_rise = 0        !< 1 if L rose only at s, and -1 if only at -s
     logical, public :: is_limited = .false.      !< it could not be made longer
     !> The greatest fall of L that was seen, and the multiple of the direction at which it was.
     real(wp), public :: fall = 0, fall_multiple = 0
@@ -274,6 +275,10 @@ contains
                       i=1, size(ahead))])
     ratio = max(departure/(aim*at%resolution), min(spread/large_change, most_shrinkage)**2)
     self%is_limited = departure < aim/latitude*at%resolution
+    associate (rises => [at%lagrangian_change(self%other), at%lagrangian_change(ahead)] > at%resolution)
+      self%one_sided_rise = 0
+      if (self%share < 0) self%one_sided_rise = count(rises(2:)) - count(rises(:1))
+    end associate
     call note_fall(1.0_wp, ahead)
     if (.not. self%is_one_point) call note_fall(self%share, self%other)
 

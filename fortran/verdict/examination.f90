@@ -53,6 +53,8 @@ module spona_examination
     real(wp) :: fall = infinity            !< as last promised
     logical :: is_plain = .true.           !< no promise was broken, as one may be at a kink
     real(wp), allocatable :: broken_step(:)  !< Newton's, if it broke its promise
+    real(wp), allocatable :: plateau_edge(:)  !< as in `measured_hessian`
+    logical :: is_explained = .true.  !< each probe that failed showed that F has no fall to give
     logical :: has_ties = .false.          !< as in `share_among_ties`
     logical :: is_blocked = .false.        !< there was no room to measure some direction
     !> Vectors c for which the sum of c c' is |L''|, as far as that was measured.
@@ -140,11 +142,13 @@ contains
           call self%probe%run(problem, at, model, asked)
           if (asked%is_open()) return
           if (allocated(self%probe%lowest)) exit
+          found%is_plain = .false.
           call start_round(is_new_split=.true.)
 
         case (measuring)
           call hessian%run(problem, at, basis, asked)
           if (asked%is_open()) return
+          if (allocated(hessian%plateau_edge)) found%plateau_edge = hessian%plateau_edge
           found%is_blocked = .not. all(hessian%is_measured)
           call model%define(problem, at, basis, self%watch, hessian)
           self%next_multipliers = at%multipliers
@@ -165,8 +169,7 @@ contains
           is_unresolved = is_turned .or. hessian%slopes_far
           has_other_multipliers = differ(problem, at%multipliers, self%next_multipliers)
           if (found%fall <= broken_promise*at%threshold .and. .not. &
-              (is_unresolved .or. has_other_multipliers) .or. &
-              found%fall <= at%threshold .and. self%round == most_rounds) then
+              (is_unresolved .or. has_other_multipliers)) then
             found%outcome = is_minimum
             call at%take_multipliers(problem, self%next_multipliers)
             exit
@@ -186,8 +189,9 @@ contains
         case default
           call self%probe%run(problem, at, model, asked)
           if (asked%is_open()) return
+          if (self%probes == 2 .or. .not. allocated(self%probe%lowest)) found%is_plain = .false.
           if (allocated(self%probe%lowest)) exit
-          found%is_plain = .false.
+          if (self%probes == 1 .or. .not. self%probe%has_followed_rows) found%is_explained = .false.
           if (self%probes == 1) found%broken_step = model%step(model%t)
           self%step = choosing
         end select

@@ -45,6 +45,8 @@ module spona_hessian
     real(wp), public :: fall = 0
     real(wp), allocatable, public :: fall_step(:)
     logical, public :: slopes_far = .false.  !< L fell along the flat columns, beyond their reach
+    !> If the sum of the flat columns met a rise of L on one side only: the step to that.
+    real(wp), allocatable, public :: plateau_edge(:)
     type(column) :: line
     real(wp), allocatable :: y(:, :), mixture(:)
     logical, allocatable :: is_level(:)  !< it is flat, and so is the sum of the flat columns
@@ -123,6 +125,9 @@ contains
           call note_fall(self%mixture)
           if (line%is_limited .or. abs(line%multiple) > 1) self%is_level = abs(self%mixture) > 0
           self%slopes_far = any(self%is_level) .and. line%fall > at%threshold .and. self%range == usual
+          if (any(self%is_level) .and. abs(line%one_sided_rise) > 0) then
+            self%plateau_edge = line%one_sided_rise*line%s
+          end if
           self%step = pairing
 
         case (pairing)
@@ -257,36 +262,37 @@ contains
     end do
   end function absolute
 
-  !> If some combination of the columns has no resolved curvature, and could be made longer, turn
-  !> the tangents to the axes of H, and make the loose edges conjugate to them.
+  !> If some combination of the curved tangents has no resolved curvature, turn them to the axes of
+  !> H. Likewise, make a curved edge conjugate to them if that leaves it none. The limited columns
+  !> stay as they are, since they could not be made longer.
   pure subroutine turn(self, at, basis, is_turned)
     class(measured_hessian), intent(in) :: self
     type(candidate), intent(in) :: at
     type(split_basis), intent(inout) :: basis
     logical, intent(out) :: is_turned
     real(wp), allocatable :: m(:, :), values(:), axes(:, :), along(:)
-    integer :: j, k
+    integer, allocatable :: curved(:)
+    integer :: j
 
-    ! M counts a column that cannot be made longer as if it had bent.
-    k = basis%tangents
-    allocate (m, source=self%absolute()/at%resolution)
-    do j = 1, basis%loose
-      if (self%is_limited(j) .or. .not. self%is_measured(j)) m(j, j) = m(j, j) + aim
-    end do
-    is_turned = .false.
-    if (k == 0) return
-    call find_eigenpairs(m(:k, :k), values, axes)
-    is_turned = values(1) < least_eigenvalue
-    do j = 1, k
-      axes(:, j) = axes(:, j)/sqrt(max(values(j), least_eigenvalue/aim))
-    end do
-    do j = k + 1, basis%loose
-      along = matmul(m(:k, j), axes)
-      if (m(j, j) - sum(along**2) >= least_eigenvalue) cycle
-      basis%columns(:, j) = basis%columns(:, j) - matmul(basis%columns(:, :k), matmul(axes, along))
-      is_turned = .true.
-    end do
-    if (is_turned) basis%columns(:, :k) = sqrt(aim)*matmul(basis%columns(:, :k), axes)
+    associate (is_curved => self%is_measured .and. .not. self%is_limited, k => basis%tangents)
+      curved = pack([(j, j=1, k)], is_curved(:k))
+      is_turned = .false.
+      if (size(curved) == 0) return
+      m = self%absolute()/at%resolution
+      call find_eigenpairs(m(curved, curved), values, axes)
+      is_turned = values(1) < least_eigenvalue
+      do j = 1, size(curved)
+        axes(:, j) = axes(:, j)/sqrt(max(values(j), least_eigenvalue/aim))
+      end do
+      do j = k + 1, basis%loose
+        along = matmul(m(curved, j), axes)
+        if (.not. is_curved(j) .or. m(j, j) - sum(along**2) >= least_eigenvalue) cycle
+        basis%columns(:, j) = basis%columns(:, j) - &
+                              matmul(basis%columns(:, curved), matmul(axes, along))
+        is_turned = .true.
+      end do
+    end associate
+    if (is_turned) basis%columns(:, curved) = sqrt(aim)*matmul(basis%columns(:, curved), axes)
   end subroutine turn
 
 end module spona_hessian

@@ -30,6 +30,8 @@ module spona_probe
   type :: probe
     private
     real(wp), allocatable, public :: lowest(:)  !< allocated if the probe has succeeded
+    !> At some trial, F kept up with the Lagrangian, so a failure is not for want of corrections.
+    logical, public :: has_followed_rows = .false.
     real(wp), allocatable :: t(:), x(:)  !< the trial, as a step of the model and as a point
     real(wp) :: level = 0, bend = 0, a = 1
     real(wp) :: gain = 0              !< at `lowest`
@@ -105,6 +107,7 @@ contains
           shortfall = max(hope - gain, 0.0_wp)
           if (.not. trial%feasible) shortfall = shortfall + at%threshold* &
                                                 maxval(problem%excess(trial)/problem%tolerance)
+          if (shortfall <= promise(self)/4) self%has_followed_rows = .true.
           if (hope + shortfall/2 > self%gain + at%threshold/2 .and. &
               shortfall < self%shortfall/2 .and. self%corrections < most_corrections) then
             correction = model%correction(problem, self%t, trial%f)

@@ -59,15 +59,18 @@ contains
   pure real(wp) function floor_of_value(self, problem) result(floor)
     class(trail), intent(in) :: self
     type(minimax_problem), intent(in) :: problem
-    real(wp) :: scale
+    real(wp) :: scale, worth
     integer :: i
 
     floor = eps**2*problem%first_value
     ! Nor is a fall worth more than the rounding of a constraint that is at its limit.
     do i = problem%m + 1, problem%m + problem%p
       if (min(limit_slack(problem, i), limit_slack(problem, -i)) > problem%tolerance(i - problem%m)) cycle
-      floor = max(floor, eps*problem%first_terms(i - problem%m)*problem%weight(i - problem%m)* &
-                  sum(abs(problem%g(:, problem%top_function()))*problem%sizes))
+      associate (g => abs(problem%g(:, problem%top_function()))*problem%sizes)
+        worth = sum(g)/max(sum(abs(problem%g(:, i))*problem%sizes, g > 0), eps*sum(g), tiny(eps))
+      end associate
+      floor = max(floor, min(worth*max(problem%row_noise(i), eps*problem%first_terms(i - problem%m)), &
+                             1.0e3_wp*eps*problem%first_value))
     end do
     scale = min(self%bend, problem%first_value)
     associate (f => problem%now%value)

@@ -55,6 +55,8 @@ module spona_verdict
     logical :: has_wrong_slopes = .false.  !< the values do not change as the gradients say
     !> The minimum is so degenerate that a way down could hide from any Hessian.
     logical :: is_degenerate = .false.
+    !> The point is far out on a ray along which F only levels off, as it does with 1 / distance.
+    logical :: has_run_off = .false.
     real(wp), allocatable :: curvature(:, :)  !< as in `finding`
   end type ruling
 
@@ -64,6 +66,7 @@ module spona_verdict
   !> A method that has stopped short once is held to at least this precision, since its loose test
   !> has proved no guide to its error.
   real(wp), parameter :: refuted_precision = 1.0e-6_wp
+  real(wp), parameter :: far_out = 1.0e4_wp  !< a variable over its start, or over one
   real(wp), parameter :: near_zero = 100           !< an F, in resolutions
   real(wp), parameter :: above_rounding = 100*eps  !< noise that is reported, over the terms of F
 
@@ -86,6 +89,7 @@ module spona_verdict
     logical :: is_published = .false., may_tighten = .false., is_wide = .false.
     logical :: was_rough = .false.     !< the differences were, at the opening
     logical :: is_plain = .true.       !< the last examination raised no doubt, and broke no promise
+    logical :: is_quiet = .false.
     logical :: was_refuted = .false.   !< a lower point has been found before
     logical :: is_confirmed = .false.  !< the last step that could tell agreed with the gradients
   contains
@@ -171,7 +175,8 @@ contains
           ! the unit above F, it counts only if a step bore the slopes out.
           at%errors = samples%tested_errors(problem, asked%values(:, 1))
           self%step = refining
-          if (at%errors%of_sum(at%multipliers) <= at%resolution .and. &
+          self%is_quiet = at%errors%of_sum(at%multipliers) <= at%resolution
+          if (at%errors%of_sum(at%multipliers) <= merge(100, 1, problem%n <= few_directions)*at%resolution .and. &
               (self%is_confirmed .or. at%unit <= abs(problem%now%value))) self%step = choosing
 
         case (refining)
@@ -300,7 +305,14 @@ contains
       call move_alloc(found%broken_step, self%broken_step)
       call move_alloc(found%lower, ruled%x)
       call move_alloc(found%curvature, ruled%curvature)
-      self%is_plain = found%is_plain .and. found%outcome /= is_in_doubt
+      self%is_plain = (found%is_plain .or. (found%is_explained .and. self%is_quiet .and. &
+                                            self%at%errors%is_rough)) .and. found%outcome /= is_in_doubt
+      if (allocated(found%plateau_edge) .and. found%outcome == is_minimum) then
+        associate (x => problem%now%x, x0 => problem%first_x, edge => found%plateau_edge)
+          ruled%has_run_off = any(abs(x) > far_out*max(abs(x0), 1.0_wp) .and. -edge*sign(1.0_wp, x) > abs(x)/2)
+        end associate
+        if (ruled%has_run_off) ruled%outcome = doubt
+      end if
       if (.not. found%is_plain .or. self%occasion /= after_claim) self%is_confirmed = .false.
     end associate
   end subroutine run_test
@@ -312,9 +324,9 @@ contains
     type(minimax_problem), intent(in) :: problem
 
     associate (outcome => self%ruled%outcome, f => problem%now%value)
-      are_trusted = outcome /= doubt .and. (self%is_confirmed .or. self%at%errors%is_rough)
+      are_trusted = self%is_plain .and. (self%is_confirmed .or. self%at%errors%is_rough)
       if (outcome /= minimum) return
-      are_trusted = are_trusted .or. depth(self, problem) == to_first_order .or. &
+      are_trusted = are_trusted .or. (self%is_plain .and. depth(self, problem) == to_first_order) .or. &
                     (f >= 0 .and. f <= near_zero*self%at%resolution .and. &
                      (self%trail%steps > 0 .or. any(problem%absolute)))
     end associate
