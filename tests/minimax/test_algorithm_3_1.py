@@ -123,7 +123,7 @@ def test_a_bound_within_eps1_is_active_from_the_start(eps1, first):
     assert seen[0] == pytest.approx(first, abs=1e-6)
 
 
-@pytest.mark.parametrize("method", ["compact", "qp", "lp", "vm"])
+@pytest.mark.parametrize("method", ["compact", "qp", "lp"])
 def test_the_detail_ends_with_the_working_sets_of_the_solution(method):
     """At the minimum of L3, functions 1 and 2 meet on the linear constraint."""
     problem, seen = problems.get("L3"), plot.History()
@@ -133,6 +133,16 @@ def test_the_detail_ends_with_the_working_sets_of_the_solution(method):
     assert last["constraints"] == [0]
     assert last["v"] == pytest.approx(result.constraint_multipliers, rel=1e-2)
     assert (last["radius"] is None) == (method != "lp")
+
+
+def test_the_detail_of_vm_ends_with_the_working_sets_of_the_solution():
+    """On L3 it zigzags, with one function at a time. At the minimum of L2, only function 0 and the
+    linear constraint are active."""
+    seen = plot.History()
+    result = problems.get("L2").solve(method="vm", callback=seen)
+    last = seen[-1].detail
+    assert (last["functions"], last["constraints"], last["radius"]) == ([0], [0], None)
+    assert last["v"] == pytest.approx([15 / 28]) == result.constraint_multipliers.tolist()
 
 
 def test_the_default_method_has_no_detail():
