@@ -58,8 +58,8 @@ def read_pointer(data: Any) -> int:
         return ctypes.addressof(data)
     except TypeError:
         raise TypeError(
-            "data must be a contiguous NumPy array, or an object or a pointer of ctypes or cffi, "
-            f"not {data!r:.60}"
+            "data must be a NumPy array that is contiguous in C order, or an object or a pointer "
+            f"of ctypes or cffi, not {data!r:.60}"
         ) from None
 
 
@@ -134,6 +134,18 @@ def _check_f2py(docstring: str, name: str, convention: str) -> None:
         raise _mismatch(name, listed, convention, convention == "c" and len(kinds) in (3, 4))
     if set(re.findall(r"array\('(\w)'\)", " ".join(kinds.values()))) != {"d"}:
         raise _mismatch(name, "has no arrays, or some not in double precision", convention, False)
+    extents = re.findall(r"with bounds \((.*)\)", "\n".join(kinds.values()))
+    if any(re.search(r"f2py_\w+_d\d|(^|,):(,|$)", extent) for extent in extents):
+        fault = "has an array of assumed shape, such as x(:), in place of x(n) or x(*)"
+        raise _mismatch(name, fault, convention, False)
+    if convention != "pmin":
+        return
+    # FA is one number and GA an array, and the only extent among the arguments is NF.
+    arrays = sum(extent != "1" for extent in extents)
+    is_miscounted = arrays > 1 if name == "values" else len(extents) < 2
+    if is_miscounted or len(kinds.keys() & extents) > 1:
+        fault = f"has arrays with the extents {', '.join(f'({e})' for e in extents)}"
+        raise _mismatch(name, fault, convention, False)
 
 
 def _declared(address: int, declaration: str, data: int = 0) -> _Seen:

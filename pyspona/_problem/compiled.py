@@ -109,7 +109,7 @@ def compiled(
         ``DER(NF, KA, X, GA)``, which give the value and the gradient of function KA, from 1.
     data : NumPy array, or an object or a pointer of ctypes or cffi, optional
         Its address is the last argument of "c" routines. By default that is the `user_data` of a
-        `LowLevelCallable`, or NULL.
+        `LowLevelCallable`, or NULL. An array must be in C order, and its type is not converted.
 
     Returns
     -------

@@ -40,6 +40,10 @@ IN_FORTRAN = """
       REAL X(NF),FA
       FA=X(KA)
       END
+      SUBROUTINE VEC(N,M,X,F)
+      DOUBLE PRECISION X(N),F(M)
+      F=X(1)
+      END
 """
 IN_C = """
 #include <math.h>
@@ -137,6 +141,30 @@ def test_f2py(wrapped):
         fortran.compiled(wrapped.fun, m=3)
     with pytest.raises(TypeError, match="not in double precision"):
         fortran.compiled(wrapped.single, m=3, convention="pmin")
+
+
+def test_f2py_routines_with_the_wrong_arrays(wrapped):
+    for pair in [wrapped.vec], [wrapped.der], [wrapped.fun] * 2, [wrapped.fun, wrapped.vec]:
+        with pytest.raises(TypeError, match="has arrays with the extents"):
+            fortran.compiled(*pair, m=3, convention="pmin")
+
+    class Shaped:
+        __doc__ = wrapped.fun.__doc__.replace("bounds (nf)", "bounds (f2py_x_d0)")
+        _cpointer = wrapped.fun._cpointer
+
+    with pytest.raises(TypeError, match="assumed shape"):
+        fortran.compiled(Shaped(), m=3, convention="pmin")
+
+
+def test_data_in_fortran_order_is_refused(library):
+    with pytest.raises(TypeError, match="C order"):
+        fortran.compiled(library.values, m=3, data=np.ones((3, 2), order="F"))
+
+
+def test_a_stop_ends_only_one_start_of_many(library):
+    routines = fortran.compiled(library.values, m=3, data=np.zeros(1, np.intc))
+    found = pyspona.multistart(routines, [(0, 2)] * 2, n_starts=3)
+    assert [run.status for run in found.failures.values()] == [Status.STOPPED] * 3
 
 
 def test_cffi(folder):
