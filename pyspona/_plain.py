@@ -11,8 +11,8 @@ import numpy as np
 
 def plain(value: Any) -> Any:
     """The value in terms of dicts, lists, strings, finite numbers, booleans and None."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
+    if hasattr(value, "__array__"):  # of NumPy, or of a library such as pandas
+        value = np.asarray(value).tolist()
     if value is None or isinstance(value, bool | str):
         return value
     if isinstance(value, Enum):

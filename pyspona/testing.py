@@ -6,6 +6,7 @@
 >>> check(path, {"parabola": pyspona.solve_qp([[1]], [1])})
 """
 
+import codecs
 import ctypes
 import json
 import math
@@ -27,12 +28,16 @@ from ._plain import plain
 __all__ = ["build", "check", "differences", "record"]
 
 _FORMAT = 1
-#: What is recorded, of those that a result has. `minima` is a multistart's; the last are a path's.
+#: What is recorded, of those that a result has. `minima` is a multistart's, `interval` an
+#: approximation's, and `breakpoints` and `slopes` are a path's.
 _VALUES, _POINTS, _COUNTS = (
-    ("fun", "minima"),
+    ("fun", "minima", "interval"),
     ("x", "breakpoints", "slopes"),
     ("nit", "nfev", "njev"),
 )
+#: An entry of x that should be zero holds only the errors of the others. So it counts as being at
+#: least this share of the largest entry, and at least 1 if that entry is.
+_LEAST_SHARE = 1e-3
 #: Counts are close if they differ by at most this many, or by this share of the smaller.
 _FEW_MORE, _SHARE_MORE = 5, 0.5
 #: A sample understates the range of outcomes, so a recorded spread is allowed so many times over.
@@ -130,8 +135,9 @@ def check(
         How `nit`, `nfev` and `njev` must agree. Close is within 5 or 50%, since counts change with
         the rounding of another processor.
     xtol : float or None
-        `x` may change by ``xtol * max(abs(x)) + sqrt(atol)``. Give None if the minimiser is not
-        unique.
+        Each entry of `x` may change by ``xtol * size + sqrt(atol)``. Its size is its magnitude, but
+        at least ``min(1, largest)`` and ``largest / 1000``, for the largest magnitude in x. Give
+        None if the minimiser is not unique.
 
     Returns
     -------
@@ -211,13 +217,32 @@ def _entry(name: Any, result: Any) -> _Entry:
         return of.get(key) if isinstance(of, Mapping) else getattr(of, key, None)
 
     entry = {key: field(key) for key in ("status", *_COUNTS, *_VALUES, *_POINTS)}
-    if entry["fun"] is None and entry["x"] is None:
-        raise TypeError(f"results[{name!r}] is a {type(result).__name__}, with no fun and no x")
+    if entry["status"] is None:
+        entry["success"] = field("success")
+        if entry["fun"] is None and entry["x"] is None:
+            raise TypeError(
+                f"results[{name!r}] is a {type(result).__name__}, with no fun, x or status"
+            )
+    if field("numerator") is not None and (curve := field("curve")) is not None:
+        entry["interval"] = [curve[0][0], curve[0][-1]]
     if entry["minima"] is not None:
         entry["minima"] = [field("fun", minimum) for minimum in entry["minima"]]
     if noise := field("noise"):
         entry["spread"] = {"fun": float(f"{noise:.1e}")}
-    return {key: plain(value) for key, value in entry.items() if value is not None}
+    entry = {key: plain(value) for key, value in entry.items() if value is not None}
+    for key in entry.keys() & {*_COUNTS, *_VALUES, *_POINTS}:
+        try:
+            _numbers(entry[key])
+        except (KeyError, TypeError, ValueError):
+            raise TypeError(
+                f"{key} of results[{name!r}] must be a number or an array, not {entry[key]!r:.60}"
+            ) from None
+    return entry
+
+
+def _shape(value: Any) -> tuple[int, ...]:
+    """Of the plain form of a number or an array."""
+    return (len(value), *_shape(value[0] if value else 0)) if isinstance(value, list) else ()
 
 
 def _numbers(value: Any) -> Array:
@@ -246,8 +271,9 @@ def _widen(entry: _Entry, again: _Entry) -> None:
 
 
 def _changes(then: _Entry, now: _Entry, allowed: _Tolerances) -> Iterator[str]:
-    if then.get("status") != now.get("status"):
-        yield f"status {then.get('status')} -> {now.get('status')}"
+    for key in ("status", "success"):
+        if then.get(key) != now.get(key):
+            yield f"{key} {then.get(key)} -> {now.get(key)}"
     keys = _VALUES + _POINTS * (allowed.xtol is not None) + _COUNTS * (allowed.counts is not None)
     for key in keys:
         if (key in then) != (key in now):
@@ -258,6 +284,9 @@ def _changes(then: _Entry, now: _Entry, allowed: _Tolerances) -> Iterator[str]:
         if len(old) != len(new):
             yield f"{key} had {len(old)} numbers, and has {len(new)}"
             continue
+        if _shape(then[key]) != _shape(now[key]):
+            yield f"{key} had shape {_shape(then[key])}, and has {_shape(now[key])}"
+            continue
         spread, sizes = then.get("spread", {}).get(key, 0), np.where(np.isfinite(old), abs(old), 0)
         if key in _COUNTS:
             band = max(_FEW_MORE, _SHARE_MORE * min(old[0], new[0]))
@@ -265,7 +294,9 @@ def _changes(then: _Entry, now: _Entry, allowed: _Tolerances) -> Iterator[str]:
         elif key in _VALUES:
             limit = allowed.rtol * sizes + allowed.atol + _SPREADS_OF_NUMBERS * spread
         else:
-            limit = allowed.xtol * sizes.max(initial=0) + math.sqrt(allowed.atol)
+            largest = sizes.max(initial=0)
+            sizes = np.maximum(sizes, max(min(largest, 1), _LEAST_SHARE * largest))
+            limit = allowed.xtol * sizes + math.sqrt(allowed.atol)
             limit += _SPREADS_OF_NUMBERS * spread
         excess = _distances(old, new) - limit
         if (excess > 0).any():
@@ -295,6 +326,32 @@ def _replace(path: Path, text: str) -> None:
         draft.unlink(missing_ok=True)
 
 
+class _RepeatedKeyError(ValueError):
+    pass
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """JSON would keep the last of two equal keys, such as a bad merge leaves."""
+    fields: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in fields:
+            raise _RepeatedKeyError(repr(key))
+        fields[key] = value
+    return fields
+
+
+def _why_unreadable(data: bytes, error: ValueError) -> str:
+    if isinstance(error, _RepeatedKeyError):
+        return f"has the name or key {error} twice"
+    if data.startswith(b"version https://git-lfs"):
+        return "is a Git LFS pointer: run `git lfs pull`"
+    if b"\n<<<<<<<" in b"\n" + data.removeprefix(codecs.BOM_UTF8):
+        return "holds a merge conflict"
+    if isinstance(error, UnicodeDecodeError) and error.end < len(data):
+        return f"is not in UTF-8 ({error})"
+    return f"is cut short, or is not JSON ({error})" if data.strip() else "is empty"
+
+
 def _read(path: Path) -> dict[str, Any]:
     try:
         data = path.read_bytes()
@@ -303,11 +360,10 @@ def _read(path: Path) -> dict[str, Any]:
             f"the recording {path.absolute()} does not exist: make it with pyspona.testing.record"
         ) from None
     try:
-        document = json.loads(data)  # from bytes, it finds the encoding and skips a BOM
+        # From bytes, it finds the encoding and skips a BOM.
+        document = json.loads(data, object_pairs_hook=_without_repeats)
     except ValueError as error:
-        cause = "is cut short, or is not JSON" if data.strip() else "is empty"
-        cause = "holds a merge conflict" if b"\n<<<<<<<" in data else cause
-        raise ValueError(f"the recording {path} {cause} ({error})") from None
+        raise ValueError(f"the recording {path} {_why_unreadable(data, error)}") from None
     number = document.get("format") if isinstance(document, dict) else None
     if isinstance(number, int) and number > _FORMAT:
         raise ValueError(

@@ -5,6 +5,7 @@ import os
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.optimize
 
@@ -85,7 +86,7 @@ def test_every_difference_is_listed(path, results):
      ({"nfev": 46}, {"counts": "exact"}, False), ({"nfev": 999}, {"counts": None}, True),
      ({"fun": 2 + 1e-8}, {}, True), ({"fun": 2 + 1e-7}, {}, False),
      ({"fun": 2.001}, {"rtol": 1e-3}, True), ({"fun": -np.inf}, {"rtol": 9}, False),
-     ({"x": [10, 5e-4]}, {}, True), ({"x": [10, 2e-3]}, {}, False), ({"x": [10]}, {}, False),
+     ({"x": [10, 5e-5]}, {}, True), ({"x": [10, 2e-3]}, {}, False), ({"x": [10]}, {}, False),
      ({"x": [0, 7]}, {"xtol": None}, True)],
 )  # fmt: skip
 def test_the_tolerances(tmp_path, change, keywords, passes):
@@ -124,6 +125,10 @@ def test_as_a_windows_editor_saves_it(path, results, encoding):
     ("damage", "cause"),
     [(lambda text: text[:300], "cut short"), (lambda text: "", "is empty"),
      (lambda text: text.replace('"format": 1', '"format": 2'), "newer format 2"),
+     (lambda text: "<<<<<<< HEAD\n" + text, "merge conflict"),
+     (lambda text: "version https://git-lfs.github.com/spec/v1\n", "Git LFS pointer"),
+     (lambda text: text.replace('"results": {', '"results": {"qp": {},'), "'qp' twice"),
+     (lambda text: text.replace('"fun": -0.5', '"fun": 9, "fun": -0.5'), "'fun' twice"),
      (lambda text: "[1]", "not a recording"),
      (lambda text: text.replace('   "nit"', '<<<<<<< HEAD\n   "nit"'), "merge conflict"),
      (lambda text: text.replace('"fun": -0.5', '"fun": "half"'), "damaged at 'qp'")],
@@ -132,6 +137,38 @@ def test_a_bad_file_is_named_with_the_cause(path, results, damage, cause):
     path.write_text(damage(path.read_text("utf-8")), "utf-8")
     with pytest.raises(ValueError, match=f"outputs.json .*{cause}"):
         testing.check(path, results)
+
+
+def test_a_file_in_another_encoding(path, results):
+    path.write_bytes(path.read_text("utf-8").encode("cp1250"))
+    with pytest.raises(ValueError, match="not in UTF-8"):
+        testing.check(path, results)
+
+
+@pytest.mark.parametrize(
+    ("then", "now", "lines"),
+    [({"x": [1e4, 0.5]}, {"x": [1e4, -0.4]}, ["a: x[1] 0.5 -> -0.4"]),
+     ({"x": [1e9, 0]}, {"x": [1e9, 1]}, []), ({"x": [1, 1e-9]}, {"x": [1, -3e-6]}, []),
+     ({"x": [1], "success": True}, {"x": [1], "success": False}, ["a: success True -> False"]),
+     ({"x": np.zeros((2, 3))}, {"x": np.zeros((3, 2))}, ["a: x had shape (2, 3), and has (3, 2)"]),
+     ({"x": pd.Series([1, 2], ["R", "C"])}, {"x": pd.Series([1, 3])}, ["a: x[1] 2 -> 3"]),
+     ({"x": pd.DataFrame(np.eye(2))}, {"x": np.eye(2)}, []),
+     ({"status": 2, "x": None, "fun": None}, {"status": 3}, ["a: status 2 -> 3"])],
+)  # fmt: skip
+def test_each_kind_of_change(tmp_path, then, now, lines):
+    testing.record(tmp_path / "a", {"a": then})
+    assert testing.differences(tmp_path / "a", {"a": now}) == lines
+
+
+def test_an_approximation_on_another_interval(tmp_path):
+    testing.record(tmp_path / "a", {"a": pyspona.approximate(np.sin, (0, 1), 4)})
+    moved = pyspona.approximate(lambda t: np.sin(t - 5), (5, 6), 4)
+    assert "a: interval[0] 0 -> 5" in testing.differences(tmp_path / "a", {"a": moved})
+
+
+def test_what_check_could_not_read_is_not_recorded(tmp_path):
+    with pytest.raises(TypeError, match=r"x of results\['a'\] must be a number or an array"):
+        testing.record(tmp_path / "a", {"a": {"x": {"R": 1.0}}})
 
 
 def test_check_does_not_make_a_missing_file(tmp_path, results):
