@@ -1,11 +1,13 @@
 """The `pyspona` command."""
 
 import argparse
+import ctypes
 import importlib
 import os
 import runpy
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -78,6 +80,9 @@ def _parser() -> argparse.ArgumentParser:
         "function or dict of solvers. By default: auto compact qp lp vm",
     )
     compare.add_argument("--tol", type=float, default=1e-6, help="the relative error of F allowed")
+    compare.add_argument(
+        "--atol", type=float, help="the absolute error allowed, for a minimum of 0"
+    )
     _add_formats(compare)
     compare.add_argument("--plot", metavar="FILE", help="also draw a profile, into FILE")
     compare.add_argument("--kind", choices=("performance", "data"), default="performance")
@@ -134,6 +139,11 @@ def _load(reference: str, loaded: dict[str, dict[str, Any]]) -> Any:
 def _method(text: str) -> Any:
     """From "qp" or "compact,mod=1,eps0=0.05"."""
     method, *settings = text.split(",")
+    if settings and method.upper() == "SLSQP":
+        raise ValueError(
+            f"SLSQP takes no options here, but has them in {text!r}: write a solver of your own, "
+            "and give it as FILE.py:NAME"
+        )
     options: dict[str, Any] = {}
     for name, _, value in (setting.partition("=") for setting in settings):
         try:
@@ -143,7 +153,23 @@ def _method(text: str) -> Any:
     return {"method": method, "options": options} if options else method
 
 
-def _compare(arguments: argparse.Namespace) -> int:
+@contextmanager
+def _prints_to_stderr() -> Iterator[None]:
+    """Those of compiled code and of child processes too, which write to the descriptor itself."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        if os.name == "posix":
+            ctypes.CDLL(None).fflush(None)
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def _run_comparison(arguments: argparse.Namespace) -> tables.Comparison:
     loaded: dict[str, dict[str, Any]] = {}
     cases: list[Any] = []
     solvers: dict[str, Any] = {}
@@ -155,9 +181,14 @@ def _compare(arguments: argparse.Namespace) -> int:
         is_several = ":" in text and isinstance(item, dict)
         solvers |= item if is_several else {text.rpartition(":")[2]: item}
     try:
-        found = tables.compare(cases, solvers, tol=arguments.tol)
+        return tables.compare(cases, solvers, tol=arguments.tol, atol=arguments.atol)
     except TypeError as error:
         raise ValueError(error) from None
+
+
+def _compare(arguments: argparse.Namespace) -> int:
+    with _prints_to_stderr():  # so that CSV and JSON stay clean
+        found = _run_comparison(arguments)
     print(tables.render(found, arguments.format, prose=arguments.prose), end="")
     if arguments.plot:
         _save(plot.profile(found, arguments.kind), arguments.plot)

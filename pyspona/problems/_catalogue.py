@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from numpy import inf
 
-from .._input.constraints import Bounds, LinearConstraint
+from .._input.constraints import LinearConstraint
 from . import _approximation as approximation
 from . import _programs as programs
 from ._algebra import Formula
-from ._problem import Counts, Problem
+from ._problem import Counts, PairedBounds, Problem
 
 #: lower, the coefficients by variable (numbered from 1), upper.
 Row = tuple[float, dict[int, float], float]
@@ -31,7 +31,7 @@ def _problem(
         low, terms, high = zip(*rows, strict=True)
         normals = np.array([[row.get(j + 1, 0) for j in range(n)] for row in terms], float)
         rest["constraints"] = (LinearConstraint(normals, np.array(low), np.array(high)),)
-    bounds = Bounds(np.full(n, lower, float), np.full(n, upper, float))
+    bounds = PairedBounds(np.full(n, lower, float), np.full(n, upper, float))
     return Problem(name, formula, np.array(x0, float), best, Counts(*pmin), bounds=bounds, **rest)
 
 

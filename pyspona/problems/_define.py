@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -9,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._input.arrays import Array
-from .._input.constraints import Bounds, read_region
+from .._input.constraints import read_region
 from .._problem.compiled import Compiled
 from .._problem.function import Function
 from .._problem.statement import read_start
-from ._problem import Problem
+from ._problem import PairedBounds, Problem
 
 
 class _Pair:
@@ -34,12 +35,17 @@ class _Pair:
         return self._jacobian
 
 
+def _with_args(function: Callable[..., Any], args: tuple[Any, ...], x: Array) -> Any:
+    return function(x, *args)
+
+
 def define(
     name: str,
     fun: Callable[..., Any],
     x0: ArrayLike,
     *,
     jac: Callable[..., Any] | bool | str | None = None,
+    args: Any = (),
     absolute: ArrayLike = False,
     bounds: Any = None,
     constraints: Any = (),
@@ -50,7 +56,7 @@ def define(
     Parameters
     ----------
     name : str
-    fun, x0, jac, absolute, bounds, constraints
+    fun, x0, jac, args, absolute, bounds, constraints
         As for `pyspona.minimax`.
     best : float, optional
         The least value, if it is known. Otherwise a comparison takes the least feasible value that
@@ -76,12 +82,15 @@ def define(
     if not (best is None or (isinstance(best, Real) and math.isfinite(best))):
         raise ValueError(f"best must be a finite number or None, not {best!r:.60}")
     start, shape = read_start(x0)
-    Function(fun, jac, (), shape)  # raises as minimax would
+    call = Function(fun, jac, args, shape).call  # raises as minimax would
     if isinstance(fun, Compiled):
         jac = fun.read_jac(jac, ())
     if jac is True:
-        pair = _Pair(fun)
+        pair = _Pair(call.both)
         fun, jac = pair.values, pair.jacobian
+    elif call.args:
+        fun = partial(_with_args, fun, call.args)
+        jac = partial(_with_args, jac, call.args) if callable(jac) else jac
     if isinstance(constraints, Mapping) or not isinstance(constraints, Iterable):
         constraints = () if constraints is None else (constraints,)
     constraints = tuple(constraints)
@@ -89,6 +98,6 @@ def define(
     return Problem(
         name, fun, start.reshape(shape or -1).copy(), None if best is None else float(best), None,
         absolute=bool(absolute) if np.ndim(absolute) == 0 else np.array(absolute),
-        bounds=Bounds(*(side.copy() for side in region.bounds)), constraints=constraints,
-        _jacobian=jac or "2-point",
+        bounds=PairedBounds(*(side.copy() for side in region.bounds)), constraints=constraints,
+        _jacobian=jac or "2-point", _gives_both=call.gives_both,
     )  # fmt: skip

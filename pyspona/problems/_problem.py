@@ -1,6 +1,7 @@
 """A test problem."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -10,11 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._input.arrays import Array, flags, flat, number_array, real_array, shape_to_keep
-from .._input.constraints import Bounds, Region, read_limits, read_region
+from .._input.constraints import Bounds, Region, read_region
 from .._input.sparse import is_sparse
 from .._minimax.solve import minimax
 from .._problem.differences import estimate_jacobian
+from .._problem.feasibility import FEASIBLE, is_feasible, linear_excess, nonlinear_excess
 from .._results import MinimaxResult
+from .._status import Halt
 from ._algebra import Formula, complex_step_jacobian
 
 #: The usual relative step of a forward difference, and of a central one.
@@ -27,6 +30,19 @@ class Counts(NamedTuple):
     njev: int
 
 
+class PairedBounds(Bounds):
+    """Bounds that are also a sequence of (min, max) pairs, which is how SciPy reads them."""
+
+    def __len__(self) -> int:
+        return np.size(self.lb)
+
+    def __getitem__(self, index: Any) -> Any:
+        return list(self)[index]
+
+    def __iter__(self) -> Iterator[tuple[float, float]]:
+        return zip(np.ravel(self.lb).tolist(), np.ravel(self.ub).tolist(), strict=True)
+
+
 @dataclass(eq=False)
 class Problem:
     """Minimise max f_i(x), or max |f_i(x)| if `absolute`. `get` and `define` make one.
@@ -34,7 +50,8 @@ class Problem:
     Attributes
     ----------
     name, label : its name, and its label in the 1985 paper or None.
-    x0, absolute, bounds, constraints : as `pyspona.minimax` takes them.
+    x0, absolute, bounds, constraints : as `pyspona.minimax` takes them. SciPy's `minimize` and
+        `differential_evolution` take these bounds too.
     n, m : the numbers of variables and of functions.
     best : the least known value, or None. For the test problems it is right to 7 digits at least,
         and to 13 for the paper's twelve.
@@ -52,6 +69,8 @@ class Problem:
     constraints: tuple[Any, ...] = ()
     #: A function, or a scheme of `minimax`. None if the formula takes all complex steps at once.
     _jacobian: Formula | str | None = field(default=None, repr=False)
+    #: One call of the user's function gives the values and the Jacobian, as with jac=True.
+    _gives_both: bool = field(default=False, repr=False)
 
     @property
     def n(self) -> int:
@@ -59,7 +78,7 @@ class Problem:
 
     @cached_property
     def m(self) -> int:
-        return self.fun(self.x0).size
+        return self.fun(first_point(self)).size
 
     @property
     def has_jac(self) -> bool:
@@ -103,42 +122,21 @@ class Problem:
 
     def violation(self, x: ArrayLike) -> float:
         """The largest violation of a bound or a constraint."""
-        point = real_array(x, "x").ravel()
-        return float(np.max(np.concatenate([*self._excesses(point), [0]])))
+        point, region = real_array(x, "x").ravel(), self._region()
+        excesses = linear_excess(region, point), nonlinear_excess(region, self._point(point))
+        return float(np.max(np.concatenate([*excesses, [0]])))
 
-    def is_feasible(self, x: ArrayLike, tol: float = 1e-8) -> bool:
-        """Whether no violation exceeds what a relative change of `tol` in x can cause.
+    def is_feasible(self, x: ArrayLike, tol: float = FEASIBLE) -> bool:
+        """Whether no violation exceeds what a relative change of `tol` in each x_j can cause.
 
-        The test is therefore the same in any units. A variable that starts at 0 has no size of its
-        own, and takes that of the largest.
+        The test is therefore the same in any units. An entry that is zero but for rounding may
+        change by about 2e-14, or by that share of its start if the start is between 0 and 1.
         """
-        point, start, region = real_array(x, "x").ravel(), np.ravel(self.x0), self._region()
-        linear, nonlinear = self._excesses(point)
-        sizes = np.maximum(abs(point), abs(start))
-        reach = tol * np.where(start != 0, sizes, sizes.max())
-        if not (linear <= np.concatenate([abs(region.A) @ reach, reach])).all():
-            return False
-        if (nonlinear <= 0).all():
-            return True
-        # Two moves in general position show how fast the nonlinear constraints change.
-        moves = np.random.default_rng(0).uniform(-1, 1, (2, self.n)) * reach
-        moved = np.clip(np.concatenate([point + moves, point - moves]), *region.bounds)
-        changes = [abs(self._excesses(y)[1] - nonlinear) for y in moved]
-        return bool(((nonlinear <= 0) | (nonlinear <= np.fmax.reduce(changes))).all())
+        return is_feasible(self._region(), real_array(x, "x").ravel(), np.asarray(self.x0), tol)
 
     def _region(self) -> Region:
         shape = shape_to_keep(np.asarray(self.x0))
         return read_region(self.bounds, self.constraints, self.n, shape, keep_sparse=True)
-
-    def _excesses(self, x: Array) -> tuple[Array, Array]:
-        """By how much each limit is passed: the linear rows and bounds, and the nonlinear rows."""
-        region = self._region()
-        sides = np.concatenate([region.A @ x, x])
-        nonlinear = [np.empty(0)]
-        for name, constraint in region.nonlinear.items():
-            values, lower, upper = constraint_rows(constraint, name, self._point(x.copy()))
-            nonlinear.append(np.maximum(lower - values, values - upper))
-        return np.maximum(region.lower - sides, sides - region.upper), np.concatenate(nonlinear)
 
     def solve(self, x0: ArrayLike | None = None, **keywords: Any) -> MinimaxResult:
         """Call `pyspona.minimax` on this problem, with any further arguments."""
@@ -148,7 +146,30 @@ class Problem:
             "bounds": self.bounds,
             "constraints": self.constraints,
         }
-        return minimax(self.fun, self.x0 if x0 is None else x0, **(own | keywords))
+        fun: Callable[..., Any] = self.fun
+        if self._gives_both and keywords.get("jac", True) is True:
+            fun, own["jac"] = lambda x: (self.fun(x), self.jac(x)), True
+        return minimax(fun, self.x0 if x0 is None else x0, **(own | keywords))
+
+
+def first_point(problem: Problem) -> Array:
+    """Where `minimax` starts: x0, moved within the bounds and linear constraints. The functions
+    need not be defined outside them."""
+    region = problem._region()
+    start: Array = np.array(problem.x0, float)
+    if (linear_excess(region, start.ravel()) <= 0).all():
+        return start
+    start = np.clip(start.ravel(), *region.bounds).reshape(start.shape)
+
+    def stop_if_finite(x: Array) -> Array:
+        if np.isfinite(values := problem.fun(x)).all():
+            start[...] = x
+            raise Halt
+        return values
+
+    with suppress(ValueError):  # there is no such start, as each solver will find
+        minimax(stop_if_finite, problem.x0, bounds=problem.bounds, constraints=problem.constraints)
+    return start
 
 
 def watched(problem: Problem, wrap: Callable[[Formula, bool], Formula]) -> Problem:
@@ -167,11 +188,3 @@ def watched(problem: Problem, wrap: Callable[[Formula, bool], Formula]) -> Probl
 def largest(values: NDArray[Any], absolute: Any) -> float:
     marked = flags(flat(absolute, shape_to_keep(values), "absolute"), "absolute", values.size)
     return float(np.where(marked, abs(values.ravel()), values.real.ravel()).max())
-
-
-def constraint_rows(constraint: Any, name: str, x: Array) -> tuple[Array, Array, Array]:
-    """The values of a nonlinear constraint at x, and their limits."""
-    with np.errstate(all="ignore"):
-        values = real_array(constraint.fun(x, *getattr(constraint, "args", ())), name)
-    shape = shape_to_keep(values)
-    return values.ravel(), *read_limits(constraint.lb, constraint.ub, name, values.size, shape)

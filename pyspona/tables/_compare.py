@@ -1,9 +1,12 @@
 """Solvers side by side on a set of problems, with the calls counted and the answers judged here."""
 
 import inspect
+import os
 import sys
 import time
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import replace
 from importlib.util import find_spec
 from typing import Any, NamedTuple
 
@@ -13,15 +16,19 @@ from .._input.arrays import Array, count, positive, real_array
 from .._input.habits import refuse_keywords
 from .._minimax.solve import minimax
 from .._problem.options import Settings
+from .._status import Status
 from ..problems import Problem, get
-from ..problems._problem import largest, watched
+from ..problems._problem import first_point, largest, watched
 from ._comparison import Comparison, Outcome
 from ._slsqp import slsqp
 
-Solver = Callable[[Problem], Any]
-
 _ZERO = 1e-8  #: the default `atol`, for a problem whose F starts at 1 or more
 _PATIENCE = 2.0  #: seconds, between two lines of progress
+
+
+class _Solver(NamedTuple):
+    run: Callable[[Problem], Any]
+    jac: Callable[..., Any] | None = None  #: its own, which takes the place of the problem's
 
 
 class _Record(NamedTuple):
@@ -37,44 +44,70 @@ class _Meter:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self.nfev = self.njev = 0
+        self.nfev = self._jacobians = 0
         self.records: list[_Record] = []
         self.own_seconds = 0.0
+        self._latest = np.empty(0)  #: the point of the last call of fun
+        self._identity = os.getpid(), id(self)
+
+    @property
+    def njev(self) -> int:
+        """Where fun gives the Jacobian too, each call counts in both, as in `minimax`."""
+        return self.nfev if self._problem._gives_both and self._jacobians else self._jacobians
 
     def wrap(self, function: Callable[..., Array], is_jacobian: bool) -> Callable[..., Array]:
         def jacobian(x: Array) -> Array:
-            self.njev += 1
+            self._refuse_a_copy()
+            self._jacobians += 1
+            if self._problem._gives_both and not np.array_equal(x, self._latest):
+                self._values(self._problem.fun, x)
             return function(x)
 
-        def values(x: Array) -> Array:
-            self.nfev += 1
-            f = function(x.copy())
-            if not np.iscomplexobj(x) and f.size == self._problem.m:
-                self._note(x, f)
-            return f
+        return jacobian if is_jacobian else lambda x: self._values(function, x)
 
-        return jacobian if is_jacobian else values
+    def _refuse_a_copy(self) -> None:
+        """A worker has a copy of the meter, whose counts would be lost."""
+        if self._identity != (os.getpid(), id(self)):
+            raise RuntimeError(
+                "compare cannot count calls that are made in another process: run this solver "
+                "without workers"
+            )
+
+    def _values(self, function: Callable[..., Array], x: Array) -> Array:
+        self._refuse_a_copy()
+        self.nfev += 1
+        self._latest = x.copy()
+        f = function(x.copy())
+        if not np.iscomplexobj(x) and f.size == self._problem.m:
+            self._note(x, f)
+        return f
 
     def _note(self, x: Array, f: Array) -> None:
         start, value = time.perf_counter(), largest(f, self._problem.absolute)
         lowest = self.records[-1].fun if self.records else np.inf
-        if value < lowest and self._problem.is_feasible(x):
-            self.records.append(_Record(value, self.nfev, self.njev))
+        # The solver did not ask for the constraints here, and they need not be defined.
+        with suppress(Exception):
+            if value < lowest and self._problem.is_feasible(x):
+                self.records.append(_Record(value, self.nfev, self.njev))
         self.own_seconds += time.perf_counter() - start
 
 
-def _run(problem: Problem, solver: Solver, outcome: Outcome) -> list[_Record]:
+def _run(problem: Problem, solver: _Solver, outcome: Outcome) -> list[_Record]:
     """Fill in the outcome. If its answer is feasible, return the records that led to it."""
+    if solver.jac:
+        problem = replace(problem, _jacobian=solver.jac, _gives_both=False)
     meter = _Meter(problem)
     metered, start = watched(problem, meter.wrap), time.perf_counter()
     try:
         try:
-            answer = solver(metered)
+            answer = solver.run(metered)
         finally:
             outcome.seconds = time.perf_counter() - start - meter.own_seconds
             outcome.nfev, outcome.njev = meter.nfev, meter.njev
 
         def reported(name: str) -> Any:
+            if hasattr(answer, "__array__"):  # x itself, though a Series may have an entry "x"
+                return None
             return answer.get(name) if isinstance(answer, Mapping) else getattr(answer, name, None)
 
         x = answer if reported("x") is None else reported("x")
@@ -84,6 +117,7 @@ def _run(problem: Problem, solver: Solver, outcome: Outcome) -> list[_Record]:
         outcome.x = x.reshape(np.shape(problem.x0)).copy()
         outcome.nit = None if reported("nit") is None else count(reported("nit"), "nit")
         outcome.success = None if reported("success") is None else bool(reported("success"))
+        outcome.unbounded = reported("status") is Status.UNBOUNDED
         outcome.fun, outcome.violation = problem.value(outcome.x.copy()), problem.violation(x)
         if np.isfinite(outcome.fun) and problem.is_feasible(x):
             return [*meter.records, _Record(outcome.fun, meter.nfev, meter.njev)]
@@ -92,12 +126,14 @@ def _run(problem: Problem, solver: Solver, outcome: Outcome) -> list[_Record]:
     return []
 
 
-def _read_solver(heading: str, solver: Any) -> Solver:
+def _read_solver(heading: str, solver: Any) -> _Solver:
     if isinstance(solver, str) and solver.upper() == "SLSQP":
         if not find_spec("scipy"):
             raise ImportError("SLSQP is SciPy's: run `pip install scipy`")
-        return lambda p: slsqp(
-            p.fun, p.jac if p.has_jac else None, p.x0, p.absolute, p.bounds, p.constraints
+        return _Solver(
+            lambda p: slsqp(
+                p.fun, p.jac if p.has_jac else None, p.x0, p.absolute, p.bounds, p.constraints
+            )
         )
     keywords = {"method": solver} if isinstance(solver, str) else solver
     if isinstance(keywords, Mapping):
@@ -105,13 +141,15 @@ def _read_solver(heading: str, solver: Any) -> Solver:
         refuse_keywords("minimax", keywords.keys() - inspect.signature(minimax).parameters.keys())
         limits = {name: keywords.get(name) for name in ("tol", "maxiter", "maxfev", "maxtime")}
         Settings(keywords.get("method"), keywords.get("options"), **limits)
-        return lambda problem: problem.solve(**keywords)
+        rest = dict(keywords)
+        jac = rest.pop("jac") if callable(rest.get("jac")) else None
+        return _Solver(lambda problem: problem.solve(**rest), jac)
     if not callable(solver):
         raise TypeError(
             f"solver {heading!r} must be a method's name, 'SLSQP', a dict of keywords for minimax, "
             f"or a function of the problem, not a {type(solver).__name__}"
         )
-    return solver  # type: ignore[no-any-return]
+    return _Solver(solver)
 
 
 def _by_name(pairs: Iterable[tuple[str, Any]], what: str) -> dict[str, Any]:
@@ -189,19 +227,43 @@ def compare(
             found.outcomes[name, heading] = Outcome(name, heading)
             records[heading] = _run(problem, solver, found[name, heading])
 
-        feasible = [heading for heading in methods if records[heading]]
-        least = min((found[name, heading].fun for heading in feasible), default=np.nan)
-        best = least if problem.best is None else problem.best
-        near_zero = _ZERO * _first_size(problem) if atol is None else atol
-        goal = best + tol * abs(best) + near_zero
-        for heading in feasible:
-            if (outcome := found[name, heading]).fun <= goal:
-                outcome.solved = True
-                outcome.first_solved = next(r[1:] for r in records[heading] if r.fun <= goal)
-        found.sizes[name], found.best[name] = problem.n, best
+        _judge(found, name, problem, {h: made for h, made in records.items() if made}, atol)
     return found
 
 
+def _judge(
+    found: Comparison,
+    name: str,
+    problem: Problem,
+    records: dict[str, list[_Record]],
+    atol: float | None,
+) -> None:
+    """Settle the problem's best value, and which runs reached it. `records` holds the runs that
+    ended at a feasible point."""
+    runs = [found[name, heading] for heading in records]
+    found.sizes[name] = problem.n
+    if problem.best is None and any(run.unbounded for run in runs):
+        found.best[name] = -np.inf
+        found.notes[name] = "the problem appears to be unbounded, so no run counts as solved."
+        return
+    least = min((run.fun for run in runs), default=np.nan)
+    best = found.best[name] = least if problem.best is None else problem.best
+    if not runs:
+        return
+    allowed = found.tol * abs(best) + (_ZERO * _first_size(problem) if atol is None else atol)
+    solved = [run for run in runs if run.fun <= best + allowed and not run.unbounded]
+    for run in solved:
+        run.solved = True
+        run.first_solved = next(r[1:] for r in records[run.solver] if r.fun <= best + allowed)
+    if least < best - allowed:
+        found.notes[name] = f"the given best F was beaten: a run reached {least:.10g}."
+    elif problem.best is None and not any(run.success for run in solved):
+        found.notes[name] = (
+            "the best F is only the least value reached, and no run that reached it reported "
+            "success. It may not be a minimum."
+        )
+
+
 def _first_size(problem: Problem) -> float:
-    first = abs(problem.value(np.array(problem.x0)))
+    first = abs(problem.value(first_point(problem)))
     return first if 0 < first < 1 else 1

@@ -29,6 +29,7 @@ class Outcome(Record):
     seconds : the time of the run, with those calls.
     first_solved : (nfev, njev) when a point that is good enough was first evaluated, or None.
     error : the exception that ended the run, as text, or None.
+    unbounded : whether the solver ended as `Status.UNBOUNDED`.
     """
 
     problem: str
@@ -44,6 +45,7 @@ class Outcome(Record):
     first_solved: tuple[int, int] | None = None
     error: str | None = None
     x: Array | None = None
+    unbounded: bool = False
 
 
 @dataclass(repr=False, eq=False)
@@ -54,7 +56,9 @@ class Comparison(Mapping[tuple[str, str], Outcome]):
     ----------
     problems, solvers : their names, in order.
     sizes : for each problem, its number of variables.
-    best : for each problem, the value that counted as its minimum; NaN if nothing was feasible.
+    best : for each problem, the value that counted as its minimum; NaN if nothing was feasible,
+        and -inf if it is unbounded.
+    notes : for each problem whose `best` is in doubt, the reason.
     tol : how near that a solver had to come.
     """
 
@@ -64,6 +68,7 @@ class Comparison(Mapping[tuple[str, str], Outcome]):
     sizes: dict[str, int] = field(default_factory=dict)
     best: dict[str, float] = field(default_factory=dict)
     outcomes: dict[tuple[str, str], Outcome] = field(default_factory=dict)
+    notes: dict[str, str] = field(default_factory=dict)
 
     def __getitem__(self, key: tuple[str, str]) -> Outcome:
         return self.outcomes[key]
@@ -106,7 +111,8 @@ class Comparison(Mapping[tuple[str, str], Outcome]):
     def to_dict(self) -> dict[str, Any]:
         """As plain data, which strict JSON can hold."""
         runs = [outcome.to_dict() for outcome in self.values()]
-        return {"tol": self.tol, "sizes": self.sizes, "best": plain(self.best), "runs": runs}
+        by_problem = {"sizes": self.sizes, "best": plain(self.best), "notes": self.notes}
+        return {"tol": self.tol, **by_problem, "runs": runs}
 
     def __repr__(self) -> str:
         return as_text(as_section(self))
@@ -128,4 +134,5 @@ def as_section(found: Comparison) -> Section:
     )
     errors = [f"{run.problem}, {run.solver}: {run.error}" for run in found.values() if run.error]
     grid = [["problem", "best F", *found.solvers], *rows, ["solved", "", *solved]]
-    return Section("Solvers compared", grid, [key, *errors], label="comparison", is_verbatim=True)
+    notes = [key, *(f"{name}: {note}" for name, note in found.notes.items()), *errors]
+    return Section("Solvers compared", grid, notes, label="comparison", is_verbatim=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._input.arrays import Array, flags, flat, real_array, shape_to_keep
 from .._input.constraints import read_region
-from ..problems._problem import constraint_rows
+from .._problem.feasibility import constraint_rows
 
 _OPTIONS = {"ftol": 1e-10, "maxiter": 1000}
 
@@ -27,6 +27,8 @@ def slsqp(
     region = read_region(bounds, constraints, n, shape_to_keep(x0))
     x0 = np.clip(x0.ravel(), *region.bounds).reshape(x0.shape)
     first = np.asarray(fun(x0.copy()))
+    if not np.isfinite(first).all():
+        raise ValueError("fun is not finite (NaN or inf) where SLSQP starts")
     is_complex = np.iscomplexobj(first)
     mirrored = flags(flat(absolute, shape_to_keep(first), "absolute"), "absolute", first.size)
 
@@ -34,11 +36,12 @@ def slsqp(
         return point[:n].reshape(x0.shape).copy()
 
     def levels(values: Any) -> Array:
-        f = np.ravel(values)
+        f = np.broadcast_to(np.ravel(values), first.size)  # one NaN stands for them all
         return abs(f) if is_complex else np.concatenate([f, -f[mirrored]])
 
     def gap_jacobian(point: Array) -> Array:
-        slopes = real_array(jac(at(point)), "jac").reshape(-1, n)  # type: ignore[misc]
+        slopes = real_array(jac(at(point)), "jac")  # type: ignore[misc]
+        slopes = np.full((first.size, n), slopes) if slopes.size == 1 else slopes.reshape(-1, n)
         rows = np.ones((len(slopes) + np.count_nonzero(mirrored), n + 1))
         rows[: len(slopes), :n], rows[len(slopes) :, :n] = -slopes, slopes[mirrored]
         return rows

@@ -3,14 +3,25 @@
 import csv
 import io
 import json
+import math
 import pickle
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 from commands import run
+from scipy import optimize
 
-from pyspona import LinearConstraint, NonlinearConstraint, plot, problems, tables
+from pyspona import (
+    LinearConstraint,
+    NonlinearConstraint,
+    minimax,
+    multistart,
+    plot,
+    problems,
+    tables,
+)
 from pyspona._cli import main
 
 TOWNS = np.array([[0, 0], [4, 0], [0, 3]])
@@ -175,9 +186,15 @@ def test_names_stay_text():
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_latex_fits_an_article(tmp_path):
     odd = problems.define(ODD_NAME, distances, [5, 5])
-    found = tables.compare(
-        [odd, *problems.NAMES], {f"Method {i}": lambda p: p.x0 for i in range(9)}
-    )
+    names = "Δ-β ≤ 1 温度 Dvořák\0", "the heater model, second version " * 4, "W" * 90
+    cases = [odd, *(problems.define(name, distances, [5, 5]) for name in names), *problems.NAMES]
+
+    def failing(problem):
+        raise ValueError("λ_1 " + "/long/path" * 20)
+
+    solvers = {f"Method {i}": lambda p: p.x0 for i in range(9)} | {names[1]: failing}
+    found = tables.compare(cases, solvers)
+    assert tables.render(found, "latex").endswith("\\par\n\\end{table}\n")
     parts = [tables.render(what, "latex") for what in (tables.compute() + tables.busa(), found)]
     text = "\n".join([r"\documentclass{article}\begin{document}", *parts, r"\end{document}"])
     (tmp_path / "a.tex").write_text(text, "utf-8")
@@ -207,3 +224,117 @@ def test_the_command_takes_the_users_files(tmp_path, monkeypatch, capsys):
     with pytest.raises(SystemExit, match="2"):
         main(["compare", "mine.py:bowls"])
     assert "mine.py defines no 'bowls'" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("x0", "limit", "x", "is_feasible"),
+    [([1e11, 0], {"bounds": [(0, None), (0, 0.5)]}, [2e11, 0.8], False),
+     ([2e6, 0], {"bounds": [(0, None), (0, 1e-9)]}, [1e6, 3e-9], False),
+     ([1e8, 1e8], {"bounds": [(None, 1.5), (None, None)]}, [2, 1.5], False),
+     ([1e16, 1], {"bounds": (0, None)}, [-1e-3, 1e16], False),
+     ([1e-15, 1], {"bounds": (0, None)}, [-1e-17, 1], False),
+     ([0, 0], {"bounds": (0, None)}, [-1e-17, 0], True),
+     ([0, 0], {"constraints": NonlinearConstraint(np.sum, lb=0)}, [-1e-17, 0], True)],
+)  # fmt: skip
+def test_no_variable_borrows_a_size(x0, limit, x, is_feasible):
+    assert problems.define("a", distances, x0, **limit).is_feasible(x) == is_feasible
+
+
+def test_a_count_is_right_or_the_run_fails():
+    def from_many_starts(p):
+        return multistart(p.fun, [(-5, 5)] * 2, jac=p.jac, n_starts=2, workers=2)
+
+    solvers = {"own": {"jac": slopes}, "spread": {"workers": 2}, "starts": from_many_starts}
+    found = tables.compare(problems.define("a", distances, [5, 5]), solvers)
+    direct = minimax(distances, [5, 5], jac=slopes)
+    assert (found["a", "own"].nfev, found["a", "own"].njev) == (direct.nfev, direct.njev)
+    assert "another process" in found["a", "spread"].error
+    assert "another process" in found["a", "starts"].error
+
+
+def test_a_function_that_gives_both_is_counted_as_in_minimax():
+    def both(x):
+        return problems.get("U2").fun(x), problems.get("U2").jac(x)
+
+    solvers = {"ours": "auto", "slopes": spending(0, 3, np.ones(4)), "values": {"jac": None}}
+    found = tables.compare(problems.define("a", both, np.zeros(4), jac=True), solvers)
+    direct = minimax(both, np.zeros(4), jac=True)
+    assert (found["a", "ours"].nfev, found["a", "ours"].njev) == (direct.nfev, direct.njev)
+    assert (found["a", "slopes"].nfev, found["a", "slopes"].njev) == (1, 1)
+    assert found["a", "values"].njev == 0
+
+
+def test_the_comparisons_own_calls_fail_no_solver():
+    def probing(problem):
+        problem.fun([2, 1.5])
+        return [3.25, 1.5]
+
+    root = NonlinearConstraint(lambda x: math.sqrt(x[0] - 3), lb=0.5)
+    assert tables.compare(
+        problems.define("a", distances, [5, 5], constraints=root), probing
+    ).solved("probing")
+    for limit in ({"bounds": [(0.1, 5)]}, {"constraints": LinearConstraint([1], 0.1, 5)}):
+        problem = problems.define("log", lambda x: x[0] - math.log(x[0]), [0], best=1, **limit)
+        assert tables.compare(problem, "auto").solved("auto")
+
+
+def test_a_doubtful_best_is_noted():
+    cases = [
+        problems.define("sound", distances, [5, 5]),
+        problems.define("beaten", distances, [5, 5], best=7),
+        problems.define("endless", lambda x: [x[0], x[0] + x[1] ** 2], [1, 1]),
+    ]
+    found = tables.compare(cases, {"ours": "auto", "idle": lambda p: p.x0})
+    assert list(found.notes) == ["beaten", "endless"]
+    assert "beaten: the given best F was beaten: a run reached 6.25" in str(found)
+    assert (found.best["endless"], found["endless", "ours"].solved) == (-np.inf, False)
+    assert "may not be a minimum" in tables.compare(cases[0], {"a": {"maxiter": 1}}).notes["sound"]
+
+
+def test_solvers_of_scipy_and_answers_of_pandas():
+    def moved(x, shift):
+        return distances(x - shift)
+
+    problem = problems.define(
+        "a", moved, [5, 5], jac=lambda x, shift: slopes(x - shift), args=(1,), bounds=(0, 9)
+    )
+    solvers = {
+        "ours": "auto",
+        "simplex": lambda p: optimize.minimize(
+            p.value, p.x0, method="Nelder-Mead", bounds=p.bounds
+        ),
+        "evolution": lambda p: optimize.differential_evolution(p.value, p.bounds, seed=0),
+        "series": lambda p: pd.Series([3, 2.5], index=["x", "y"]),
+    }
+    found = tables.compare(problem, solvers, tol=0.02)
+    assert [(run.solved, run.error) for run in found.values()] == [(True, None)] * 4
+    assert found["a", "ours"].x == pytest.approx([3, 2.5])
+    assert len(list(problems.get("U1").bounds)) == 2
+
+
+def test_slsqp_takes_one_nan_for_a_failed_evaluation():
+    failed = []
+
+    def fragile(x):
+        failed.append(x[0] <= 1)
+        return np.nan if failed[-1] else distances(x)
+
+    assert (
+        tables.compare(problems.define("a", fragile, [5, 5]), "SLSQP")["a", "SLSQP"].error is None
+    )
+    assert any(failed)
+
+
+def test_the_command_keeps_its_output_clean(tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "loud.py").write_text(
+        "import os\nprint('loading')\n"
+        "def idle(problem):\n    os.write(1, b'solving')\n    return problem.x0\n"
+    )
+    assert main(["compare", "U1", "--solvers", "loud.py:idle", "--atol=19", "--format=json"]) == 0
+    printed = capfd.readouterr()
+    assert json.loads(printed.out)["runs"][0]["solved"]
+    assert "loading" in printed.err and "solving" in printed.err
+    with pytest.raises(SystemExit, match="2"):
+        main(["compare", "U1", "--solvers", "SLSQP,maxiter=3"])
+    assert "SLSQP takes no options" in capfd.readouterr().err
