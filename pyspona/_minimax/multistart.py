@@ -2,20 +2,26 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._input.arrays import Array, any_array, count, positive
-from .._input.constraints import Bounds, as_bounds, read_bounds, read_region
+from .._input.constraints import Bounds, Region, as_bounds, read_bounds, read_region
 from .._input.habits import forgiving
 from .._parallel.outcomes import Raised
 from .._parallel.workers import Spread, Workers, read_workers
+from .._problem.feasibility import is_feasible
 from .._problem.statement import read_start
 from .._results import MinimaxResult, Result
+from .._status import Status
 from .solve import minimax
+
+#: A run that did not converge is lower than a minimum if it is so by this share of that minimum,
+#: and, for a minimum of 0, by the second figure: times F at its start, if that is less than 1.
+_CLEARLY_LOWER, _ZERO = 1e-6, 1e-8
 
 
 @dataclass(repr=False, eq=False)
@@ -24,7 +30,8 @@ class MultistartResult(Result):
 
     Attributes
     ----------
-    x, fun, success, status : those of the best minimum, or of the best run if none converged.
+    x, fun, success, status : those of the best minimum, unless a run that did not converge ended
+        at a feasible point that is clearly lower, or none converged. Then they are that run's.
     minima : a `MinimaxResult` for each distinct minimum.
     counts : how many starts ended at each.
     starts : the starting points, one a row.
@@ -56,6 +63,11 @@ class _Run:
 
     def __call__(self, start: Array) -> MinimaxResult:
         return minimax(self.fun, start, **self.keywords)
+
+    def first_value(self, start: Array) -> MinimaxResult:
+        """A run that ends after one call of fun."""
+        quiet: dict[str, Any] = {"maxfev": 1, "callback": None, "options": None}
+        return minimax(self.fun, start, **self.keywords | quiet)
 
 
 @forgiving("func", "f")
@@ -126,8 +138,9 @@ def multistart(
     starts = starts.reshape(len(starts), *(shape or first.shape))
     if isinstance(keywords.get("constraints"), Iterator):
         keywords["constraints"] = list(keywords["constraints"])
-    read_region(bounds, keywords.get("constraints"), len(lower), shape)
-    spread = Spread(_Run(fun, {**keywords, "bounds": bounds}), read_workers(workers))
+    region = read_region(bounds, keywords.get("constraints"), len(lower), shape, keep_sparse=True)
+    solve = _Run(fun, {**keywords, "bounds": bounds})
+    spread = Spread(solve, read_workers(workers))
     outcomes = []
     try:
         for outcome in spread(list(starts)):
@@ -136,7 +149,8 @@ def multistart(
                 (progress if callable(progress) else _show_progress)(len(outcomes), len(starts))
     finally:
         spread.close()
-    return _summarise(outcomes, starts, xtol * (upper - lower))
+    found = _summarise(outcomes, starts, xtol * (upper - lower))
+    return _with_lower_failure(found, solve, region) if found.success else found
 
 
 def _latin_hypercube(lower: Array, upper: Array, size: int, seed: Any) -> Array:
@@ -177,3 +191,24 @@ def _summarise(outcomes: list[Any], starts: Array, resolution: Array) -> Multist
         message, best.status, best.fun, best.x, minima, counts, starts, failures,
         sum(run.nfev for run in runs), sum(run.njev for run in runs),
     )  # fmt: skip
+
+
+def _with_lower_failure(found: MultistartResult, solve: _Run, region: Region) -> MultistartResult:
+    """The runs into the lowest well may all fail, as they do at a kink. That must not hide it."""
+    goal = found.fun - _CLEARLY_LOWER * abs(found.fun) - (found[0].noise or 0)
+    lower = [
+        (run.fun, i, run)
+        for i, run in found.failures.items()
+        if isinstance(run, MinimaxResult) and run.status is not Status.INFEASIBLE and run.fun < goal
+    ]
+    for value, i, run in sorted(lower):
+        if region.nonlinear and not is_feasible(region, run.x.ravel(), found.starts[i]):
+            continue
+        if value >= goal - _ZERO:  # only the units of F can tell whether both are zero
+            first = solve.first_value(found.starts[i])
+            found = replace(found, nfev=found.nfev + first.nfev, njev=found.njev + first.njev)
+            if value >= goal - _ZERO * min(1, abs(first.fun)):
+                break
+        message = f"{found.message} But start {i} ended lower than they did. {run.message}"
+        return replace(found, message=message, status=run.status, fun=run.fun, x=run.x)
+    return found

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pyspona import Bounds, LinearConstraint, Status, multistart
+from pyspona import Bounds, LinearConstraint, NonlinearConstraint, Status, multistart
 
 BOX = [(-5, 5), (-5, 5)]
 ROOTS = np.array([[3, 2], [-2.805118, 3.131312], [-3.779310, -3.283186], [3.584428, -1.848126]])
@@ -63,3 +63,35 @@ def test_progress(capsys):
 def test_bounds_must_be_finite(bounds):
     with pytest.raises(ValueError, match="bounds must be finite"):
         multistart(np.square, bounds)
+
+
+def kinked_wells(x):
+    """No run can converge in the lower well, at (3, 3)."""
+    return min(5 + x @ x, 1 + abs(x - 3).sum() + (x[0] - x[1]) ** 2)
+
+
+@pytest.mark.parametrize("unit", [1, 1e-12])
+def test_a_lower_point_is_not_hidden(unit):
+    found = multistart(lambda x: unit * kinked_wells(x), [(-1, 4)] * 2, maxiter=60)
+    assert found.fun / unit == pytest.approx(1, abs=1e-2)
+    assert found.fun == min(run.fun for run in [*found, *found.failures.values()])
+    assert found.success == (found.fun == found[0].fun)
+
+
+def test_a_lower_failure_gives_its_status_if_it_is_feasible():
+    def wells(x):
+        return min((x[0] + 1) ** 2 + 2, 1 + (x[0] - 1) ** 2)
+
+    def stop_on_the_right(x):
+        if x[0] > 0:
+            raise StopIteration
+
+    keywords = {"n_starts": 8, "callback": stop_on_the_right}
+    found = multistart(wells, [(-1.5, 2)], **keywords)
+    assert (found.status, found.success, found[0].fun) == (Status.STOPPED, False, pytest.approx(2))
+    assert found.fun == wells(found.x) < 1.9
+    assert "ended lower" in found.message
+    found = multistart(
+        wells, [(-1.5, 2)], constraints=NonlinearConstraint(np.exp, ub=0.4), **keywords
+    )
+    assert (found.success, found.fun) == (True, pytest.approx(2))
