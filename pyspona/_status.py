@@ -25,6 +25,10 @@ class Halt(Exception):
     status = Status.STOPPED
 
 
+class NotFiniteAtStartError(ValueError):
+    """The values or the Jacobian are not finite at the first point of a solve."""
+
+
 #: Codes for input that the Fortran refuses.
 NOT_SYMMETRIC, INVALID_INPUT = 9, 12
 _STATUSES = {int(status): status for status in Status}
@@ -53,11 +57,11 @@ def read_status(code: int, hessian_name: str = "the Hessian") -> Status:
         return _STATUSES[code]
     if code == 7:
         raise out_of_memory()
+    if code in (10, 11):
+        raise NotFiniteAtStartError(VALUES_NOT_FINITE if code == 10 else JACOBIAN_NOT_FINITE)
     causes = {
         8: f"{hessian_name} is not positive definite, nor semidefinite: the problem is not convex",
         NOT_SYMMETRIC: f"{hessian_name} is not symmetric",
-        10: VALUES_NOT_FINITE,
-        11: JACOBIAN_NOT_FINITE,
     }
     raise ValueError(causes.get(code, "the solver refused its input"))
 

@@ -1,7 +1,7 @@
 """The evaluation loop: the Fortran driver asks, and the user's functions answer."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,8 @@ from .detail import read_detail
 _VALUES, _GRADIENTS, _ITERATION_DONE, _DIFFERENCES, _SAMPLES = drivers.request_codes()
 _NOTHING = np.empty(0)
 _VERDICTS = Status.CONVERGED, Status.INFEASIBLE, Status.UNBOUNDED, Status.STALLED, Status.STOPPED
+#: How far a start is moved off a limit, as a share of the variables' sizes or of the range.
+_MARGINS = 1e-1, 1e-3, 1e-6
 
 
 def feasible_start(problem: Statement, x0: Array) -> tuple[Array, Status]:
@@ -32,6 +34,28 @@ def feasible_start(problem: Statement, x0: Array) -> tuple[Array, Status]:
     seconds = problem.deadline - time.monotonic()
     x, code = drivers.project(x0, region.A.T, region.lower, region.upper, seconds)
     return x, read_timed_status(code)
+
+
+def starts_inside(problem: Statement, x: Array) -> Iterator[Array]:
+    """Points ever nearer to x, which is on the boundary, that are strictly within the limits.
+
+    Each is the projection of x on a narrower region. Inequalities that can hold only as equalities
+    leave no such region, and then the bounds alone are narrowed.
+    """
+    region, k = problem.region, problem.region.A.shape[0]
+    sizes = np.maximum(abs(x), abs(problem.x0))
+    sizes = np.where(sizes > 0, sizes, sizes.max() or 1)
+    A = real_array(region.A, "A of the constraints")
+    room = np.minimum(np.concatenate([abs(A) @ sizes, sizes]), region.upper - region.lower)
+    for share in _MARGINS:
+        for margin in (share * room, share * room * (np.arange(len(room)) >= k)):
+            lower, upper = region.lower + margin, region.upper - margin
+            inside, code = drivers.project(
+                x, A.T, lower, upper, problem.deadline - time.monotonic()
+            )
+            if code == Status.CONVERGED:
+                yield inside
+                break
 
 
 def run_dense(problem: Statement, x: Array, f: Array, method: str) -> MinimaxResult:

@@ -7,7 +7,7 @@ from .._input.arrays import Array
 from .._input.constraints import Region
 from .._problem.statement import OutOfTime, State, Statement
 from .._results import MinimaxResult, active_functions
-from .._status import MESSAGES, VALUES_NOT_FINITE, Halt, Status
+from .._status import MESSAGES, VALUES_NOT_FINITE, Halt, NotFiniteAtStartError, Status
 from .centre import centred
 from .linalg.krylov import dot
 from .method import interior_point
@@ -63,7 +63,7 @@ def run_interior(problem: Statement, start: Start) -> MinimaxResult:
     if problem.objective.moduli:
         raise TypeError("method 'interior' takes only real values; the default takes complex ones")
     if not np.isfinite(f).all():
-        raise ValueError(VALUES_NOT_FINITE)
+        raise NotFiniteAtStartError(VALUES_NOT_FINITE)
     floor, ceiling = np.r_[problem.floor, start.lower[:k]], np.r_[problem.ceiling, start.upper[:k]]
     limits = Limits(problem.absolute, floor, ceiling, (start.lower[k:], start.upper[k:]), k)
     model = UserModel(problem, x, f)

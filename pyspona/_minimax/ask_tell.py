@@ -16,7 +16,7 @@ from .._problem.moduli import Objective
 from .._problem.options import DRIVERS, Settings
 from .._problem.statement import Statement, read_start
 from .._results import MinimaxResult
-from .._status import Status
+from .._status import NotFiniteAtStartError, Status
 
 _History = list[tuple[Array, Any]]  #: points, each with its values and Jacobian
 _FEASIBLE = 1e-9  #: a relative violation that does not count, in choosing where to go on from
@@ -122,8 +122,11 @@ class AskTell:
         self._take(answer)
         try:
             self._go_on()
-        except BaseException:
+        except BaseException as error:
+            problem = self._problem
             self.__setstate__(self.__getstate__())  # as it was before this call
+            if isinstance(error, NotFiniteAtStartError):
+                raise problem.start_error(error) from None
             raise
         self._told.append(answer)
         self._asked.append(x)

@@ -1,17 +1,18 @@
 """Solving a problem by the methods of its plan (_problem/plan.py), one after another."""
 
+from contextlib import suppress
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._dense.loop import feasible_start, run_dense
+from .._dense.loop import feasible_start, run_dense, starts_inside
 from .._input.arrays import Array, real_array
-from .._input.sparse import scipy_sparse
+from .._input.sparse import is_sparse, scipy_sparse
 from .._problem.plan import INTERIOR, Plan, heeds_sparsity, plan_start
 from .._problem.statement import Statement
 from .._results import MinimaxResult
-from .._status import Halt, Status
+from .._status import Halt, NotFiniteAtStartError, Status
 
 if TYPE_CHECKING:
     from .._interior.start import Start
@@ -19,7 +20,13 @@ if TYPE_CHECKING:
 
 def run(problem: Statement) -> MinimaxResult:
     try:
-        return _follow_plan(problem)
+        try:
+            return _follow_plan(problem, problem.x0)
+        except NotFiniteAtStartError as fault:
+            error = problem.start_error(fault)
+        if (result := _from_inside(problem)) is None:
+            raise error
+        return result
     except Halt as halt:  # at the first evaluation of a method
         problem.halt = halt
         return problem.unstarted(problem.x0, halt.status)
@@ -27,13 +34,27 @@ def run(problem: Statement) -> MinimaxResult:
         problem.rows.close()
 
 
-def _follow_plan(problem: Statement) -> MinimaxResult:
+def _from_inside(problem: Statement) -> MinimaxResult | None:
+    """Our own move of x0 ends on the boundary, where a function such as x log x or its slope is not
+    finite. So start again from within. None if x0 was not moved, or if that is no help."""
+    # With sparse constraints, it was the interior-point method that chose the start.
+    if not problem.has_moved_x0() or is_sparse(problem.region.A):
+        return None
+    for inside in starts_inside(problem, problem.start):
+        if (limit := problem.limit_reached()) is not None:
+            return problem.unstarted(problem.start, limit)
+        with suppress(NotFiniteAtStartError):
+            return _follow_plan(problem, inside)
+    return None
+
+
+def _follow_plan(problem: Statement, x0: Array) -> MinimaxResult:
     method, region, n = problem.settings.method, problem.region, len(problem.x0)
     may_be_sparse = heeds_sparsity(n, method)
 
     # 1. The functions may be called only within the linear constraints. The interior-point method
     # finds a point strictly inside them, and the others project x0 on them.
-    x, status, inside, has_fallen_back = problem.x0, Status.CONVERGED, None, False
+    x, status, inside, has_fallen_back = x0, Status.CONVERGED, None, False
     if not may_be_sparse:
         starters = Plan((method,))
     elif region.A.shape[0]:
@@ -41,7 +62,7 @@ def _follow_plan(problem: Statement) -> MinimaxResult:
     else:
         x, starters = np.clip(x, *region.bounds), Plan(())
     for starter in starters.methods:
-        x, status, inside = _start(problem, starter, problem.x0)
+        x, status, inside = _start(problem, starter, x0)
         if not starters.hands_over(starter, status):
             break
         has_fallen_back = True
@@ -58,7 +79,7 @@ def _follow_plan(problem: Statement) -> MinimaxResult:
     if method == INTERIOR:
         result = _run_interior(problem, inside) if inside else _run_from(problem, method, x)
     elif inside:
-        result = _run_from(problem, method, problem.x0)
+        result = _run_from(problem, method, x0)
     else:
         result = run_dense(problem, x, f, method)
 

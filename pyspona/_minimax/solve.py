@@ -47,8 +47,9 @@ def minimax(
         ``fun(x, *args)`` gives the m values f_i, in any shape. It is only called within the bounds.
         One NaN or inf stands for an evaluation that failed.
     x0 : array_like, shape (n,) or a matrix
-        The start. It is first moved within the bounds and linear constraints. The functions get a
-        matrix in its shape, and linear constraints act on its entries row by row.
+        The start. It is first moved within the bounds and linear constraints. If `fun` or `jac` is
+        not finite on the boundary that it is moved to, it is moved strictly inside. The functions
+        get a matrix in its shape, and linear constraints act on its entries row by row.
     jac : callable, True, None, "2-point", "3-point" or "cs"
         ``jac(x, *args)`` gives the (m, n) Jacobian. True means that `fun` returns
         ``(values, Jacobian)``. "cs" takes complex steps, and the others differences.

@@ -150,6 +150,10 @@ class Function:
             )
         return f.reshape(-1)
 
+    def forget_size(self) -> None:
+        """The first evaluation failed, and one NaN says nothing of the number of values."""
+        self.size, self.shape = -1, None
+
     def jacobian(self, x: Array, keep_sparse: bool = False) -> Any:
         if self._peeked and np.array_equal(x, self._peeked[0]):
             answer = self._peeked[1]

@@ -34,6 +34,10 @@ class Objective(Function):
             self.moduli = f.size * self.call.may_be_complex
         return super().take(f)
 
+    def forget_size(self) -> None:
+        super().forget_size()
+        self.call.may_be_complex, self.moduli = True, 0
+
     def to_rows(self, f: Any) -> Array:
         if self.moduli:
             f = self._latest = np.concatenate([abs(f), f.real / 2, f.imag / 2])

@@ -100,6 +100,11 @@ class Rows:
             ]
         return np.concatenate(pieces)
 
+    def forget_sizes(self) -> None:
+        self._blocks = []
+        for part in self.parts:
+            part.forget_size()
+
     def split(self, rows: Array) -> list[Array]:
         return [rows[block] for block in self._blocks]
 

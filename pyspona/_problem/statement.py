@@ -13,7 +13,7 @@ from .._input.constraints import read_limits, read_region
 from .._input.sparse import is_sparse, sparse_matrix
 from .._parallel.workers import read_workers
 from .._results import Iterate, MinimaxResult, active_functions
-from .._status import MESSAGES, Halt, Status, read_status
+from .._status import MESSAGES, VALUES_NOT_FINITE, Halt, NotFiniteAtStartError, Status, read_status
 from .function import GIVEN, Function, Shape
 from .options import Settings
 from .plan import INTERIOR, Outline, Plan, count_entries, plan
@@ -38,6 +38,10 @@ _REMEDY_FOR_KINKS = (
 _TRY_DAMPING = (
     " Try the option mod=1 (MOD=1), which damps the updates of the metric that the default skips: "
     "it rescues about half of such failures on the test problems."
+)
+_MOVED_START = (
+    "starting point {}, to which the solver moved x0 to meet the bounds and linear constraints. "
+    "Give an x0 within them at which it is finite"
 )
 _NOISY = "Converged: a minimum to within the noise in the values, which is about {:.1e}."
 
@@ -95,6 +99,7 @@ class Statement:
         self.check_time = partial(_check_time, self.deadline)
         self.rows = Rows(parts, read_workers(workers), self.check_time)
         self._first: tuple[Array, Array] | None = None
+        self.start = x0  #: the first point of the latest method, after any move of x0
         self._observers: list[Callable[[Iterate], Any]] = []
         if callback is not None:
             self._observers.append(read_callback(callback))
@@ -141,6 +146,10 @@ class Statement:
             return self._first[1]
         is_first = self._first is None
         f = self.rows.values(x)
+        self.start = x
+        if is_first and not np.isfinite(f).all() and self.has_moved_x0():
+            self.rows.forget_sizes()
+            raise NotFiniteAtStartError(VALUES_NOT_FINITE)
         self._first = x, f
         if not is_first:
             return f
@@ -163,6 +172,16 @@ class Statement:
             table = IterationTable(self._shown(x), self.levels(f).max(), self.settings.method)
             self._observers.insert(0, table)
         return f
+
+    def has_moved_x0(self) -> bool:
+        return not np.array_equal(self.start, self.x0)
+
+    def start_error(self, fault: NotFiniteAtStartError) -> ValueError:
+        """For the caller. It blames x0 only if that is where the functions were called."""
+        if not self.has_moved_x0():
+            return ValueError(*fault.args)
+        moved = _MOVED_START.format(np.array2string(self.start, threshold=8))
+        return ValueError(str(fault).replace("starting point x0", moved))
 
     def _read_sparsity(self, n: int) -> None:
         for part in self.rows.parts:
@@ -233,12 +252,12 @@ class Statement:
         return np.concatenate(pieces)
 
     def unstarted(self, x: Array, status: Status) -> MinimaxResult:
-        """No feasible start was found, so nothing was evaluated."""
+        """No start was found that is feasible and has finite values."""
         message = f"Stopped: {self.halt}." if status is Status.STOPPED else MESSAGES[status]
         return MinimaxResult(
             message, status, np.nan, self._shown(x), np.empty(0), np.empty(0, np.intp),
             np.empty(0), np.zeros(self.region.A.shape[0]), self._shown(np.zeros(len(x))), np.inf,
-            self.nit_spent,
+            self.nit_spent, self.objective.nfev, self.objective.njev,
         )  # fmt: skip
 
 

@@ -132,6 +132,32 @@ def test_a_bad_start_is_an_error(method):
         minimax(np.square, [1], jac=lambda x: [[np.inf]], method=method)
 
 
+@pytest.mark.parametrize("fails", ["values", "one value for all", "jac"])
+def test_a_start_that_was_moved_steps_back_from_the_boundary(method, fails):
+    """(1, 1) is projected on (0.5, 0), where x log x is not finite."""
+
+    def entropy(x):
+        if x.min() > 0:
+            return [x @ np.log(x), -9]
+        return {"values": [np.nan, -9], "one value for all": np.nan, "jac": [0, -9]}[fails]
+
+    def slopes(x):
+        return [1 + np.log(x), [0, 0]] if x.min() > 0 else np.nan
+
+    fun, line = Spy(entropy), LinearConstraint([1, 2], 0.5, 0.5)
+    keywords = {"jac": slopes, "absolute": [0, 0], "bounds": (0, None), "constraints": line}
+    result = minimax(fun, [1, 1], method=method, **keywords)
+    assert result.success
+    assert result.fun == pytest.approx(-0.60844, rel=max(accuracy(method), 1e-5))
+    assert result.nfev == len(fun.points)
+    assert minimax(entropy, [1, 1], method=method, maxfev=1, **keywords).nfev == 1
+
+
+def test_x0_is_not_blamed_for_a_start_that_was_moved(method):
+    with pytest.raises(ValueError, match=r"point \[1\.\], to which the solver moved x0"):
+        minimax(lambda x: [np.nan if x[0] > 0 else 0], [0], bounds=[(1, 2)], method=method)
+
+
 @pytest.mark.parametrize(
     ("fun", "keywords"),
     [

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..._input.arrays import Array
-from ..._status import JACOBIAN_NOT_FINITE
+from ..._status import JACOBIAN_NOT_FINITE, NotFiniteAtStartError
 from ..linalg.augmented import Slopes
 from ..linalg.factor import Factoriser
 from ..linalg.krylov import dot
@@ -69,7 +69,7 @@ class Task:
         self.first_sides = self.sides.values(f, x)
         self.first_jacobian = jacobian = model.jacobian(x, True)
         if not np.isfinite(jacobian.data).all():
-            raise ValueError(JACOBIAN_NOT_FINITE)
+            raise NotFiniteAtStartError(JACOBIAN_NOT_FINITE)
         self._lengths = column_lengths(jacobian, len(limits.absolute), limits.bounds)
         #: The scale of the steps that look around a point.
         self.sizes = np.minimum(self._lengths, typical_size(x))
