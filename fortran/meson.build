@@ -29,6 +29,7 @@ kernels = static_library(
     'linalg/cholesky.f90',
     'linalg/colouring.f90',
     'linalg/column_qr.f90',
+    'linalg/damping.f90',
     'linalg/eigen.f90',
     'linalg/gram.f90',
     'linalg/lu.f90',

@@ -1,5 +1,6 @@
 !> The metric of the default method: BFGS that takes its scale from the problem, never from units.
 module spona_scaled_metric
+  use spona_damping, only: damping_weight, least_curvature
   use spona_frame, only: frame
   use spona_kinds, only: is_finite, wp
   use spona_metric, only: factored_metric
@@ -13,7 +14,6 @@ module spona_scaled_metric
   !> The first metric is this much weaker than the gradient suggests, which leaves the first step
   !> to the trust box: nearly a step of linear programming.
   real(wp), parameter :: weakness = 100
-  real(wp), parameter :: least_curvature = 0.2_wp  !< Powell's damping
   real(wp), parameter :: least_cosine = 1.0e-3_wp  !< between the step and the change of gradient
   !> A variable counts as having at least this share of the largest effect.
   real(wp), parameter :: least_effect = 1.0e-3_wp
@@ -142,7 +142,7 @@ contains
     if (dot(size(d), d, y) < 0) y = 0
     sigma = dot(size(d), d, y)
     if (sigma < least_curvature*rho) then
-      theta = (1 - least_curvature)*rho/(rho - sigma)
+      theta = damping_weight(sigma, rho, least_curvature)
       y = theta*y + (1 - theta)*d
       sigma = least_curvature*rho
     end if

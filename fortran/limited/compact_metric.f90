@@ -6,6 +6,7 @@
 !> wherever pair i is newer than pair j. The diagonal b is that of a BFGS update of the last one,
 !> rescaled at each step (Gilbert and Lemarechal 1989), so that it learns the variables' units.
 module spona_compact_metric
+  use spona_damping, only: damping_weight, least_curvature
   use spona_gram, only: add_gram
   use spona_kinds, only: is_finite, wp
   use spona_lu, only: factor_lu, solve_lu
@@ -17,7 +18,6 @@ module spona_compact_metric
 
   integer, parameter :: memory = 10
   integer, parameter, public :: w_columns = 2*memory
-  real(wp), parameter :: least_curvature = 0.2_wp  !< Powell's damping
 
   !> The caller holds W, so that it can keep other columns beside it. Unused columns are zero.
   type :: compact_metric
@@ -74,9 +74,7 @@ contains
       y = least_curvature*y
     else
       theta = 1
-      if (seen < least_curvature*expected .and. any(self%born > 0)) then
-        theta = (1 - least_curvature)*expected/(expected - seen)
-      end if
+      if (any(self%born > 0)) theta = damping_weight(seen, expected, least_curvature)
       y = theta*change + (1 - theta)*y
     end if
     seen = sum(s*y)

@@ -1,6 +1,7 @@
 !> The variable metric updates in product form: (3.11) to (3.13) of Luksan 1985.
 module spona_metric_update
   use spona_controls, only: minimax_controls
+  use spona_damping, only: damping_weight
   use spona_detail, only: damped, skipped, updated
   use spona_kinds, only: is_finite, wp
   use spona_product_update, only: multiply, update_bfgs
@@ -32,7 +33,7 @@ contains
     if (controls%mod == 0) then
       if (sigma < controls%eps3*tau) return
     else if (sigma < controls%eps4*tau) then
-      mu = (1 - controls%eps4)*tau/(tau - sigma)
+      mu = damping_weight(sigma, tau, controls%eps4)
       d = mu*d + (1 - mu)*y
       sigma = mu*sigma + (1 - mu)*tau
     end if
