@@ -26,6 +26,7 @@ kernels = static_library(
     'core/assertions.F90',
     'core/kinds.f90',
     'core/status.f90',
+    'core/thresholds.f90',
     'linalg/cholesky.f90',
     'linalg/colouring.f90',
     'linalg/column_qr.f90',

@@ -5,7 +5,7 @@ module spona_py_drivers
   private
   public :: project, create, step, points, finish, report, destroy, uses_blas, wake_blas
   public :: request_codes, start_estimate, advance_estimate, report_estimate
-  public :: detail, serve, values_at, gradients_at, compiler
+  public :: detail, serve, values_at, gradients_at, compiler, thresholds
 
 contains
 
@@ -20,6 +20,17 @@ contains
     differences = differences_wanted
     samples = samples_wanted
   end subroutine request_codes
+
+  subroutine thresholds(figures)
+    use iso_c_binding, only: c_double
+    use spona_thresholds, only: clearly_violated, endless_distance, endless_fall, &
+                                fall_beyond_rounding, far, least_scale, near_overflow, open_share, &
+                                wrong_share
+    real(c_double), intent(out) :: figures(9)
+
+    figures = [wrong_share, clearly_violated, least_scale, endless_fall, endless_distance, &
+               fall_beyond_rounding, far, near_overflow, open_share]
+  end subroutine thresholds
 
   subroutine project(n, k, x0, a, lower, upper, seconds, x, status)
     use iso_c_binding, only: c_double

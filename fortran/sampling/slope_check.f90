@@ -8,6 +8,7 @@ module spona_slope_check
   use spona_orthonormal, only: generic_number
   use spona_problem, only: minimax_problem, point
   use spona_request, only: request
+  use spona_thresholds, only: wrong_share
   implicit none (type, external)
   private
   public :: slope_check, step_confirms
@@ -16,9 +17,9 @@ module spona_slope_check
   real(wp), parameter :: local_change = 1.0e-5_wp, above_noise = 1.0e4_wp
   real(wp), parameter :: longest = 1.0e-3_wp  !< of the step, relative to the sizes
   real(wp), parameter :: latitude = 30        !< a step that changes a row this much more is retaken
-  !> A slope is wrong if it errs by this share of its terms, beyond the second-order change and this
-  !> many times the noise.
-  real(wp), parameter :: wrong_share = 2.0e-3_wp, noise_margin = 30
+  !> A slope is wrong if it errs by `wrong_share` of its terms, beyond the second-order change and
+  !> this many times the noise.
+  real(wp), parameter :: noise_margin = 30
   !> A step bears the gradients out only if they are this good, since it tries one direction by
   !> chance.
   real(wp), parameter :: exact_share = 1.0e-5_wp

@@ -6,17 +6,13 @@
 module spona_ray
   use spona_kinds, only: wp
   use spona_problem, only: minimax_problem, point
+  use spona_thresholds, only: endless_distance, endless_fall, fall_beyond_rounding, far, &
+                              least_scale, near_overflow, open_share
   implicit none (type, external)
   private
   public :: ray_probe
 
   integer, parameter :: period = 50
-  !> Relative to their scales at the start, a fall of F and a growth of x that count as endless.
-  real(wp), parameter :: endless_fall = 1.0e20_wp, endless_distance = 1.0e40_wp
-  !> After this fall, rounding can stop a driver as a minimum would.
-  real(wp), parameter :: fall_beyond_rounding = 1.0e12_wp
-  real(wp), parameter :: far = 1.0e5_wp, near_overflow = 1.0e100_wp  !< as in `may_be_endless`
-  real(wp), parameter :: open_share = 1.0e-3_wp !< of the way from the start, that a ray must keep
   real(wp), parameter :: steady = 0.9_wp        !< share of the last period's fall that is no slower
   real(wp), parameter :: settled = 1.0e-3_wp    !< a variable's relative move in a period
   real(wp), parameter :: keeping_up = 1.0e-3_wp !< share of the extrapolated fall
@@ -45,8 +41,8 @@ contains
     self%start = problem%now%x
     self%mark = problem%now%x
     self%mark_value = problem%now%value
-    self%sizes = max(problem%typical, 1.0_wp)
-    self%scale = max(1.0_wp, maxval(abs(problem%now%f(:problem%m))) + &
+    self%sizes = max(problem%typical, least_scale)
+    self%scale = max(least_scale, maxval(abs(problem%now%f(:problem%m))) + &
                      sum(abs(problem%g(:, 1))*problem%typical))
   end subroutine set_scale
 

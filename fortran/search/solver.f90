@@ -14,6 +14,7 @@ module spona_solver
                           local_search, minimax_state, samples_wanted, values_wanted
   use spona_status, only: converged, evaluation_limit, infeasible, interrupted, invalid_input, &
                           iteration_limit, out_of_memory, running, stalled
+  use spona_thresholds, only: clearly_violated
   implicit none (type, external)
   private
   public :: minimax_solver, minimax_state
@@ -21,9 +22,6 @@ module spona_solver
             samples_wanted
 
   integer, parameter :: most_restorations = 10
-  !> A least violation within this many tolerances, or times its noise, is too near feasible to be
-  !> called infeasible.
-  real(wp), parameter :: clearly_violated = 100
 
   type :: minimax_solver
     private

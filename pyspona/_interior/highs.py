@@ -24,7 +24,7 @@ from .probes import jacobian_holds
 from .problem.task import Point, Scales, Task
 from .progress import Progress
 from .run import Minimum, Run
-from .unbounded import ENDLESS
+from .thresholds import ENDLESS_FALL
 from .verdict import has_been_lower
 
 _TOLERANCE = 1e-9  #: HiGHS's, of primal and dual feasibility
@@ -136,7 +136,7 @@ class _LinearProgram:
         found = self._solve(0 * self._room, np.where(np.isinf(self._box), self._box, 0), -1.0)
         if found is None or found.fun > -1 / 2:
             return False
-        fall = ENDLESS * (abs(sides.top(at.g)) + unit)
+        fall = ENDLESS_FALL * (abs(sides.top(at.g)) + unit)
         x = np.clip(at.x + 2 * fall / unit * self._scales.lengths * found.x[:-1], *task.bounds)
         expected = at.f + at.jacobian @ (x - at.x)
         scales = Scales(task, x, expected, at.jacobian)

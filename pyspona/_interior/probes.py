@@ -21,6 +21,7 @@ from .problem.curvature import NOISE_MARGIN, uneven
 from .problem.model import FINEST_STEP
 from .problem.task import PUSH, Point, Scales, Task
 from .step import Stepper
+from .thresholds import WRONG_SHARE
 
 _LENGTHS = 4.0 ** -np.arange(12)  #: of the probes, relative to the lengths of the variables
 #: Those that cross a plateau. They end where F has risen by this share of itself.
@@ -32,7 +33,7 @@ _INVERSE_ITERATIONS, _AT_SADDLE = 4, 20
 _SLOPE_STEP, _DIFFERENCE_STEPS = 1e-4, 10
 _SHORTENINGS, _SHORTER = 4, 30  #: how often that step is shortened, and by what factor
 _LEAST_PRICE = 1e-2  #: of a violation, in the units of F and of its side
-_WRONG_SLOPE = 1e-2  #: relative to the change of the rows
+_STRAIGHT = 1e-2  #: a bend below this share of the change of the rows cannot spoil their slope
 _FAR_STEP = 0.05  #: over which functions with no slope at all must not fall, as a staircase would
 
 
@@ -146,9 +147,9 @@ def _slopes_are_right(task: Task, at: Point, scales: Scales, weights: Array, ste
         if np.isfinite(near + far).all():
             bend, change = dot(weights, abs(far - 2 * near)), dot(weights, abs(far))
             wrong = dot(weights, abs(2 * near - far / 2 - at.jacobian @ half))
-            if wrong <= _WRONG_SLOPE * change + NOISE_MARGIN * dot(weights, scales.errors):
+            if wrong <= WRONG_SHARE * change + NOISE_MARGIN * dot(weights, scales.errors):
                 return True
-            if bend <= _WRONG_SLOPE * change:  # so the error is not that of too long a step
+            if bend <= _STRAIGHT * change:  # so the error is not that of too long a step
                 return False
         step = step / _SHORTER
         if (abs(step) < FINEST_STEP * abs(at.x)).all():

@@ -14,10 +14,9 @@ from .._status import Status
 from .problem.noise import update_noise
 from .problem.task import Point, Scales, Task
 from .progress import Progress
+from .thresholds import CLEARLY_VIOLATED
 
 TOLERANCE = 1e-9  #: the default of tol
-#: A least violation proves infeasibility if it is this many tolerances, and times its own error.
-_CLEARLY = 10
 
 
 class Restart(NamedTuple):
@@ -47,8 +46,8 @@ class Ending(NamedTuple):
     def proves_infeasible(self, value: float, violation: float) -> bool:
         """For a run that minimised the largest violation. `value` is its last F, and `violation`
         is that of the original constraints there, in tolerances."""
-        is_positive = value > _CLEARLY * max(self.error, self.threshold)
-        return self.status is Status.CONVERGED and is_positive and violation > _CLEARLY
+        is_positive = value > CLEARLY_VIOLATED * max(self.error, self.threshold)
+        return self.status is Status.CONVERGED and is_positive and violation > CLEARLY_VIOLATED
 
 
 class Run:

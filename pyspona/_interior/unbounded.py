@@ -1,11 +1,11 @@
 """When F is taken to have no minimum.
 
-The fall of F and the distance that x has gone are measured from the start, without units:
+The fall of F and the distance that x has gone are measured from the start:
 
     fall = (F0 - F) / (|F0| + the slope of F at x0),        gone = max |x - x0| / lengths.
 
-Both must be huge, and the way must continue as a ray that no bound or linear constraint stops.
-The dense methods use the same figures.
+No denominator is less than 1. Both must be huge, and the way must continue as a ray that no bound
+or linear constraint stops. The dense methods use the same figures.
 """
 
 from typing import NamedTuple
@@ -17,16 +17,17 @@ from .linalg.krylov import dot
 from .problem.curvature import NOISE_MARGIN, uneven
 from .problem.model import EPS
 from .problem.task import Point, Scales, Task
+from .thresholds import (
+    ENDLESS_DISTANCE,
+    ENDLESS_FALL,
+    FALL_BEYOND_ROUNDING,
+    FAR,
+    LEAST_SCALE,
+    NEAR_OVERFLOW,
+    OPEN_SHARE,
+)
 
-#: F has fallen by this many times its first size and slope; or by the second figure, and then
-#: rounding has stopped the iteration.
-ENDLESS, _ENDLESS_IF_STUCK = 1e20, 1e12
-_RUNAWAY = 1e40  #: or F has fallen at all, and x has gone this many times its first lengths
-#: A large fall alone proves nothing, as -exp(x) on (0, 60) shows. So x must have gone the first of
-#: these times its lengths, and the second times as far as any constraint was from the start.
-_FAR, _BEYOND = 1e5, 1e3
-_NEAR_OVERFLOW = 1e100  #: a fall that counts at any distance, if all the constraints are linear
-_OPEN_SHARE = 1e-3  #: of the way from the start, and of F's slope along it, that a ray must keep
+_BEYOND = 1e3  #: x must have gone this many times as far as any constraint was from the start
 _PARALLEL = 1e-6  #: the change of a linear row along a ray that never meets it, over its terms
 _SWAMPED = 1e-3  #: the relative change of a row's gradient over a few roundings of x
 
@@ -39,22 +40,25 @@ class Fall(NamedTuple):
 
 def measure_fall(task: Task, first: Scales, at: Point) -> Fall:
     """`first` holds the scales of the start."""
-    is_deep = _has_run_away(task, first, at, _ENDLESS_IF_STUCK)
+    is_deep = _has_run_away(task, first, at, FALL_BEYOND_ROUNDING)
     is_lost = is_deep and _is_swamped(task, at)
-    return Fall(is_deep, is_lost or (is_deep and _has_run_away(task, first, at, ENDLESS)), is_lost)
+    return Fall(
+        is_deep, is_lost or (is_deep and _has_run_away(task, first, at, ENDLESS_FALL)), is_lost
+    )
 
 
 def _has_run_away(task: Task, first: Scales, at: Point, endless: float) -> bool:
     sides, g, way = task.sides, task.first_sides, at.x - task.start
-    fall = (sides.top(g) - sides.top(at.g)) / (abs(sides.top(g)) + first.units[0])
-    gone = abs(way / first.lengths).max()
+    fall = (sides.top(g) - sides.top(at.g)) / max(abs(sides.top(g)) + first.units[0], LEAST_SCALE)
+    gone = abs(way / np.maximum(first.lengths, LEAST_SCALE)).max()
     if task.model.is_linear or task.limits.absolute.any():
         return False
-    if not (fall > endless or (fall > 0 and gone > _RUNAWAY)):
+    if not (fall > endless or (fall > 0 and gone > ENDLESS_DISTANCE)):
         return False
     others = slice(sides.of_functions.stop, None)
-    is_far = gone > max(_FAR, _BEYOND * (abs(g) / first.units)[others].max(initial=0))
-    overflows = fall > _NEAR_OVERFLOW and sides.is_linear[others].all()
+    farthest_limit = (abs(g) / first.units)[others].max(initial=0)
+    is_far = gone > FAR and abs(way / first.lengths).max() > _BEYOND * farthest_limit
+    overflows = fall > NEAR_OVERFLOW and sides.is_linear[others].all()
     return bool(is_far or overflows) and _is_open(task, first, at, way)
 
 
@@ -80,5 +84,5 @@ def _is_open(task: Task, first: Scales, at: Point, way: Array) -> bool:
     if (outward > _PARALLEL * terms)[sides.is_linear].any():
         return False
     slopes = abs(jacobian[[at.g[sides.of_functions].argmax()]]).toarray()[0]
-    is_long = abs(ray / first.lengths).max() > _OPEN_SHARE * abs(way / first.lengths).max()
-    return bool(is_long and dot(slopes, abs(ray)) >= _OPEN_SHARE * dot(slopes, abs(way)))
+    is_long = abs(ray / first.lengths).max() > OPEN_SHARE * abs(way / first.lengths).max()
+    return bool(is_long and dot(slopes, abs(ray)) >= OPEN_SHARE * dot(slopes, abs(way)))
