@@ -53,6 +53,8 @@ def _stacked(value: Any) -> NDArray[Any]:
 
 def any_array(value: Any, name: str) -> NDArray[Any]:
     """A dense array of whatever type the entries have. A mask is kept."""
+    if type(value) is np.ndarray:
+        return value
     if hasattr(value, "toarray"):
         check_size(name, math.prod(value.shape) * (2 if value.dtype.kind == "c" else 1))
         value = value.toarray()
@@ -109,6 +111,10 @@ def by_parts(read: Callable[..., Array], value: Any, name: str, *sizes: int) -> 
     if array.dtype.kind != "c":
         return read(array, name, *sizes)
     return read(array.real, name, *sizes) + 1j * read(array.imag, name, *sizes)
+
+
+def is_finite(array: Array) -> bool:
+    return not programs.worst_entry(array.ravel())
 
 
 def _check_entries(array: Array, name: str, allow_infinite: bool) -> None:
@@ -197,6 +203,8 @@ def block(
 
 def flags(value: Any, name: str, size: int) -> NDArray[np.bool_]:
     """One bool for all, or one each."""
+    if isinstance(value, bool):
+        return np.full(size, value)
     array = np.asarray(any_array(value, name))
     if array.dtype.kind != "b" and not (array.dtype.kind in "iu" and np.isin(array, (0, 1)).all()):
         raise TypeError(f"{name} must be a bool, or one bool for each function")

@@ -154,7 +154,7 @@ def read_region(
     keep_sparse: bool = False,
 ) -> Region:
     region = Region(np.empty((0, n)), *read_bounds(bounds, n, shape))
-    if constraints is None:
+    if constraints is None or (isinstance(constraints, tuple) and not constraints):
         return region
     if isinstance(constraints, Mapping) or not isinstance(constraints, Iterable):
         constraints = [constraints]

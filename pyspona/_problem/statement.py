@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._input.arrays import Array, real_array, shape_to_keep, variables
+from .._input.arrays import Array, is_finite, real_array, shape_to_keep, variables
 from .._input.constraints import read_limits, read_region
 from .._input.sparse import is_sparse, sparse_matrix
 from .._parallel.workers import read_workers
@@ -147,19 +147,19 @@ class Statement:
         is_first = self._first is None
         f = self.rows.values(x)
         self.start = x
-        if is_first and not np.isfinite(f).all() and self.has_moved_x0():
+        if is_first and not is_finite(f) and self.has_moved_x0():
             self.rows.forget_sizes()
             raise NotFiniteAtStartError(VALUES_NOT_FINITE)
         self._first = x, f
         if not is_first:
             return f
         self._read_sparsity(len(x))
-        own, *others = self.rows.split(f)
         self.absolute = self.objective.read_absolute(self._given_absolute)
         noise = self.settings.noise
         self.noise = _NOTHING if noise is None else self.objective.read_noise(noise)
         self.floor = self.ceiling = _NOTHING
         if len(f) > len(self.absolute):
+            own, *others = self.rows.split(f)
             hard = len(own) - len(self.absolute)
             limits = [(np.full(hard, -np.inf), np.zeros(hard))] + [
                 read_limits(c.lb, c.ub, "the limits of " + name, len(rows), part.shape)
@@ -190,8 +190,8 @@ class Statement:
                 part.sparsity = part.to_gradients(sparse_matrix(part.sparsity, name, n, part.size))
 
     def levels(self, f: Array) -> Array:
-        m = len(self.absolute)
-        return np.where(self.absolute, abs(f[:m]), f[:m])
+        levels = f[: len(self.absolute)].copy()
+        return np.absolute(levels, levels, where=self.absolute)
 
     def _shown(self, x: Array) -> Array:
         return x if self.x_shape is None else x.reshape(self.x_shape)
