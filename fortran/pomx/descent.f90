@@ -147,7 +147,8 @@ contains
                       .or. (self%descent <= eps5**2 .and. &
                             abs(self%level) <= small_level*eps5*max(f, eps5))
       if (any(problem%absolute)) then
-        is_negligible = is_negligible .or. f <= exact_fit*lagrangian_noise(problem, problem%multipliers)
+        is_negligible = is_negligible .or. &
+                        f <= exact_fit*lagrangian_noise(problem, problem%multipliers)
       end if
     end associate
   end function is_negligible

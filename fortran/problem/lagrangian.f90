@@ -4,11 +4,11 @@
 !> So L bounds what any step can gain, and unlike F it is smooth.
 module spona_lagrangian
   use spona_kinds, only: eps, infinity, wp
-  use spona_problem, only: minimax_problem
+  use spona_problem, only: minimax_problem, point
   implicit none (type, external)
   private
   public :: combine_gradients, region_gradient, lagrangian_gradient, limit_slack
-  public :: complementarity_gap, lagrangian_noise
+  public :: complementarity_gap, lagrangian_noise, penalised_value
 
 contains
 
@@ -81,6 +81,17 @@ contains
     gap = gap + max(0.0_wp, 1 - total)*abs(problem%now%value)
     if (.not. (total > 0 .or. any(problem%absolute))) gap = infinity
   end function complementarity_gap
+
+  !> F + 2 sum(|u_j| violation_j) at any point. A violation within the tolerance could buy a fall
+  !> of F, so points are compared by this exact penalty function.
+  pure real(wp) function penalised_value(problem, u, here)
+    type(minimax_problem), intent(in) :: problem
+    real(wp), intent(in) :: u(:)
+    type(point), intent(in) :: here
+
+    penalised_value = here%value + &
+                      2*sum(abs(u(problem%m + 1:problem%m + problem%p))*problem%excess(here))
+  end function penalised_value
 
   !> The error in a value of F near a solution, and so the least fall that can be seen: that of the
   !> noisiest active function, plus what the noise of the active constraints is worth.

@@ -125,7 +125,7 @@ contains
   end subroutine take_slopes
 
   !> Set the limits for the values f: those at the point, or corrected ones. Each nonlinear
-  !> constraint may stay violated by its entry of `allowed`. With an origin, t is measured from there.
+  !> constraint may stay violated by its entry of `allowed`. t is measured from any origin.
   subroutine linearise(self, problem, f, allowed, origin)
     class(subproblem), intent(inout) :: self
     type(minimax_problem), intent(in) :: problem
@@ -272,8 +272,8 @@ contains
     call dot_columns(size(t), size(changes), self%gradients, size(t), t, changes)
   end function changes
 
-  !> Those of the last solution, numbered as the problem's. A side of the box is no constraint of the
-  !> problem, so its multiplier is left out.
+  !> Those of the last solution, numbered as the problem's. A side of the box is no constraint of
+  !> the problem, so its multiplier is left out.
   function multipliers(self, problem)
     class(subproblem), intent(in) :: self
     type(minimax_problem), intent(in) :: problem

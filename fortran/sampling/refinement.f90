@@ -73,7 +73,8 @@ contains
         self%step = choosing
 
       case (choosing)
-        if (self%has_differenced .or. .not. (samples%is_differenced .and. problem%now%feasible)) exit
+        if (self%has_differenced .or. .not. samples%is_differenced) exit
+        if (.not. problem%now%feasible) exit
         if (.not. samples%suit_noise(problem)) call samples%difference_again(problem)
         self%has_differenced = .true.
         self%passes = 0

@@ -3,6 +3,9 @@
 !> Where several flat functions are tied, or only a sample of the directions has been seen, the
 !> verdict can miss a way down. A driver that starts beside the point finds it. If that leads no
 !> lower, the solve comes back, and the second ruling is final.
+!>
+!> A solve that has run off, from x0 to x0 + w, restarts from x0 - w / sqrt(|w|) instead. A function
+!> of 1 / distance, such as a circle's curvature, goes on falling from the other side of infinity.
 module spona_detour
   use spona_kinds, only: infinity, wp
   use spona_orthonormal, only: generic_number
@@ -31,18 +34,19 @@ contains
     type(minimax_problem), intent(in) :: problem
     type(ruling), intent(in) :: ruled
     real(wp), allocatable, intent(out) :: x(:)
+    logical :: has_fallen
     integer :: j
 
     associate (now => problem%now, margin => ruled%threshold)
-      if (ruled%has_run_off .and. now%value < self%value_left - real_progress*margin) then
-        ! A function of 1 / distance goes on from the other side of infinity.
+      has_fallen = now%value < self%value_left - real_progress*margin
+      if (ruled%has_run_off .and. has_fallen) then
         self%value_left = now%value
         self%point_left = now%x
         associate (way => now%x - problem%first_x)
           x = problem%nearest(problem%first_x - &
                               way/sqrt(maxval(abs(way)/max(abs(problem%first_x), 1.0_wp))))
         end associate
-      else if (ruled%outcome == minimum .and. now%value < self%value_left - real_progress*margin) then
+      else if (ruled%outcome == minimum .and. has_fallen) then
         if (.not. ruled%is_degenerate) return
         self%value_left = now%value
         self%point_left = now%x

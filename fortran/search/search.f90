@@ -10,7 +10,7 @@ module spona_search
   use spona_driver, only: accept_trial, ask_for_frame, claim_minimum, driver, restart_hint, try_step
   use spona_invariants, only: check_iterate
   use spona_kinds, only: infinity, is_finite, wp
-  use spona_lagrangian, only: combine_gradients, lagrangian_noise
+  use spona_lagrangian, only: combine_gradients, lagrangian_noise, penalised_value
   use spona_plateau, only: has_lost_constraint, is_on_plateau
   use spona_problem, only: minimax_problem, point
   use spona_products, only: all_finite
@@ -439,7 +439,7 @@ contains
       if (allocated(ruled%curvature)) hint%curvature = ruled%curvature
       if (ruled%has_wrong_slopes) self%wrong_slopes = self%wrong_slopes + 1
       self%state = proposing
-      select case (ruled%outcome)
+      rule: select case (ruled%outcome)
       case (better_gradients)
         return
       case (lower_point, doubt, minimum)
@@ -455,11 +455,12 @@ contains
           self%must_resume = .true.
         else
           if (.not. self%method%is_published()) call self%detour%choose(problem, ruled, x)
-          if (.not. allocated(x)) call self%finish(merge(converged, stalled, ruled%outcome == minimum))
+          if (allocated(x)) exit rule
+          call self%finish(merge(converged, stalled, ruled%outcome == minimum))
         end if
       case default
         call self%finish(ruled%status)
-      end select
+      end select rule
       if (.not. allocated(x)) return
       hint%explored = maxval(abs(x - problem%now%x)/problem%sizes)
       call problem%note_move(x)
@@ -584,11 +585,10 @@ contains
 
     shows_current = any(status == [running, converged]) .or. .not. is_finite(self%best%value)
     if (shows_current) return
-    associate (now => self%problem%now, m => self%problem%m, p => self%problem%p)
+    associate (now => self%problem%now, u => self%problem%multipliers)
       shows_current = all(status /= [infeasible, unbounded]) .and. &
                       now%violation < self%method%reported_violation .and. &
-                      now%value + 2*sum(abs(self%problem%multipliers(m + 1:m + &
-                          p))*self%problem%excess(now)) < self%best%value
+                      penalised_value(self%problem, u, now) < self%best%value
     end associate
   end function shows_current
 

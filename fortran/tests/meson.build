@@ -10,6 +10,11 @@ foreach name, source : {
   program = executable(name, source, fortran_args: [fortran_args, traps], dependencies: spona_dep)
   test(name, program, timeout: 120)
 endforeach
+# This one uses the library's private modules, below the layer that suspends the traps.
+test(
+  'test_verdict',
+  executable('test_verdict', 'test_verdict.f90', fortran_args: fortran_args, dependencies: spona_dep),
+)
 c_programs = {'example_c': '../examples/example.c', 'test_c': 'test_c.c'}
 if host_machine.system() == 'linux'
   c_programs += {'test_resources': 'test_resources.c'}

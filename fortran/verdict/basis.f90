@@ -136,6 +136,8 @@ contains
       call dot_columns(problem%n, problem%n, self%columns, problem%n, normal, along)
       call watch%spend(3*real(problem%n, wp)**2)
       where (abs(along) <= lost_product*noise*gains) along = 0
+      ! A nonlinear constraint takes the column that reaches it by the shortest step. Then the
+      ! others change least, and stay near its curved surface.
       lengths = 1
       if (abs(signed) > problem%m .and. abs(signed) <= rows) then
         lengths = [(maxval(abs(self%columns(:, k))/problem%sizes), k=1, problem%n)]

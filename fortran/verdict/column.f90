@@ -8,7 +8,11 @@
 !>
 !> The step is right when L departs from its linear model by about 100 resolutions. That is far
 !> enough to be clear of the noise, and as near as that allows, whatever the units are. If L stays
-!> straight, the step ends where some row has changed a great deal, or at its reach.
+!> straight, the step ends where some row has changed a great deal, or at its reach. Such a column
+!> is called limited.
+!>
+!> With given gradients g, one evaluation serves: slope = g's, and second = 2 (D(s) - g's). It is
+!> believed if the gradient at x + s shows the same curvature. If not, both sides are used.
 module spona_column
   use spona_candidate, only: candidate
   use spona_frame, only: row_weight
@@ -25,12 +29,14 @@ module spona_column
   !> The departure that is aimed at, in resolutions, and the factor by which it may be missed.
   real(wp), parameter, public :: aim = 100
   real(wp), parameter :: latitude = 10
+  real(wp), parameter :: straight = 1.0e-4_wp  !< a share of the aim that one point cannot judge
   real(wp), parameter :: large_change = 0.3_wp  !< of a row, in units of its weight
-  !> How far a step may reach, relative to the sizes of the variables: as a rule, in search of the
-  !> end of a plateau, and at the very most.
-  real(wp), parameter :: near_reach = 0.03_wp, reach = 0.3_wp, far_reach = 100, blind_reach = 1.0e30_wp
+  !> How far a step may reach, relative to the sizes of the variables: in each of the three ranges
+  !> below, and at the very most.
+  real(wp), parameter :: near_reach = 0.03_wp, reach = 0.3_wp, far_reach = 100
+  real(wp), parameter :: blind_reach = 1.0e30_wp
   real(wp), parameter :: no_room = 1.0e10_wp  !< a first step over the room for it
-  real(wp), parameter :: cancelled = 1.0e-3_wp  !< a slope over its terms, where their effects cancel
+  real(wp), parameter :: cancelled = 1.0e-3_wp  !< a slope over its terms, where they cancel
   !> A differenced slope is believed to within this many times its error.
   real(wp), parameter :: error_margin = 3
   real(wp), parameter :: visible_rounding = 4*eps  !< of the terms that the step adds to L
@@ -40,7 +46,8 @@ module spona_column
   integer, parameter :: one_point_tries = 1, parabola_tries = 3, most_tries = 30
   real(wp), parameter :: parabolic = 0.2_wp  !< how far s'y may be from the bend, relative to it
 
-  !> How far to go. A near column takes its slopes from its own values alone.
+  !> The ranges. A near column takes its slopes from its own values alone. A far one looks for the
+  !> end of a plateau.
   integer, parameter, public :: near = 1, usual = 2, far = 3
 
   integer, parameter :: placing = 1, at_other_point = 2, at_end = 3, at_gradient = 4, done = 5
@@ -164,7 +171,7 @@ contains
           self%tries = 0
           cycle
         end if
-        if (self%is_one_point .and. (ratio < 1/latitude**4 .or. self%tries > one_point_tries .or. &
+        if (self%is_one_point .and. (ratio < straight .or. self%tries > one_point_tries .or. &
                                      .not. all(is_finite(ahead)))) then
           call use_both_sides(self)
           cycle
@@ -275,10 +282,11 @@ contains
                       i=1, size(ahead))])
     ratio = max(departure/(aim*at%resolution), min(spread/large_change, most_shrinkage)**2)
     self%is_limited = departure < aim/latitude*at%resolution
-    associate (rises => [at%lagrangian_change(self%other), at%lagrangian_change(ahead)] > at%resolution)
-      self%one_sided_rise = 0
-      if (self%share < 0) self%one_sided_rise = count(rises(2:)) - count(rises(:1))
-    end associate
+    self%one_sided_rise = 0
+    if (self%share < 0) then
+      self%one_sided_rise = merge(1, 0, at%lagrangian_change(ahead) > at%resolution) - &
+                            merge(1, 0, at%lagrangian_change(self%other) > at%resolution)
+    end if
     call note_fall(1.0_wp, ahead)
     if (.not. self%is_one_point) call note_fall(self%share, self%other)
 

@@ -7,9 +7,10 @@
 !>   3. Solve the model with H (local_model.f90). Probe Newton's step (probe.f90); then the
 !>      greatest fall that the measurement saw; and then each direction of negative curvature.
 !>      A probe that succeeds has found a lower point.
-!>   4. If H was not resolved along some direction, turn Z and go back to 2. Otherwise a promise of
-!>      under 10 thresholds means a minimum. If other limits have become active, go back to 1.
-!>      What is left after five rounds is a doubt.
+!>   4. No probe has succeeded. If H was not resolved along some direction, turn Z and go back to
+!>      2. If the model has other active limits, go back to 1. Otherwise a promise of under 10
+!>      thresholds means a minimum. A larger one was broken, so H is measured once more, close by.
+!>      What is left then, or after five rounds, is a doubt.
 !>
 !> At a vertex Z is empty, and nothing is evaluated.
 module spona_examination
@@ -41,7 +42,12 @@ module spona_examination
   !> In thresholds, of a model without H. The first is the error that the tables of 1985 allow.
   real(wp), parameter :: small_promise = 2, large_promise = 100
   real(wp), parameter :: broken_promise = 10   !< in thresholds: a smaller one is no doubt
-  integer, parameter :: most_rounds = 5, most_negative = 3, most_edges = 12
+  !> Rounds in all, and those after which another active set is still a reason to split again.
+  integer, parameter :: most_rounds = 5, most_splits = 2
+  integer, parameter :: most_negative = 3, most_edges = 12  !< starts of the search for a way down
+  real(wp), parameter :: negligible_term = 1.0e-3_wp  !< of the constraints in L, over |F|
+  !> The probes of a round, in order. Those of negative curvature follow.
+  integer, parameter :: newtons_step = 1, seen_fall = 2
 
   integer, parameter :: splitting = 1, probing_first = 2, measuring = 3, choosing = 4, &
                         probing = 5, done = 6
@@ -54,7 +60,8 @@ module spona_examination
     logical :: is_plain = .true.           !< no promise was broken, as one may be at a kink
     real(wp), allocatable :: broken_step(:)  !< Newton's, if it broke its promise
     real(wp), allocatable :: plateau_edge(:)  !< as in `measured_hessian`
-    logical :: is_explained = .true.  !< each probe that failed showed that F has no fall to give
+    !> Newton's step broke no promise, and other probes failed only since the rows bend.
+    logical :: is_explained = .true.
     logical :: has_ties = .false.          !< as in `share_among_ties`
     logical :: is_blocked = .false.        !< there was no room to measure some direction
     !> Vectors c for which the sum of c c' is |L''|, as far as that was measured.
@@ -103,13 +110,14 @@ contains
                model => self%model)
       do while (self%step /= done)
         select case (self%step)
-        case (splitting)
+        case (splitting)  ! step 1
           if (problem%now%value <= at%threshold .and. any(problem%absolute)) then
             found%fall = 0  ! F cannot be negative
             found%outcome = is_minimum
             exit
           end if
           call share_among_ties(problem, at, found%has_ties)
+          ! The frame's axes have lengths over which each row changes by about one unit.
           call self%axes%build(problem, at%multipliers, at%unit, self%watch, stat, at%errors, &
                                longest=problem%largest_sizes())
           if (stat /= 0) found%failure = out_of_memory
@@ -145,7 +153,7 @@ contains
           found%is_plain = .false.
           call start_round(is_new_split=.true.)
 
-        case (measuring)
+        case (measuring)  ! step 2, and the model of step 3
           call hessian%run(problem, at, basis, asked)
           if (asked%is_open()) return
           if (allocated(hessian%plateau_edge)) found%plateau_edge = hessian%plateau_edge
@@ -165,6 +173,7 @@ contains
         case (choosing)
           call start_next_probe(self, problem)
           if (self%step == probing) cycle
+          ! Step 4.
           call hessian%turn(at, basis, is_turned)
           is_unresolved = is_turned .or. hessian%slopes_far
           has_other_multipliers = differ(problem, at%multipliers, self%next_multipliers)
@@ -177,7 +186,7 @@ contains
           if (self%round == most_rounds) exit
           if (is_unresolved .and. .not. has_other_multipliers) then
             call measure_again(merge(far, hessian%range, hessian%slopes_far))
-          else if (has_other_multipliers .or. (self%round < 3 .and. &
+          else if (has_other_multipliers .or. (self%round <= most_splits .and. &
                    any(abs(self%next_multipliers) > 0 .neqv. abs(at%multipliers) > 0))) then
             call at%take_multipliers(problem, self%next_multipliers)
             call start_round(is_new_split=.true.)
@@ -186,13 +195,16 @@ contains
             call measure_again(near)
           end if
 
-        case default
+        case default  ! probing
           call self%probe%run(problem, at, model, asked)
           if (asked%is_open()) return
-          if (self%probes == 2 .or. .not. allocated(self%probe%lowest)) found%is_plain = .false.
+          if (self%probes == seen_fall) found%is_plain = .false.  ! the slopes did not foretell it
           if (allocated(self%probe%lowest)) exit
-          if (self%probes == 1 .or. .not. self%probe%has_followed_rows) found%is_explained = .false.
-          if (self%probes == 1) found%broken_step = model%step(model%t)
+          found%is_plain = .false.
+          if (self%probes == newtons_step) found%broken_step = model%step(model%t)
+          if (self%probes == newtons_step .or. .not. self%probe%has_followed_rows) then
+            found%is_explained = .false.
+          end if
           self%step = choosing
         end select
         if (self%watch%fired) exit
@@ -260,7 +272,7 @@ contains
 
     associate (a => sum(abs(old(problem%m + 1:problem%m + problem%p))/problem%weight), &
                b => sum(abs(new(problem%m + 1:problem%m + problem%p))/problem%weight))
-      differ = max(a, b) > 2*min(a, b) + 1.0e-3_wp*abs(problem%now%value)
+      differ = max(a, b) > 2*min(a, b) + negligible_term*abs(problem%now%value)
     end associate
   end function differ
 
@@ -275,15 +287,15 @@ contains
     associate (at => self%at, hessian => self%hessian, model => self%model)
       do
         self%probes = self%probes + 1
-        if (self%probes == 1) then
+        if (self%probes == newtons_step) then
           is_promising = model%fall > at%threshold
-        else if (self%probes == 2) then
+        else if (self%probes == seen_fall) then
           is_promising = hessian%fall > at%resolution
           if (is_promising) call model%aim_at(problem, hessian%fall_step)
           model%bend = -2*hessian%fall
         else
           ! The starts are the most negative eigenvectors, with both signs, and then the edges.
-          j = self%probes - 2
+          j = self%probes - seen_fall
           starts = 2*min(most_negative, hessian%negatives)
           edge = self%basis%tangents + j - starts
           if (starts == 0 .or. j > starts + most_edges .or. edge > self%basis%loose) return

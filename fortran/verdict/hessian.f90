@@ -7,8 +7,7 @@
 !>   H_ij = 4 R((z_i + z_j) / 2) - (H_ii + H_jj) / 2.
 !>
 !> A generic sum stands for all the flat columns. If it is flat too, they need no pairs among
-!> themselves. It is also
-!> followed far out, where a plateau may end.
+!> themselves. It is also followed far out, where a plateau may end.
 !>
 !> An eigenvalue of H that is below the resolution cannot be told from zero. `turn` then makes its
 !> eigenvector a column, so that the next measurement can stretch it.
@@ -124,7 +123,8 @@ contains
           if (asked%is_open()) return
           call note_fall(self%mixture)
           if (line%is_limited .or. abs(line%multiple) > 1) self%is_level = abs(self%mixture) > 0
-          self%slopes_far = any(self%is_level) .and. line%fall > at%threshold .and. self%range == usual
+          self%slopes_far = any(self%is_level) .and. line%fall > at%threshold .and. &
+                            self%range == usual
           if (any(self%is_level) .and. abs(line%one_sided_rise) > 0) then
             self%plateau_edge = line%one_sided_rise*line%s
           end if

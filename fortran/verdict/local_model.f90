@@ -45,8 +45,8 @@ module spona_local_model
 
 contains
 
-  !> `fall` becomes a bound from duality: the gap of the point's multipliers, plus r'inverse(P) r / 2
-  !> for the gradient r of their Lagrangian. At most minima that makes the program unnecessary.
+  !> `fall` becomes a bound from duality: the gap of the multipliers, plus r'inverse(P) r / 2 for
+  !> the gradient r of their Lagrangian. At most minima that makes the program unnecessary.
   subroutine define(self, problem, at, basis, watch, hessian)
     class(local_model), intent(out) :: self
     type(minimax_problem), intent(in) :: problem
@@ -186,7 +186,8 @@ contains
     real(wp), intent(in) :: t(:), f(:)
     real(wp) :: change(problem%n)
 
-    call self%qp%linearise(problem, f - self%qp%changes(t), problem%excess(problem%now), self%origin)
+    call self%qp%linearise(problem, f - self%qp%changes(t), problem%excess(problem%now), &
+                           self%origin)
     call self%qp%solve()
     change = 0
     if (self%qp%status == converged) change = self%origin + self%qp%t - self%t

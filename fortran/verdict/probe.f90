@@ -8,7 +8,7 @@
 module spona_probe
   use spona_candidate, only: candidate
   use spona_kinds, only: infinity, is_finite, wp
-  use spona_lagrangian, only: complementarity_gap
+  use spona_lagrangian, only: complementarity_gap, penalised_value
   use spona_local_model, only: local_model
   use spona_problem, only: minimax_problem, point
   use spona_request, only: request
@@ -89,7 +89,8 @@ contains
         call problem%evaluate(trial)
         self%step = placing
         gain = -infinity
-        if (is_finite(trial%value)) gain = merit(problem%now) - merit(trial)
+        if (is_finite(trial%value)) gain = penalised_value(problem, at%multipliers, problem%now) - &
+                                           penalised_value(problem, at%multipliers, trial)
         if (trial%feasible .and. gain > self%gain + at%threshold/2) then
           self%lowest = self%x
           self%gain = gain
@@ -135,17 +136,6 @@ contains
       return
     end do
     self%step = done
-
-  contains
-
-    !> A violation within the tolerance could buy a fall of F, so it is charged for.
-    pure real(wp) function merit(here)
-      type(point), intent(in) :: here
-
-      merit = here%value + 2*sum(abs(at%multipliers(problem%m + 1:problem%m + problem%p))* &
-                                 problem%excess(here))
-    end function merit
-
   end subroutine run
 
 end module spona_probe

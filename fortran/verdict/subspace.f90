@@ -53,6 +53,7 @@ contains
     logical, intent(in) :: is_wide       !< so that a variable's own value says little of its size
     integer, intent(out) :: stat
     real(wp), allocatable :: r(:), v(:, :), inward(:), units(:)
+    real(wp) :: slack
     integer :: rows, k, inner, i, j
 
     rows = whole%m + whole%p + whole%region%k
@@ -84,8 +85,8 @@ contains
       end do
       do i = 1, rows
         associate (a => whole%normal(i)*sizes)
-          if (abs(at%multipliers(i)) > 0 .or. &
-              min(limit_slack(whole, i), limit_slack(whole, -i)) <= nearly_active*norm2(a)) call add(a)
+          slack = min(limit_slack(whole, i), limit_slack(whole, -i))
+          if (abs(at%multipliers(i)) > 0 .or. slack <= nearly_active*norm2(a)) call add(a)
         end associate
       end do
       do i = 1, generic_directions

@@ -1,4 +1,12 @@
 !> What the way that a solve has come says about its end.
+!>
+!> A step s that changed the Lagrangian's gradient by y shows a curvature of y y' / s'y. Over the
+!> sizes of the variables, that is a second-order change of
+!>
+!>   bend = (|y|'sizes)**2 / s'y.
+!>
+!> This gives F a scale where F itself tends to zero, and so a floor for the threshold. The steps
+!> also say whether a symmetry has held the solve back, and the last ones go into a subspace.
 module spona_trail
   use spona_kinds, only: eps, is_finite, wp
   use spona_lagrangian, only: limit_slack
@@ -11,6 +19,7 @@ module spona_trail
   real(wp), parameter :: nearby = 0.1_wp  !< a distance, relative to the sizes of the variables
   !> F has vanished below this share of its scale, if its slope is below the second share.
   real(wp), parameter :: vanished = eps, vanished_slope = 3.0e3_wp*sqrt(vanished)
+  real(wp), parameter :: most_rounding = 1.0e3_wp*eps  !< of a constraint, as a share of the first F
 
   type :: trail
     private
@@ -59,23 +68,26 @@ contains
   pure real(wp) function floor_of_value(self, problem) result(floor)
     class(trail), intent(in) :: self
     type(minimax_problem), intent(in) :: problem
-    real(wp) :: scale, worth
+    real(wp) :: scale, worth, rounding, slack
     integer :: i
 
     floor = eps**2*problem%first_value
-    ! Nor is a fall worth more than the rounding of a constraint that is at its limit.
+    ! Nor does a fall matter that the rounding of an active constraint could buy, as in the form
+    ! "minimise t, with f(x) <= t". A unit of the constraint is worth F's slope over its own.
     do i = problem%m + 1, problem%m + problem%p
-      if (min(limit_slack(problem, i), limit_slack(problem, -i)) > problem%tolerance(i - problem%m)) cycle
+      slack = min(limit_slack(problem, i), limit_slack(problem, -i))
+      if (slack > problem%tolerance(i - problem%m)) cycle
       associate (g => abs(problem%g(:, problem%top_function()))*problem%sizes)
         worth = sum(g)/max(sum(abs(problem%g(:, i))*problem%sizes, g > 0), eps*sum(g), tiny(eps))
       end associate
-      floor = max(floor, min(worth*max(problem%row_noise(i), eps*problem%first_terms(i - problem%m)), &
-                             1.0e3_wp*eps*problem%first_value))
+      rounding = max(problem%row_noise(i), eps*problem%first_terms(i - problem%m))
+      floor = max(floor, min(worth*rounding, most_rounding*problem%first_value))
     end do
     scale = min(self%bend, problem%first_value)
     associate (f => problem%now%value)
       if (f < 0 .or. f > vanished*scale) return
-      if (sum(problem%steepness()*problem%sizes) > vanished_slope*sqrt(scale)*sqrt(self%bend)) return
+      if (sum(problem%steepness()*problem%sizes) > &
+          vanished_slope*sqrt(scale)*sqrt(self%bend)) return
       floor = max(floor, vanished*scale)
     end associate
   end function floor_of_value

@@ -9,7 +9,8 @@
 !>   read verdict%ruled
 !>
 !> This is the only module of its folder that a search uses. The test itself is in examination.f90.
-!> Here it is decided how much to spend on it:
+!> Here it is decided how much to spend on it. Differences are "rough" while they are one-sided and
+!> the noise has not been measured; "refined" ones are central, with steps that suit the noise.
 !>
 !>   1. Rough differences are tested at one more point. If their error matters, or the driver has
 !>      failed, the gradients are refined, which also measures the noise.
@@ -66,7 +67,10 @@ module spona_verdict
   !> A method that has stopped short once is held to at least this precision, since its loose test
   !> has proved no guide to its error.
   real(wp), parameter :: refuted_precision = 1.0e-6_wp
-  real(wp), parameter :: far_out = 1.0e4_wp  !< a variable over its start, or over one
+  !> The error of rough differences, in resolutions, that a whole Hessian can make up for: its
+  !> columns measure the slopes again.
+  real(wp), parameter :: mendable_error = 100
+  real(wp), parameter :: far_out = 1.0e4_wp        !< a variable over its start, or over one
   real(wp), parameter :: near_zero = 100           !< an F, in resolutions
   real(wp), parameter :: above_rounding = 100*eps  !< noise that is reported, over the terms of F
 
@@ -89,7 +93,7 @@ module spona_verdict
     logical :: is_published = .false., may_tighten = .false., is_wide = .false.
     logical :: was_rough = .false.     !< the differences were, at the opening
     logical :: is_plain = .true.       !< the last examination raised no doubt, and broke no promise
-    logical :: is_quiet = .false.
+    logical :: is_quiet = .false.      !< the test point showed no noise above the resolution
     logical :: was_refuted = .false.   !< a lower point has been found before
     logical :: is_confirmed = .false.  !< the last step that could tell agreed with the gradients
   contains
@@ -161,6 +165,7 @@ contains
     type(minimax_problem), intent(inout) :: problem
     type(sampler), intent(inout), target :: samples
     type(request), intent(inout) :: asked
+    real(wp) :: error
 
     associate (at => self%at, ruled => self%ruled, refinement => self%refinement)
       do
@@ -171,13 +176,14 @@ contains
           return
 
         case (at_test_point)
+          at%errors = samples%tested_errors(problem, asked%values(:, 1))
+          error = at%errors%of_sum(at%multipliers)
+          self%is_quiet = error <= at%resolution
+          if (problem%n <= few_directions) error = error/mendable_error
+          self%step = merge(choosing, refining, error <= at%resolution)
           ! Wild slopes inflate the resolution, through the rounding of x. So where it has raised
           ! the unit above F, it counts only if a step bore the slopes out.
-          at%errors = samples%tested_errors(problem, asked%values(:, 1))
-          self%step = refining
-          self%is_quiet = at%errors%of_sum(at%multipliers) <= at%resolution
-          if (at%errors%of_sum(at%multipliers) <= merge(100, 1, problem%n <= few_directions)*at%resolution .and. &
-              (self%is_confirmed .or. at%unit <= abs(problem%now%value))) self%step = choosing
+          if (at%unit > abs(problem%now%value) .and. .not. self%is_confirmed) self%step = refining
 
         case (refining)
           call refinement%run(problem, samples, at%unit, self%watch, asked)
@@ -222,7 +228,8 @@ contains
           self%step = refining
           if (.not. refinement%knows_noise) cycle
           ! On a line, both sides of a minimum have been seen, so a kink there does no harm.
-          ruled%has_wrong_slopes = ruled%outcome /= minimum .or. problem%n > 1 .or. samples%has_given
+          ruled%has_wrong_slopes = ruled%outcome /= minimum .or. problem%n > 1 .or. &
+                                   samples%has_given
           if (ruled%has_wrong_slopes .and. ruled%outcome == minimum) ruled%outcome = doubt
           exit
 
@@ -252,6 +259,7 @@ contains
     if (self%is_published .and. .not. self%was_refuted) depth = to_first_order
   end function depth
 
+  !> Start an examination: of the whole space if that is worth its cost, and else of a subspace.
   subroutine start_test(self, problem, how_far)
     type(verdict), intent(inout), target :: self
     type(minimax_problem), intent(in) :: problem
@@ -287,7 +295,9 @@ contains
     if (allocated(self%sample)) then
       call self%sample%run(problem, self%test, asked, self%at, found)
       if (asked%is_open()) return
-      if (found%outcome == is_minimum .and. self%occasion /= after_claim) found%outcome = is_in_doubt
+      if (self%occasion /= after_claim .and. found%outcome == is_minimum) then
+        found%outcome = is_in_doubt
+      end if
       self%ruled%is_degenerate = self%sample%has_weak_bounds .or. self%trail%steps == 0
     else
       call self%test%run(problem, asked)
@@ -305,17 +315,24 @@ contains
       call move_alloc(found%broken_step, self%broken_step)
       call move_alloc(found%lower, ruled%x)
       call move_alloc(found%curvature, ruled%curvature)
-      self%is_plain = (found%is_plain .or. (found%is_explained .and. self%is_quiet .and. &
-                                            self%at%errors%is_rough)) .and. found%outcome /= is_in_doubt
+      ! A way down that was only the bending of the rows says nothing against quiet differences.
+      self%is_plain = found%is_explained .and. self%is_quiet .and. self%at%errors%is_rough
+      self%is_plain = (self%is_plain .or. found%is_plain) .and. found%outcome /= is_in_doubt
       if (allocated(found%plateau_edge) .and. found%outcome == is_minimum) then
-        associate (x => problem%now%x, x0 => problem%first_x, edge => found%plateau_edge)
-          ruled%has_run_off = any(abs(x) > far_out*max(abs(x0), 1.0_wp) .and. -edge*sign(1.0_wp, x) > abs(x)/2)
-        end associate
+        ruled%has_run_off = has_run_off(problem%first_x, problem%now%x, found%plateau_edge)
         if (ruled%has_run_off) ruled%outcome = doubt
       end if
       if (.not. found%is_plain .or. self%occasion /= after_claim) self%is_confirmed = .false.
     end associate
   end subroutine run_test
+
+  !> Whether some variable has gone far out from x0, and F rises only on the way back.
+  pure logical function has_run_off(x0, x, edge)
+    real(wp), intent(in) :: x0(:), x(:)
+    real(wp), intent(in) :: edge(:)  !< the step from x to the only end of its plateau
+
+    has_run_off = any(abs(x) > far_out*max(abs(x0), 1.0_wp) .and. -edge*sign(1.0_wp, x) > abs(x)/2)
+  end function has_run_off
 
   !> Rough differences have been tested already. An F that has fallen to zero, as a sum of absolute
   !> values does at its kinks, is a minimum whatever the slopes are.
@@ -326,12 +343,13 @@ contains
     associate (outcome => self%ruled%outcome, f => problem%now%value)
       are_trusted = self%is_plain .and. (self%is_confirmed .or. self%at%errors%is_rough)
       if (outcome /= minimum) return
-      are_trusted = are_trusted .or. (self%is_plain .and. depth(self, problem) == to_first_order) .or. &
-                    (f >= 0 .and. f <= near_zero*self%at%resolution .and. &
-                     (self%trail%steps > 0 .or. any(problem%absolute)))
+      if (self%is_plain .and. depth(self, problem) == to_first_order) are_trusted = .true.
+      if (f >= 0 .and. f <= near_zero*self%at%resolution .and. &
+          (self%trail%steps > 0 .or. any(problem%absolute))) are_trusted = .true.
     end associate
   end function are_slopes_trusted
 
+  !> Put into the ruling what the point was held to: multipliers, threshold and noise.
   pure subroutine report_standard(self, problem)
     type(verdict), intent(inout) :: self
     type(minimax_problem), intent(in) :: problem

@@ -35,7 +35,7 @@ def test_code_blocks(page, folder, monkeypatch, capsys):
 
 def test_the_tests_in_fortran_and_c_pass(folder):
     output = run("meson", "test", "-C", folder / "library", "--verbose")
-    assert re.search(r"^Ok: +[78]\b", output, re.MULTILINE)
+    assert re.search(r"^Ok: +[89]\b", output, re.MULTILINE)
     assert "runtime warning" not in output  # such as of an array temporary
 
 
