@@ -60,7 +60,7 @@ module spona_problem
     procedure :: define, evaluate, excess, move_to, note_move, take_gradients, reweigh_constraints
     procedure :: top_function, level, steepness, terms, row_noise, without_linear_part
     procedure :: normal, is_equality, nearest => nearest_point
-    procedure :: snap_to_bounds, largest_sizes, common_sizes, stand_for
+    procedure :: snap_to_bounds, largest_sizes, common_sizes, revise_sizes, stand_for
   end type minimax_problem
 
 contains
@@ -136,6 +136,22 @@ contains
 
     self%typical = max(self%typical, abs(x - self%now%x))
   end subroutine note_move
+
+  !> A variable that started at zero has its size from the first values and slopes. If those turn
+  !> out to have been noise, nothing is known of its units, and its size is taken as one.
+  subroutine revise_sizes(self)
+    class(minimax_problem), intent(inout) :: self
+    real(wp), parameter :: telling = 100  !< a change of F over a variable's size, in its noise
+
+    associate (width => self%region%upper_bounds() - self%region%lower_bounds())
+      where (abs(self%first_x) <= 0 .and. &
+             self%first_slopes*self%typical < telling*self%noise(self%top_function()))
+        self%typical = max(self%typical, min(1.0_wp, width))
+      end where
+    end associate
+    self%sizes = max(self%sizes, least_size*self%typical)
+    call self%reweigh_constraints()
+  end subroutine revise_sizes
 
   !> Those at the current point. The sizes and the constraints' weights follow them.
   subroutine take_gradients(self, g)

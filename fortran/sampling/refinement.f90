@@ -69,6 +69,7 @@ contains
         call samples%run(problem, asked)
         if (asked%is_open()) return
         call samples%take_noise(problem)
+        call problem%revise_sizes()
         self%knows_noise = .true.
         self%step = choosing
 

@@ -1,8 +1,8 @@
 !> One restart from a nearby point, before a degenerate minimum is believed.
 !>
-!> Where several flat functions are tied, or only a sample of the directions has been seen, the
-!> verdict can miss a way down. A driver that starts beside the point finds it. If that leads no
-!> lower, the solve comes back, and the second ruling is final.
+!> Where several flat functions are tied, a noisy one is flat, or only a sample of the directions
+!> has been seen, the verdict can miss a way down. A driver that starts beside the point finds it.
+!> If that leads no lower, the solve comes back, and the second ruling is final.
 !>
 !> A solve that has run off, from x0 to x0 + w, restarts from x0 - w / sqrt(|w|) instead. A function
 !> of 1 / distance, such as a circle's curvature, goes on falling from the other side of infinity.
@@ -15,7 +15,8 @@ module spona_detour
   private
   public :: detour
 
-  real(wp), parameter :: distance = 3.0e-3_wp  !< relative to the sizes of the variables
+  !> Relative to the sizes of the variables. Noise would hide the slopes at the first distance.
+  real(wp), parameter :: distance = 3.0e-3_wp, noisy_distance = 0.1_wp
   real(wp), parameter :: real_progress = 100   !< thresholds that F must fall before another detour
 
   type :: detour
@@ -50,7 +51,8 @@ contains
         if (.not. ruled%is_degenerate) return
         self%value_left = now%value
         self%point_left = now%x
-        x = distance*problem%largest_sizes()*generic_number([(j, j=1, problem%n)])
+        x = merge(noisy_distance, distance, ruled%noise > 0)*problem%largest_sizes()* &
+            generic_number([(j, j=1, problem%n)])
         where (now%x + x < problem%region%lower_bounds() .or. &
                now%x + x > problem%region%upper_bounds()) x = -x
         x = problem%nearest(now%x + x)

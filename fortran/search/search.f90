@@ -185,9 +185,9 @@ contains
         call combine_gradients(g, self%asked%weights, self%asked%gradient)
         self%state = consulting
       case (arriving)    ! the values at a better point, which no driver proposed, are known
-        call go_on_if_finite(self, moving, stalled)
+        call go_on_if_finite(self, moving, status_without_move(self))
       case (moving)      ! and the gradients
-        if (.not. all_finite(size(g), g)) call self%finish(stalled)
+        if (.not. all_finite(size(g), g)) call self%finish(status_without_move(self))
         if (self%status == running) call end_iteration(self, g)
       case default
         call self%finish(stalled)
@@ -439,7 +439,7 @@ contains
       if (allocated(ruled%curvature)) hint%curvature = ruled%curvature
       if (ruled%has_wrong_slopes) self%wrong_slopes = self%wrong_slopes + 1
       self%state = proposing
-      rule: select case (ruled%outcome)
+      select case (ruled%outcome)
       case (better_gradients)
         return
       case (lower_point, doubt, minimum)
@@ -455,18 +455,26 @@ contains
           self%must_resume = .true.
         else
           if (.not. self%method%is_published()) call self%detour%choose(problem, ruled, x)
-          if (allocated(x)) exit rule
-          call self%finish(merge(converged, stalled, ruled%outcome == minimum))
+          if (.not. allocated(x)) call self%finish(status_without_move(self))
         end if
       case default
         call self%finish(ruled%status)
-      end select rule
+      end select
       if (.not. allocated(x)) return
       hint%explored = maxval(abs(x - problem%now%x)/problem%sizes)
       call problem%note_move(x)
       call move_to(self, x, is_evaluated=.not. any(abs(x - self%trial%x) > 0))
     end associate
   end subroutine consult
+
+  !> Of a solve that ends at the last ruling, as it does if a detour cannot be evaluated.
+  pure integer function status_without_move(self)
+    type(local_search), intent(in) :: self
+
+    associate (ruled => self%verdict%ruled)
+      status_without_move = merge(converged, stalled, ruled%outcome == minimum)
+    end associate
+  end function status_without_move
 
   !> Take x as the next iterate, and have the driver start afresh from it.
   subroutine move_to(self, x, is_evaluated)

@@ -43,7 +43,7 @@ module spona_column
   real(wp), parameter :: most_shrinkage = 1.0e3_wp, shrinkage_after_failure = 10
   !> A bracket on the length is closed to this ratio. The edge of a plateau can be that sharp.
   real(wp), parameter :: closed = 1.002_wp
-  integer, parameter :: one_point_tries = 1, parabola_tries = 3, most_tries = 30
+  integer, parameter :: one_point_tries = 1, parabola_tries = 3, regular_tries = 8, most_tries = 30
   real(wp), parameter :: parabolic = 0.2_wp  !< how far s'y may be from the bend, relative to it
 
   !> The ranges. A near column takes its slopes from its own values alone. A far one looks for the
@@ -59,8 +59,8 @@ module spona_column
     real(wp), allocatable, public :: slopes(:)   !< of the rows, over s
     real(wp), public :: bend = 0                 !< the second difference of L
     real(wp), allocatable, public :: y(:)        !< the change of its gradient, if that is given
-    integer, public :: one_sided_rise = 0        !< 1 if L rose only at s, and -1 if only at -s
     logical, public :: is_limited = .false.      !< it could not be made longer
+    logical, public :: is_regular = .true.       !< L behaved as a parabola does, in few tries
     !> The greatest fall of L that was seen, and the multiple of the direction at which it was.
     real(wp), public :: fall = 0, fall_multiple = 0
     real(wp), allocatable :: direction(:), other(:)
@@ -218,6 +218,7 @@ contains
     real(wp) :: next
 
     self%tries = self%tries + 1
+    self%is_regular = self%tries <= regular_tries
     is_kept = .false.
     if (ratio > latitude) then
       self%too_long = self%length
@@ -282,11 +283,6 @@ contains
                       i=1, size(ahead))])
     ratio = max(departure/(aim*at%resolution), min(spread/large_change, most_shrinkage)**2)
     self%is_limited = departure < aim/latitude*at%resolution
-    self%one_sided_rise = 0
-    if (self%share < 0) then
-      self%one_sided_rise = merge(1, 0, at%lagrangian_change(ahead) > at%resolution) - &
-                            merge(1, 0, at%lagrangian_change(self%other) > at%resolution)
-    end if
     call note_fall(1.0_wp, ahead)
     if (.not. self%is_one_point) call note_fall(self%share, self%other)
 

@@ -59,7 +59,7 @@ module spona_examination
     real(wp) :: fall = infinity            !< as last promised
     logical :: is_plain = .true.           !< no promise was broken, as one may be at a kink
     real(wp), allocatable :: broken_step(:)  !< Newton's, if it broke its promise
-    real(wp), allocatable :: plateau_edge(:)  !< as in `measured_hessian`
+    logical :: is_flat = .false.           !< H is not clearly positive definite
     !> Newton's step broke no promise, and other probes failed only since the rows bend.
     logical :: is_explained = .true.
     logical :: has_ties = .false.          !< as in `share_among_ties`
@@ -156,7 +156,11 @@ contains
         case (measuring)  ! step 2, and the model of step 3
           call hessian%run(problem, at, basis, asked)
           if (asked%is_open()) return
-          if (allocated(hessian%plateau_edge)) found%plateau_edge = hessian%plateau_edge
+          found%is_flat = .not. hessian%is_curved
+          if (.not. hessian%is_regular) then
+            found%is_plain = .false.
+            found%is_explained = .false.
+          end if
           found%is_blocked = .not. all(hessian%is_measured)
           call model%define(problem, at, basis, self%watch, hessian)
           self%next_multipliers = at%multipliers

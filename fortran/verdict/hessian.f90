@@ -44,8 +44,8 @@ module spona_hessian
     real(wp), public :: fall = 0
     real(wp), allocatable, public :: fall_step(:)
     logical, public :: slopes_far = .false.  !< L fell along the flat columns, beyond their reach
-    !> If the sum of the flat columns met a rise of L on one side only: the step to that.
-    real(wp), allocatable, public :: plateau_edge(:)
+    logical, public :: is_regular = .true.   !< as in `column`, for all; noise spoils that
+    logical, public :: is_curved = .true.    !< upwards, clearly, in every direction
     type(column) :: line
     real(wp), allocatable :: y(:, :), mixture(:)
     logical, allocatable :: is_level(:)  !< it is flat, and so is the sum of the flat columns
@@ -108,6 +108,7 @@ contains
           call line%run(problem, at, asked)
           if (asked%is_open()) return
           self%step = choosing
+          if (.not. line%is_regular) self%is_regular = .false.
           if (.not. abs(line%multiple) > 0) cycle
           call note_fall(merge(1/line%multiple, 0.0_wp, [(i == j, i=1, k)]))
           z(:, j) = line%s
@@ -125,9 +126,6 @@ contains
           if (line%is_limited .or. abs(line%multiple) > 1) self%is_level = abs(self%mixture) > 0
           self%slopes_far = any(self%is_level) .and. line%fall > at%threshold .and. &
                             self%range == usual
-          if (any(self%is_level) .and. abs(line%one_sided_rise) > 0) then
-            self%plateau_edge = line%one_sided_rise*line%s
-          end if
           self%step = pairing
 
         case (pairing)
@@ -154,6 +152,8 @@ contains
     call find_eigenpairs(self%h, self%eigenvalues, self%eigenvectors)
     self%least_bend = max(pair_noise*at%noise, least_negative*at%resolution)
     self%negatives = count(self%eigenvalues < -self%least_bend)
+    self%is_curved = all(self%eigenvalues > least_eigenvalue*at%resolution) .and. &
+                     .not. any(self%is_limited)
     self%step = done
 
   contains
@@ -189,7 +189,8 @@ contains
     logical :: is_flat(size(self%h, 1))
     integer :: j
 
-    is_flat = self%is_limited .and. [(abs(self%h(j, j)) < at%resolution, j=1, size(is_flat))]
+    is_flat = self%is_limited .and. &
+              [(abs(self%h(j, j)) < at%resolution + pair_noise*at%noise, j=1, size(is_flat))]
   end function is_flat
 
   !> The earlier columns with which column j is paired.

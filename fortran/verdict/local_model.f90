@@ -68,7 +68,8 @@ contains
     if (k > 0) p(:k, :k) = hessian%absolute()
     do j = 1, problem%n
       if (is_measured(j, hessian)) then
-        p(j, j) = p(j, j) + merge(at%threshold, at%resolution, hessian%is_limited(j))
+        p(j, j) = p(j, j) + max(merge(at%threshold, at%resolution, hessian%is_limited(j)), &
+                                rounding*maxval(abs(hessian%eigenvalues)))  ! so that P has factors
         r(j) = at%lagrangian_change(hessian%slopes(:, j)) + sum(linear*basis%columns(:, j))
       else
         p(j, j) = at%unit

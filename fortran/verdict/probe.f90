@@ -5,6 +5,8 @@
 !> A trial point is x + a s + c, where the correction c returns the active rows to their predicted
 !> values, as a step along a curved valley needs. The probe backtracks while the promise matters.
 !> It succeeds at a feasible point that is lower by half the threshold, and then follows the fall.
+!> No tolerance makes a saddle a minimum, so along negative curvature the resolution takes the
+!> threshold's place.
 module spona_probe
   use spona_candidate, only: candidate
   use spona_kinds, only: infinity, is_finite, wp
@@ -23,6 +25,7 @@ module spona_probe
   real(wp), parameter :: first_promise = 10
   !> A step goes on growing while it gains this share of its first-order promise.
   real(wp), parameter :: keeping_up = 0.75_wp
+  real(wp), parameter :: no_change = 1.0e-2_wp  !< of L, in thresholds
   integer, parameter :: most_corrections = 5, most_points = 60
 
   integer, parameter :: placing = 1, judging = 2, done = 3
@@ -34,6 +37,7 @@ module spona_probe
     logical, public :: has_followed_rows = .false.
     real(wp), allocatable :: t(:), x(:)  !< the trial, as a step of the model and as a point
     real(wp) :: level = 0, bend = 0, a = 1
+    real(wp) :: least = 0             !< the fall that counts: "threshold" in this file
     real(wp) :: gain = 0              !< at `lowest`
     real(wp) :: shortfall = infinity  !< before the last correction
     integer :: step = done, corrections = 0, points = 0
@@ -52,11 +56,12 @@ contains
 
     self%level = model%level
     self%bend = model%bend
+    self%least = merge(at%resolution, at%threshold, self%bend < 0)
     if (self%bend < 0) then
-      self%a = max(1.0_wp, sqrt(2*first_promise*at%threshold/abs(self%bend)))
+      self%a = max(1.0_wp, sqrt(2*first_promise*self%least/abs(self%bend)))
     else
       self%a = 1/max(1.0_wp, maxval(abs(model%step(model%t))/problem%largest_sizes()))
-      if (.not. promise(self) > first_promise*at%threshold) self%a = 1
+      if (.not. promise(self) > first_promise*self%least) self%a = 1
     end if
     self%step = placing
   end subroutine start
@@ -74,12 +79,12 @@ contains
     type(local_model), intent(inout), target :: model
     type(request), intent(inout) :: asked
     type(point) :: trial
-    real(wp) :: gain, hope, shortfall, correction(problem%n)
+    real(wp) :: gain, change, hope, shortfall, correction(problem%n)
 
     do
       select case (self%step)
       case (placing)
-        if (.not. (allocated(self%lowest) .or. promise(self) > at%threshold/2)) exit
+        if (.not. (allocated(self%lowest) .or. promise(self) > self%least/2)) exit
         self%corrections = 0
         self%shortfall = infinity
         correction = 0
@@ -91,7 +96,7 @@ contains
         gain = -infinity
         if (is_finite(trial%value)) gain = penalised_value(problem, at%multipliers, problem%now) - &
                                            penalised_value(problem, at%multipliers, trial)
-        if (trial%feasible .and. gain > self%gain + at%threshold/2) then
+        if (trial%feasible .and. gain > self%gain + self%least/2) then
           self%lowest = self%x
           self%gain = gain
           if (gain < -keeping_up*self%a*self%level .or. &
@@ -103,13 +108,19 @@ contains
         ! F can gain no more than the Lagrangian has. If it has gained less, the rows have bent.
         correction = 0
         if (is_finite(gain)) then
-          hope = min(self%a, 1.0_wp)*complementarity_gap(problem, at%multipliers) - &
-                 at%lagrangian_change(trial%f - problem%now%f)
+          change = at%lagrangian_change(trial%f - problem%now%f)
+          ! The corrections have cancelled the negative curvature: this is a curve of equal minima.
+          if (self%bend < 0 .and. self%corrections > 0 .and. &
+              abs(change) < no_change*self%least) then
+            self%has_followed_rows = .true.
+            exit
+          end if
+          hope = min(self%a, 1.0_wp)*complementarity_gap(problem, at%multipliers) - change
           shortfall = max(hope - gain, 0.0_wp)
-          if (.not. trial%feasible) shortfall = shortfall + at%threshold* &
+          if (.not. trial%feasible) shortfall = shortfall + self%least* &
                                                 maxval(problem%excess(trial)/problem%tolerance)
           if (shortfall <= promise(self)/4) self%has_followed_rows = .true.
-          if (hope + shortfall/2 > self%gain + at%threshold/2 .and. &
+          if (hope + shortfall/2 > self%gain + self%least/2 .and. &
               shortfall < self%shortfall/2 .and. self%corrections < most_corrections) then
             correction = model%correction(problem, self%t, trial%f)
           end if
@@ -118,7 +129,7 @@ contains
         end if
         if (.not. any(abs(correction) > 0)) then
           if (allocated(self%lowest)) exit
-          self%a = self%a/shrinkage(merge(2, 1, promise(self) > ample*at%threshold))
+          self%a = self%a/shrinkage(merge(2, 1, promise(self) > ample*self%least))
           cycle
         end if
 

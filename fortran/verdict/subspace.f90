@@ -261,7 +261,6 @@ contains
     found = test%found
     if (allocated(found%lower)) found%lower = lifted(self, whole, found%lower)
     if (allocated(found%broken_step)) found%broken_step = matmul(self%v, found%broken_step)
-    if (allocated(found%plateau_edge)) found%plateau_edge = matmul(self%v, found%plateau_edge)
     if (allocated(found%curvature)) deallocate (found%curvature)
     if (found%outcome /= is_minimum) return
     ! The multipliers that prove a minimum in the subspace prove one in the whole space only if they

@@ -6,20 +6,23 @@
 !>   bend = (|y|'sizes)**2 / s'y.
 !>
 !> This gives F a scale where F itself tends to zero, and so a floor for the threshold. The steps
-!> also say whether a symmetry has held the solve back, and the last ones go into a subspace.
+!> also say whether a symmetry has held the solve back, and whether it has run off along a ray.
 module spona_trail
-  use spona_kinds, only: eps, is_finite, wp
+  use spona_kinds, only: eps, infinity, is_finite, wp
   use spona_lagrangian, only: limit_slack
   use spona_problem, only: minimax_problem
   implicit none (type, external)
   private
-  public :: trail
+  public :: trail, is_near_start
 
   integer, parameter :: recent = 2
   real(wp), parameter :: nearby = 0.1_wp  !< a distance, relative to the sizes of the variables
   !> F has vanished below this share of its scale, if its slope is below the second share.
   real(wp), parameter :: vanished = eps, vanished_slope = 3.0e3_wp*sqrt(vanished)
   real(wp), parameter :: most_rounding = 1.0e3_wp*eps  !< of a constraint, as a share of the first F
+  !> A solve has run off if a variable has grown by the first factor, and its last doubling lowered
+  !> F by less than the second share.
+  real(wp), parameter :: far_out = 1.0e4_wp, little_gain = 1.0e-3_wp
 
   type :: trail
     private
@@ -28,8 +31,10 @@ module spona_trail
     !> The largest second-order change, over the sizes of the variables, that nearby steps showed.
     real(wp) :: bend = 0
     real(wp), allocatable :: place_of_bend(:)
+    !> The `growth` when it last doubled, and F then and at the doubling before.
+    real(wp) :: last_growth = 0, value_at_doubling(2) = infinity
   contains
-    procedure :: begin, note_step, floor => floor_of_value, is_symmetric
+    procedure :: begin, note_step, floor => floor_of_value, is_symmetric, has_run_off
   end type trail
 
 contains
@@ -52,6 +57,10 @@ contains
     self%steps = self%steps + 1
     self%last_steps(:, 2:) = self%last_steps(:, :recent - 1)
     self%last_steps(:, 1) = s
+    if (growth(problem) >= 2*self%last_growth) then
+      self%last_growth = growth(problem)
+      self%value_at_doubling = [problem%now%value, self%value_at_doubling(1)]
+    end if
     bend = 0
     if (sum(s*y) > tiny(bend)) bend = (sum(abs(y)*problem%sizes)/sqrt(sum(s*y)))**2
     if (.not. is_finite(bend)) return
@@ -109,5 +118,30 @@ contains
       end do
     end associate
   end function is_symmetric
+
+  !> Whether x is far out on a ray along which F only levels off, as it does with 1 / distance.
+  pure logical function has_run_off(self, problem)
+    class(trail), intent(in) :: self
+    type(minimax_problem), intent(in) :: problem
+
+    associate (f => problem%now%value, &
+               half_way => merge(1, 2, growth(problem) >= 2*self%last_growth))
+      has_run_off = growth(problem) > far_out .and. &
+                    abs(self%value_at_doubling(half_way) - f) < little_gain*abs(f)
+    end associate
+  end function has_run_off
+
+  pure logical function is_near_start(problem)
+    type(minimax_problem), intent(in) :: problem
+
+    is_near_start = all(abs(problem%now%x - problem%first_x) <= nearby*problem%largest_sizes())
+  end function is_near_start
+
+  !> The largest ratio of a variable to its start, or to one if that is more.
+  pure real(wp) function growth(problem)
+    type(minimax_problem), intent(in) :: problem
+
+    growth = maxval(abs(problem%now%x)/max(abs(problem%first_x), 1.0_wp))
+  end function growth
 
 end module spona_trail

@@ -32,7 +32,7 @@ module spona_verdict
   use spona_slope_check, only: slope_check, step_confirms
   use spona_status, only: interrupt_watch, out_of_memory, running
   use spona_subspace, only: subspace
-  use spona_trail, only: trail
+  use spona_trail, only: is_near_start, trail
   implicit none (type, external)
   private
   public :: verdict, ruling
@@ -70,7 +70,6 @@ module spona_verdict
   !> The error of rough differences, in resolutions, that a whole Hessian can make up for: its
   !> columns measure the slopes again.
   real(wp), parameter :: mendable_error = 100
-  real(wp), parameter :: far_out = 1.0e4_wp        !< a variable over its start, or over one
   real(wp), parameter :: near_zero = 100           !< an F, in resolutions
   real(wp), parameter :: above_rounding = 100*eps  !< noise that is reported, over the terms of F
 
@@ -306,6 +305,12 @@ contains
       self%at = self%test%at
       self%ruled%is_degenerate = found%is_blocked .or. found%has_ties
     end if
+    call report_standard(self, problem)
+    ! Under noise, flat columns are too long for H to be local. That matters if no step has shown
+    ! the curvature either, as at a start of zeros.
+    if (found%is_flat .and. self%ruled%noise > 0 .and. is_near_start(problem)) then
+      self%ruled%is_degenerate = .true.
+    end if
     associate (ruled => self%ruled)
       ruled%outcome = doubt
       if (found%outcome == is_minimum) ruled%outcome = minimum
@@ -318,21 +323,13 @@ contains
       ! A way down that was only the bending of the rows says nothing against quiet differences.
       self%is_plain = found%is_explained .and. self%is_quiet .and. self%at%errors%is_rough
       self%is_plain = (self%is_plain .or. found%is_plain) .and. found%outcome /= is_in_doubt
-      if (allocated(found%plateau_edge) .and. found%outcome == is_minimum) then
-        ruled%has_run_off = has_run_off(problem%first_x, problem%now%x, found%plateau_edge)
+      if (found%is_flat .and. found%outcome /= is_not_minimum) then
+        ruled%has_run_off = self%trail%has_run_off(problem)
         if (ruled%has_run_off) ruled%outcome = doubt
       end if
       if (.not. found%is_plain .or. self%occasion /= after_claim) self%is_confirmed = .false.
     end associate
   end subroutine run_test
-
-  !> Whether some variable has gone far out from x0, and F rises only on the way back.
-  pure logical function has_run_off(x0, x, edge)
-    real(wp), intent(in) :: x0(:), x(:)
-    real(wp), intent(in) :: edge(:)  !< the step from x to the only end of its plateau
-
-    has_run_off = any(abs(x) > far_out*max(abs(x0), 1.0_wp) .and. -edge*sign(1.0_wp, x) > abs(x)/2)
-  end function has_run_off
 
   !> Rough differences have been tested already. An F that has fallen to zero, as a sum of absolute
   !> values does at its kinks, is a minimum whatever the slopes are.
@@ -372,9 +369,9 @@ contains
 
     call self%at%take_multipliers(problem, problem%multipliers)
     self%ruled%status = running
+    call report_standard(self, problem)
     call start_test(self, problem, without_evaluations)
     if (self%ruled%status == running) call run_test(self, problem, none)
-    call report_standard(self, problem)
   end subroutine predict
 
   !> A large change of F at the current point: mostly |F| itself.
