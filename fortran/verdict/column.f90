@@ -43,7 +43,7 @@ module spona_column
   real(wp), parameter :: most_shrinkage = 1.0e3_wp, shrinkage_after_failure = 10
   !> A bracket on the length is closed to this ratio. The edge of a plateau can be that sharp.
   real(wp), parameter :: closed = 1.002_wp
-  integer, parameter :: one_point_tries = 1, parabola_tries = 3, regular_tries = 8, most_tries = 30
+  integer, parameter :: one_point_tries = 1, parabola_tries = 3, regular_tries = 4, most_tries = 30
   real(wp), parameter :: parabolic = 0.2_wp  !< how far s'y may be from the bend, relative to it
 
   !> The ranges. A near column takes its slopes from its own values alone. A far one looks for the
@@ -60,7 +60,7 @@ module spona_column
     real(wp), public :: bend = 0                 !< the second difference of L
     real(wp), allocatable, public :: y(:)        !< the change of its gradient, if that is given
     logical, public :: is_limited = .false.      !< it could not be made longer
-    logical, public :: is_regular = .true.       !< L behaved as a parabola does, in few tries
+    logical, public :: is_regular = .true.       !< L behaved as a parabola does
     !> The greatest fall of L that was seen, and the multiple of the direction at which it was.
     real(wp), public :: fall = 0, fall_multiple = 0
     real(wp), allocatable :: direction(:), other(:)
@@ -134,7 +134,7 @@ contains
     type(request), intent(inout) :: asked
     real(wp), allocatable :: ahead(:)
     real(wp) :: ratio
-    logical :: is_kept
+    logical :: is_kept, is_parabola
 
     do
       select case (self%step)
@@ -187,9 +187,11 @@ contains
         self%y = self%s
         call combine_gradients(problem%g, at%multipliers, self%y)
         self%y = asked%gradient - self%y
-        if (.not. self%is_one_point) exit
-        if (abs(sum(self%y*self%s) - self%bend) <= parabolic*abs(self%bend) .and. &
-            .not. self%is_limited) exit
+        is_parabola = abs(sum(self%y*self%s) - self%bend) <= parabolic*abs(self%bend)
+        if (.not. (is_parabola .or. self%is_one_point .or. self%is_limited)) then
+          self%is_regular = .false.
+        end if
+        if (.not. self%is_one_point .or. (is_parabola .and. .not. self%is_limited)) exit
         call use_both_sides(self)
 
       case default

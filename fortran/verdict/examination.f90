@@ -79,6 +79,7 @@ module spona_examination
     type(local_model) :: model
     type(probe) :: probe
     real(wp), allocatable :: next_multipliers(:)
+    logical :: has_gained_outside = .false.  !< some probe has
     integer :: depth = in_full, step = done, round = 0, probes = 0
   contains
     procedure :: start, run
@@ -183,7 +184,7 @@ contains
           has_other_multipliers = differ(problem, at%multipliers, self%next_multipliers)
           if (found%fall <= broken_promise*at%threshold .and. .not. &
               (is_unresolved .or. has_other_multipliers)) then
-            found%outcome = is_minimum
+            if (.not. self%has_gained_outside) found%outcome = is_minimum
             call at%take_multipliers(problem, self%next_multipliers)
             exit
           end if
@@ -205,6 +206,7 @@ contains
           if (self%probes == seen_fall) found%is_plain = .false.  ! the slopes did not foretell it
           if (allocated(self%probe%lowest)) exit
           found%is_plain = .false.
+          if (self%probe%has_gained_outside) self%has_gained_outside = .true.
           if (self%probes == newtons_step) found%broken_step = model%step(model%t)
           if (self%probes == newtons_step .or. .not. self%probe%has_followed_rows) then
             found%is_explained = .false.

@@ -35,6 +35,8 @@ module spona_probe
     real(wp), allocatable, public :: lowest(:)  !< allocated if the probe has succeeded
     !> At some trial, F kept up with the Lagrangian, so a failure is not for want of corrections.
     logical, public :: has_followed_rows = .false.
+    !> A trial was clearly lower, even when charged for its violation, but was not feasible.
+    logical, public :: has_gained_outside = .false.
     real(wp), allocatable :: t(:), x(:)  !< the trial, as a step of the model and as a point
     real(wp) :: level = 0, bend = 0, a = 1
     real(wp) :: least = 0             !< the fall that counts: "threshold" in this file
@@ -103,6 +105,10 @@ contains
               any(abs(self%x - problem%now%x) > farthest*problem%largest_sizes())) exit
           self%a = growth*self%a
           cycle
+        end if
+
+        if (.not. trial%feasible .and. gain > first_promise*self%least) then
+          self%has_gained_outside = .true.
         end if
 
         ! F can gain no more than the Lagrangian has. If it has gained less, the rows have bent.

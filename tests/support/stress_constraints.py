@@ -11,7 +11,7 @@ from functools import partial
 from known_programs import KINDS, random_program
 from wide_programs import wide_program
 
-FIRST_SEED = 10_000
+FIRST_SEED = 11_000
 
 
 def try_program(kind, seed):

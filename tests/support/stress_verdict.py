@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 from known_fits import outcome, power_series, random_fit
 
-FIRST_SEED = 6000
+FIRST_SEED = 8000
 HELD_OUT = {
     "Michaelis-Menten": (lambda t, p: p[0] * t / (p[1] + t), (1e-6, 4e-4), [3e-7, 5e-5]),
     "Hill": (lambda t, p: p[0] / (1 + (p[1] / t) ** p[2]), (0.5, 40), [95, 8, 1.7]),

@@ -1,0 +1,141 @@
+"""Flat directions, saddles and rays: however a problem is written, success means a minimum."""
+
+import zlib
+
+import numpy as np
+import pytest
+
+from pyspona import LinearConstraint, NonlinearConstraint, fit, minimax, problems
+
+
+def with_noise(fun, level, seed):
+    def noisy(x):
+        f = np.atleast_1d(fun(x))
+        rng = np.random.default_rng([seed, zlib.crc32(x.tobytes())])
+        return f + level * rng.uniform(-1, 1, len(f))
+
+    return noisy
+
+
+def complex_step(fun):
+    return lambda x: np.array([fun(x + 1e-30j * e).imag * 1e30 for e in np.eye(len(x))]).T
+
+
+def assert_finds(result, value, error=1e-8):
+    assert result.success, result.message
+    assert result.fun == pytest.approx(value, abs=error)
+
+
+def test_unused_variables_do_not_hide_a_valley():
+    def valley(x):
+        return 1 + 1e6 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2
+
+    assert_finds(minimax(valley, [-1.2, *np.ones(14)]), 1, 1e-6)
+
+
+def test_layers_that_matter_only_as_a_sum():
+    def reflectance(thickness):
+        admittance, wavelengths = 1.52, np.linspace(420e-9, 680e-9, 53)
+        for index, d in zip([2.1, 1.38] * 2, thickness, strict=True):
+            tangent = np.tan(2 * np.pi * index * d / wavelengths)
+            admittance = (admittance + 1j * index * tangent) / (
+                1 + 1j * admittance / index * tangent
+            )
+        return abs((1 - admittance) / (1 + admittance)) ** 2
+
+    result = minimax(reflectance, [1e-8] * 4, bounds=(0, None))
+    assert_finds(result, 0.01546899)
+    assert result.x.min() == 0
+
+
+def test_the_limited_method_keeps_a_constraint_on_sums():
+    mad1, three = problems.get("MAD1"), np.kron(np.eye(2), np.ones(3))
+    result = minimax(
+        lambda z: mad1.fun(three @ z),
+        mad1.x0 @ three / 3,
+        constraints=LinearConstraint(np.ones(6), 0.5),
+        method="limited",
+    )
+    assert_finds(result, mad1.best, 1e-6)
+    assert result.x.sum() >= 0.5 - 1e-12
+
+
+def test_a_minimum_of_zero_in_epigraph_form():
+    squares = NonlinearConstraint(lambda z: z[2] - (z[0] - 1) ** 2 - 5 * (z[1] - z[0]) ** 2, 0)
+    assert_finds(minimax(lambda z: z[2], [3, -1, 100], constraints=squares), 0)
+
+
+def test_a_circle_that_grows_without_end_is_no_success():
+    arc = np.array([[95.0, 96, 97, 100], [200, 197, 196, 195]])
+    starts = [np.ones(3), np.zeros(3), *np.random.default_rng(1).normal(0, 5, (10, 3))]
+    results = [
+        fit(lambda p, a, b, r: np.hypot(p[0] - a, p[1] - b) - r, arc, np.zeros(4), start)
+        for start in starts
+    ]
+    radii = [result.x[2] for result in results if result.success]
+    assert len(radii) >= 3
+    assert radii == pytest.approx([5] * len(radii))
+
+
+@pytest.mark.parametrize("tol", [1e-3, 1e-6])
+def test_a_loose_tolerance_does_not_accept_a_saddle(tol):
+    def decays(t, a, b, k, m):
+        return a * np.exp(-k * t) + b * np.exp(-m * t)
+
+    t, rng = np.linspace(0, 4, 40), np.random.default_rng(0)
+    for _ in range(15):
+        y = decays(t, *rng.uniform([0.5, 0.5, 0.3, 2], [2, 2, 1, 4]))
+        assert_finds(fit(decays, t, y, tol=tol, bounds=(0, None)), 0, 1e-6)
+
+
+@pytest.mark.parametrize("a", [-2, 0.5, 1])
+def test_a_loose_tolerance_does_not_accept_an_inflection(a):
+    result = minimax(lambda x: np.r_[1 + a * x**3 + x**4, x - 50], [0.0], tol=1e-3)
+    assert_finds(result, 1 - 27 * a**4 / 256, 2e-3)
+
+
+@pytest.mark.parametrize("level", [1e-12, 1e-7])
+def test_noise_at_a_start_of_zeros_says_nothing_of_units(level):
+    for seed in range(8):
+        area = with_noise(lambda x: -x[0] * x[1], level, seed)
+        fence = LinearConstraint([1, 1], ub=2)
+        assert_finds(minimax(area, [0, 0], bounds=(0, None), constraints=fence), -1, 1e-5)
+
+
+def test_a_noisy_objective_does_not_make_exact_constraints_infeasible():
+    def end_of_path(controls):
+        speed, heading = controls[:3] / 3, np.cumsum(controls[3:]) / 3
+        return [speed @ np.cos(heading), speed @ np.sin(heading) - 0.5, heading[-1]]
+
+    parked = NonlinearConstraint(end_of_path, 0, 0)
+    effort = with_noise(lambda x: x, 1e-10, seed=0)
+    result = minimax(effort, np.zeros(6), absolute=True, constraints=parked)
+    assert result.success, result.message
+    assert end_of_path(result.x) == pytest.approx([0, 0, 0], abs=1e-9)
+
+
+@pytest.mark.parametrize("has_jacobian", [False, True])
+def test_noise_does_not_pass_for_curvature(has_jacobian):
+    def cubics(x):
+        return np.array([1 + [1, -1.5, 2] @ x**3 + np.sum(x**4)])
+
+    jac = complex_step(cubics) if has_jacobian else None
+    for seed in range(10):
+        result = minimax(with_noise(cubics, 1e-7, seed), np.zeros(3), jac=jac)
+        assert result.fun < 0.9
+
+
+@pytest.mark.parametrize("radius", [0.6, 0.9, 1.1])
+def test_a_saddle_whose_value_is_exactly_zero(radius):
+    def cosines(x):
+        points = x.reshape(4, 3)
+        return (points @ points.T)[np.triu_indices(4, 1)]
+
+    def lengths(x):
+        return (x.reshape(4, 3) ** 2).sum(1)
+
+    angles = np.arange(4) * np.pi / 2
+    equator = radius * np.c_[np.cos(angles), np.sin(angles), np.zeros(4)].ravel()
+    on_sphere = NonlinearConstraint(lengths, 1, 1, jac=complex_step(lengths))
+    result = minimax(cosines, equator, jac=complex_step(cosines), constraints=on_sphere)
+    assert_finds(result, -1 / 3)
