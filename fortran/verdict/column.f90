@@ -165,7 +165,8 @@ contains
         else if (self%share < 0 .and. (all(is_finite(ahead)) .neqv. all(is_finite(self%other))) &
                  .and. merge(self%length < closed**2*self%too_short, self%tries >= parabola_tries, &
                              self%too_short > 0)) then
-          ! The values fail on one side, and nothing was found before that. It counts as a bound.
+          ! The values are not finite on one side, and shorter steps gave no usable length. Treat
+          ! that side as a bound, and difference on the other.
           self%room(merge(2, 1, all(is_finite(ahead)))) = 0
           self%too_long = infinity
           self%tries = 0

@@ -39,7 +39,7 @@ module spona_examination
   !> The outcomes.
   integer, parameter, public :: is_minimum = 1, is_not_minimum = 2, is_in_doubt = 3
 
-  !> In thresholds, of a model without H. The first is the error that the tables of 1985 allow.
+  !> In thresholds, of a model without H. The first is the error of the runs in Luksan 1985.
   real(wp), parameter :: small_promise = 2, large_promise = 100
   real(wp), parameter :: broken_promise = 10   !< in thresholds: a smaller one is no doubt
   !> Rounds in all, and those after which another active set is still a reason to split again.
@@ -188,6 +188,7 @@ contains
             call at%take_multipliers(problem, self%next_multipliers)
             exit
           end if
+          if (self%round == most_rounds .and. is_turned) self%step = done  ! H has lost its basis
           if (self%round == most_rounds) exit
           if (is_unresolved .and. .not. has_other_multipliers) then
             call measure_again(merge(far, hessian%range, hessian%slopes_far))
@@ -220,7 +221,9 @@ contains
         found%outcome = is_not_minimum
         found%lower = self%probe%lowest
       end if
-      if (found%outcome /= is_minimum .and. self%step > measuring) call keep_curvature(self)
+      if (found%outcome /= is_minimum .and. any(self%step == [choosing, probing])) then
+        call keep_curvature(self)
+      end if
       if (model%status == out_of_memory) found%failure = out_of_memory
       if (model%status == interrupted .or. self%watch%fired) found%failure = interrupted
     end associate

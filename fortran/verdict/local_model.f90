@@ -32,7 +32,8 @@ module spona_local_model
   type :: local_model
     private
     integer, public :: status = running
-    !> The last solution, and the changes of F that it predicts: to first order, and t'Ht.
+    !> The last solution, and F's first-order change over it. `bend` is t'Pt after `solve`, and t'Ht
+    !> after `seek_way_down`. After `aim_at`, the caller sets it.
     real(wp), allocatable, public :: t(:)
     real(wp), public :: level = 0, bend = 0
     real(wp), public :: fall = infinity  !< that Newton's step promises, or a bound on that

@@ -21,7 +21,7 @@ module spona_probe
   !> The step shrinks by the first factor, or by the second while it promises `ample` thresholds.
   real(wp), parameter :: shrinkage(2) = [4, 16], ample = 1.0e4_wp
   real(wp), parameter :: growth = 8, farthest = 10  !< the last is relative to the sizes
-  !> Along negative curvature, the first point is where the promise is this many thresholds.
+  !> A clear fall, in thresholds. Along negative curvature, the first point promises that much.
   real(wp), parameter :: first_promise = 10
   !> A step goes on growing while it gains this share of its first-order promise.
   real(wp), parameter :: keeping_up = 0.75_wp

@@ -3,7 +3,7 @@
 !> Among the variables inside their bounds, V spans the gradient r of the Lagrangian (in several
 !> units), the gradients of the active rows, the directions that it is given, and generic ones.
 !> Among those on a bound it has two directions, for t >= 0: -r where that leads inward, and a
-!> generic way inward. So if any step lowers F to first order, then one in the subspace does.
+!> generic way off the weak bounds. If any step lowers F to first order, one in the subspace does.
 module spona_subspace
   use spona_candidate, only: candidate
   use spona_examination, only: examination, finding, is_in_doubt, is_minimum
@@ -94,7 +94,8 @@ contains
       end do
       inner = k
       call add_inward(merge(-r, 0.0_wp, abs(side) == 1 .and. side*r > 0))
-      ! Bounds whose multipliers are too weak to matter, or else all of them.
+      ! Leave the bounds with negligible multipliers. If there are none, and V is still empty, leave
+      ! all the bounds.
       inward = merge(-side*abs(generic_number([(j, j=1, whole%n)])), 0.0_wp, abs(side) == 1)
       associate (is_weak => abs(side) == 1 .and. abs(r) <= at%threshold)
         self%has_weak_bounds = any(is_weak)

@@ -137,7 +137,7 @@ contains
     is_near_start = all(abs(problem%now%x - problem%first_x) <= nearby*problem%largest_sizes())
   end function is_near_start
 
-  !> The largest ratio of a variable to its start, or to one if that is more.
+  !> The largest |x_j| / max(|x0_j|, 1).
   pure real(wp) function growth(problem)
     type(minimax_problem), intent(in) :: problem
 

@@ -89,7 +89,8 @@ module spona_verdict
     real(wp), allocatable :: proposal(:)  !< the driver's last step, taken or not
     real(wp), allocatable :: broken_step(:)  !< as in `finding`
     integer :: step = done, occasion = after_claim
-    logical :: is_published = .false., may_tighten = .false., is_wide = .false.
+    logical :: is_published = .false., may_tighten = .false.
+    logical :: is_wide = .false.       !< an n by n array is too large, so a subspace must do
     logical :: was_rough = .false.     !< the differences were, at the opening
     logical :: is_plain = .true.       !< the last examination raised no doubt, and broke no promise
     logical :: is_quiet = .false.      !< the test point showed no noise above the resolution
@@ -180,8 +181,8 @@ contains
           self%is_quiet = error <= at%resolution
           if (problem%n <= few_directions) error = error/mendable_error
           self%step = merge(choosing, refining, error <= at%resolution)
-          ! Wild slopes inflate the resolution, through the rounding of x. So where it has raised
-          ! the unit above F, it counts only if a step bore the slopes out.
+          ! Wrong, huge slopes inflate the rounding of L, and so the resolution. If that has raised
+          ! the unit above |F|, trust the test only if a step has confirmed the slopes.
           if (at%unit > abs(problem%now%value) .and. .not. self%is_confirmed) self%step = refining
 
         case (refining)
@@ -192,7 +193,8 @@ contains
           if (samples%is_differenced) at%errors = samples%errors()
           call at%take_multipliers(problem, problem%multipliers)
           self%step = choosing
-          ! With few functions it is the driver's metric that knows the curvature.
+          ! With m <= n the minimum is seldom a vertex, so curvature matters. Let the driver go on,
+          ! with its own metric and the refined gradients, before a Hessian is paid for.
           if (self%was_rough .and. problem%now%feasible .and. problem%m <= problem%n .and. &
               .not. self%is_published .and. self%occasion /= after_crawl) then
             ruled%outcome = better_gradients
@@ -247,8 +249,9 @@ contains
     end associate
   end subroutine run
 
-  !> A published method must keep its counts, so it is believed until it has been refuted. With few
-  !> functions, a model without curvature says little of a point at which the driver crawls.
+  !> A method of Luksan 1985 must take as many evaluations as that paper reports, so it gets only
+  !> the first-order test until it has been refuted. With m <= n the minimum is seldom a vertex, so
+  !> a model without curvature says little of a point at which the driver crawls.
   pure integer function depth(self, problem)
     type(verdict), intent(in) :: self
     type(minimax_problem), intent(in) :: problem
@@ -278,8 +281,10 @@ contains
       return
     end if
     allocate (self%sample)
-    call self%sample%build(problem, self%at, reshape([self%proposal, self%trail%last_steps], &
-                                                     [problem%n, 3]), self%is_wide, stat)
+    associate (steps => [self%proposal, self%trail%last_steps])
+      call self%sample%build(problem, self%at, reshape(steps, [problem%n, size(steps)/problem%n]), &
+                             self%is_wide, stat)
+    end associate
     if (stat /= 0) self%ruled%status = out_of_memory
     if (stat == 0) call self%test%start(self%sample%at, how_far, self%watch)
   end subroutine start_test
@@ -320,7 +325,8 @@ contains
       call move_alloc(found%broken_step, self%broken_step)
       call move_alloc(found%lower, ruled%x)
       call move_alloc(found%curvature, ruled%curvature)
-      ! A way down that was only the bending of the rows says nothing against quiet differences.
+      ! If the probes failed only because the active rows curve, and the test point showed no error
+      ! above the resolution, then the rough differences need no refinement.
       self%is_plain = found%is_explained .and. self%is_quiet .and. self%at%errors%is_rough
       self%is_plain = (self%is_plain .or. found%is_plain) .and. found%outcome /= is_in_doubt
       if (found%is_flat .and. found%outcome /= is_not_minimum) then
@@ -331,8 +337,9 @@ contains
     end associate
   end subroutine run_test
 
-  !> Rough differences have been tested already. An F that has fallen to zero, as a sum of absolute
-  !> values does at its kinks, is a minimum whatever the slopes are.
+  !> Rough differences have been tested already. An F that has fallen to zero, and no further, is
+  !> taken for one that cannot be negative. A sum of absolute values has its kinks there, so its
+  !> slopes would fail the check.
   pure logical function are_slopes_trusted(self, problem) result(are_trusted)
     type(verdict), intent(in) :: self
     type(minimax_problem), intent(in) :: problem

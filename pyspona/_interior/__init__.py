@@ -2,6 +2,7 @@
 
 Start with method.py, which has the derivation and the loop. Each file uses only those above it.
 
+thresholds.py          the figures behind three statuses, shared with the Fortran methods
 sides.py, pattern.py   the problem as one vector of inequalities and equalities; sparsity patterns
 linalg/                the augmented system of Newton's equations, its factors, and refinement
 problem/               the user's functions, their units, noise and curvature
@@ -27,5 +28,6 @@ level      z, an upper bound of the functions, which is minimised in place of F
 length     of a variable: the distance over which the rows are taken to vary (problem/scaling.py)
 unit       of a side: its change when each variable moves by its length
 gap        s'u, the duality gap
+decrement  the first-order change of the Lagrangian over the affine step (step.py)
 threshold  the error of F at which the iteration stops (stopping.py)
 """

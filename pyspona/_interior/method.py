@@ -103,8 +103,8 @@ def interior_point(run: Run) -> Ending:
                 is_falling = fall.is_deep
             precision = precision_at(run, at, scales)
 
-            # 2. Factor Newton's equations. The shift, or their quicker form, may hide a further
-            # fall, so a point that looks settled is factored again without either.
+            # 2. Factor Newton's equations. The shift, or the elimination of stiff sides, may hide
+            # a further fall, so a point that looks settled is factored again without either.
             task.curvature.observe(at.x, at.f, at.jacobian)
             hessian = task.curvature.at(at.x, at.f, at.jacobian, task.sides.by_rows(at.u)[0])
             stepper = shift.linearise(at, scales, hessian)

@@ -54,7 +54,7 @@ def lower_point(
     task: Task, at: Point, scales: Scales, directions: list[Array], fall: float
 ) -> tuple[Array, float] | None:
     """A point along one of the directions where F is lower by more than `fall`, and by how much.
-    Each violation is charged at twice its multiplier, or refused if that is next to nothing. Those
+    Each violation is charged at twice its multiplier plus a least price, so none is free. Those
     prices hold only nearby, so an infeasible point counts only if no rise lies on the way to it."""
     sides = task.sides
     prices = 2 * abs(at.u) + _LEAST_PRICE * scales.units[0] / scales.units
@@ -85,7 +85,7 @@ def lower_point(
 def off_plateau(
     task: Task, stepper: Stepper, shift: Shift, directions: list[Array], fall: float
 ) -> tuple[Array, float] | None:
-    """As `lower_point`, for a largest violation, which may be level without being least.
+    """As `lower_point`, for a restoration, whose F may be flat at a point that is no minimum.
 
     A term such as (x / 300)^4 has next to no slope or curvature near zero, so the lengths say
     nothing of how far away its fall begins. Each direction is followed in doubling strides until F

@@ -52,7 +52,7 @@ def precision_at(run: Run, at: Point, scales: Scales) -> Precision:
     sides = run.task.sides
     size, first_size = abs(sides.top(at.g)), abs(sides.top(run.task.first_sides))
     # Where x and F both tend to zero, so does the rounding, and the threshold needs a floor.
-    # The error is a sum over the sides, each of which keeps the rounding of a rounding.
+    # The error is a sum over the sides, and each term is uncertain by about EPS**2 units of F.
     unit = min(run.first.units[0], 1)
     floor = max(NOISE_MARGIN * sides.count * EPS**2 * unit, VANISHED * min(unit, first_size))
     threshold = max(run.tol * size, scales.rounding_of_value(at), floor)

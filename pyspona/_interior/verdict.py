@@ -1,7 +1,7 @@
 """The test of a point at which Newton's model sees no further fall of F.
 
 A stationary point of the model need not be a minimum of the problem. These checks follow in turn,
-and the first that fails sends the iteration on.
+and the first that fails sends the iteration on, or ends it.
 
 1. The noise must be what it was thought to be.
 2. No probe (probes.py) may lower F by more than the margin, 2 max(threshold, error).
@@ -9,6 +9,9 @@ and the first that fails sends the iteration on.
 4. The rows must change as the Jacobian says. Otherwise the solve has STALLED.
 5. The gradient of the Lagrangian after the affine step, G'(u + du) + H dx, must vanish.
 6. No earlier feasible point may be clearly lower.
+
+A linear model skips 2 to 4. Check 6 is dropped once the run has gone back to its best point. A
+vanished F that keeps returning to the same saddle is accepted at 3.
 
 The point is then polished: its variables are put on their active bounds, and the multipliers of the
 inactive sides are set to zero.

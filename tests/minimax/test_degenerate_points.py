@@ -1,24 +1,11 @@
 """Flat directions, saddles and rays: however a problem is written, success means a minimum."""
 
-import zlib
-
 import numpy as np
 import pytest
+from known_programs import complex_step
+from noisy import with_noise
 
 from pyspona import LinearConstraint, NonlinearConstraint, fit, minimax, problems
-
-
-def with_noise(fun, level, seed):
-    def noisy(x):
-        f = np.atleast_1d(fun(x))
-        rng = np.random.default_rng([seed, zlib.crc32(x.tobytes())])
-        return f + level * rng.uniform(-1, 1, len(f))
-
-    return noisy
-
-
-def complex_step(fun):
-    return lambda x: np.array([fun(x + 1e-30j * e).imag * 1e30 for e in np.eye(len(x))]).T
 
 
 def assert_finds(result, value, error=1e-8):
@@ -96,8 +83,8 @@ def test_a_loose_tolerance_does_not_accept_an_inflection(a):
 
 @pytest.mark.parametrize("level", [1e-12, 1e-7])
 def test_noise_at_a_start_of_zeros_says_nothing_of_units(level):
-    for seed in range(8):
-        area = with_noise(lambda x: -x[0] * x[1], level, seed)
+    for factor in np.linspace(1, 2, 8):
+        area = with_noise(lambda x: -x[:1] * x[1], factor * level)
         fence = LinearConstraint([1, 1], ub=2)
         assert_finds(minimax(area, [0, 0], bounds=(0, None), constraints=fence), -1, 1e-5)
 
@@ -108,7 +95,7 @@ def test_a_noisy_objective_does_not_make_exact_constraints_infeasible():
         return [speed @ np.cos(heading), speed @ np.sin(heading) - 0.5, heading[-1]]
 
     parked = NonlinearConstraint(end_of_path, 0, 0)
-    effort = with_noise(lambda x: x, 1e-10, seed=0)
+    effort = with_noise(lambda x: x, 1e-10)
     result = minimax(effort, np.zeros(6), absolute=True, constraints=parked)
     assert result.success, result.message
     assert end_of_path(result.x) == pytest.approx([0, 0, 0], abs=1e-9)
@@ -116,12 +103,14 @@ def test_a_noisy_objective_does_not_make_exact_constraints_infeasible():
 
 @pytest.mark.parametrize("has_jacobian", [False, True])
 def test_noise_does_not_pass_for_curvature(has_jacobian):
-    def cubics(x):
-        return np.array([1 + [1, -1.5, 2] @ x**3 + np.sum(x**4)])
+    a = np.array([1, -1.5, 2])
 
-    jac = complex_step(cubics) if has_jacobian else None
-    for seed in range(10):
-        result = minimax(with_noise(cubics, 1e-7, seed), np.zeros(3), jac=jac)
+    def cubics(x):
+        return np.array([1 + a @ x**3 + np.sum(x**4)])
+
+    jac = (lambda x: [3 * a * x**2 + 4 * x**3]) if has_jacobian else None
+    for level in np.geomspace(1e-8, 1e-6, 10):
+        result = minimax(with_noise(cubics, level), np.zeros(3), jac=jac)
         assert result.fun < 0.9
 
 
