@@ -194,7 +194,8 @@ contains
       associate (r => row_gradient(small, small%multipliers))
         small%multipliers(rows + inner + 1:) = -max(r(inner + 1:), 0.0_wp)
       end associate
-      self%at = candidate(at%precision, at%floor)
+      self%at%precision = at%precision
+      self%at%floor = at%floor
       call self%at%take_multipliers(small, small%multipliers)
     end associate
     if (at%errors%are_none()) return
