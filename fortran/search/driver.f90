@@ -33,7 +33,7 @@ module spona_driver
     real(wp) :: unit = 1  !< a large change of F
     !> How far F was seen to fall, relative to the sizes of the variables.
     real(wp) :: explored = infinity
-    type(gradient_errors) :: errors
+    type(gradient_errors) :: errors = gradient_errors()
     real(wp), allocatable :: curvature(:, :)  !< if any was measured, as in `frame%build`
   end type restart_hint
 
