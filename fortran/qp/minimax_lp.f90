@@ -82,8 +82,9 @@ contains
       call solver%factor%project(gradient, u, outside, length)
       call solver%factor%solve(u)
       noise = multiplier_rounding*sum(abs(u(:k)))
-      ! Once the quadratic term is below rounding, no greater weight changes anything.
-      is_optimal = norm(solver%rows%n, solver%t) <= noise
+      ! Once the quadratic term is below rounding, no greater weight changes anything. But a weight
+      ! that is itself below rounding leaves no multipliers.
+      is_optimal = norm(solver%rows%n, solver%t) <= noise .and. any(abs(solver%u(:k)) > 0)
       if (is_optimal) return
       is_optimal = length <= noise
       do j = 1, k
