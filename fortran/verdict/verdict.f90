@@ -24,7 +24,7 @@ module spona_verdict
   use spona_examination, only: examination, finding, from_first_order, in_full, is_in_doubt, &
                                is_minimum, is_not_minimum, to_first_order, without_evaluations
   use spona_gradient_refinement, only: gradient_refinement
-  use spona_kinds, only: eps, infinity, wp
+  use spona_kinds, only: eps, infinity, is_finite, wp
   use spona_lagrangian, only: lagrangian_noise
   use spona_problem, only: minimax_problem, point
   use spona_request, only: request
@@ -94,7 +94,7 @@ module spona_verdict
     logical :: was_rough = .false.     !< the differences were, at the opening
     logical :: is_plain = .true.       !< the last examination raised no doubt, and broke no promise
     logical :: is_quiet = .false.      !< the test point showed no noise above the resolution
-    logical :: was_refuted = .false.   !< a lower point has been found before
+    real(wp) :: refuted_value = -infinity  !< F where a lower point was first found
     logical :: is_confirmed = .false.  !< the last step that could tell agreed with the gradients
   contains
     procedure :: define, note_step, open, run, predict, unit_at
@@ -141,7 +141,10 @@ contains
     type(sampler), intent(in) :: samples
     integer, intent(in) :: occasion
     real(wp), intent(in) :: proposal(:)
+    logical :: was_misled
 
+    ! Rough differences that have once stopped the driver well short of the minimum may do so again.
+    was_misled = self%refuted_value - problem%now%value > refuted_precision*abs(problem%now%value)
     self%ruled = ruling()
     self%occasion = occasion
     self%proposal = proposal
@@ -149,7 +152,7 @@ contains
     self%at%floor = self%trail%floor(problem)
     call self%at%take_multipliers(problem, problem%multipliers)
     if (self%was_rough .and. samples%is_at(problem%now%x) .and. problem%now%feasible .and. &
-        occasion /= after_crawl .and. .not. self%was_refuted) then
+        occasion /= after_crawl .and. .not. was_misled) then
       self%step = testing
     else if (samples%is_differenced .or. occasion == after_failure .or. &
              any(problem%noise > 0)) then
@@ -242,7 +245,7 @@ contains
       self%step = done
       if (ruled%status /= running) ruled%outcome = cut_short
       if (ruled%outcome == lower_point) then
-        self%was_refuted = .true.
+        self%refuted_value = max(self%refuted_value, problem%now%value)
         if (self%may_tighten) at%precision = min(at%precision, refuted_precision)
       end if
       call report_standard(self, problem)
@@ -258,7 +261,7 @@ contains
 
     depth = from_first_order
     if (self%occasion == after_claim .or. problem%m <= problem%n) depth = in_full
-    if (self%is_published .and. .not. self%was_refuted) depth = to_first_order
+    if (self%is_published .and. .not. is_finite(self%refuted_value)) depth = to_first_order
   end function depth
 
   !> Start an examination: of the whole space if that is worth its cost, and else of a subspace.
