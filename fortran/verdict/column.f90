@@ -292,12 +292,15 @@ contains
   contains
 
     !> Newton's step will find what the slope explains, unless that is beyond the usual reach. Where
-    !> the step is too long, L says nothing of F.
+    !> the step is too long, L says nothing of F. Nor does a fall count that may be lost when the
+    !> active rows, which have drifted apart by d, are brought together: that is about d**2 / unit.
     subroutine note_fall(share, changes)
       real(wp), intent(in) :: share, changes(:)
-      real(wp) :: fall
+      real(wp) :: fall, drift
 
       fall = -at%lagrangian_change(changes)
+      drift = sum(abs(at%multipliers(:size(changes))*changes)) - abs(fall)
+      fall = fall - drift*(drift/at%unit)
       if (self%range /= far) fall = min(fall, fall + share*at%lagrangian_change(self%slopes))
       if (ratio > latitude) fall = min(fall, problem%now%value - &
                                        largest(problem%now%f(:problem%m) + changes(:problem%m), &
