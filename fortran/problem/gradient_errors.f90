@@ -8,6 +8,9 @@ module spona_gradient_errors
   private
   public :: gradient_errors
 
+  !> A differenced slope is believed to within this many times its error.
+  real(wp), parameter, public :: error_margin = 3
+
   !> The arrays are unallocated for gradients that are given.
   type :: gradient_errors
     real(wp), allocatable :: noise(:)             !< nu

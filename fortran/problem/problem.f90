@@ -60,7 +60,7 @@ module spona_problem
     procedure :: define, evaluate, excess, move_to, note_move, take_gradients, reweigh_constraints
     procedure :: top_function, level, steepness, terms, row_noise, without_linear_part
     procedure :: normal, is_equality, nearest => nearest_point
-    procedure :: snap_to_bounds, largest_sizes, common_sizes, revise_sizes, stand_for
+    procedure :: snap_to_bounds, largest_sizes, common_sizes, revise_sizes, growth, stand_for
   end type minimax_problem
 
 contains
@@ -337,6 +337,13 @@ contains
 
     largest_sizes = max(self%sizes, self%typical)
   end function largest_sizes
+
+  !> The largest |x_j| / max(|x0_j|, 1).
+  pure real(wp) function growth(self)
+    class(minimax_problem), intent(in) :: self
+
+    growth = maxval(abs(self%now%x)/max(abs(self%first_x), 1.0_wp))
+  end function growth
 
   !> Sizes for very many variables, whose own values are small or large by chance. Each has the
   !> width of its bounds, if that is not far beyond the largest |x_j| or one. Otherwise it has that

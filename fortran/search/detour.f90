@@ -17,7 +17,6 @@ module spona_detour
 
   !> Relative to the sizes of the variables. Noise would hide the slopes at the first distance.
   real(wp), parameter :: distance = 3.0e-3_wp, noisy_distance = 0.1_wp
-  real(wp), parameter :: real_progress = 100   !< thresholds that F must fall before another detour
 
   type :: detour
     private
@@ -39,14 +38,11 @@ contains
     integer :: j
 
     associate (now => problem%now, margin => ruled%threshold)
-      has_fallen = now%value < self%value_left - real_progress*margin
+      has_fallen = ruled%is_real_fall(self%value_left - now%value)
       if (ruled%has_run_off .and. has_fallen) then
         self%value_left = now%value
         self%point_left = now%x
-        associate (way => now%x - problem%first_x)
-          x = problem%nearest(problem%first_x - &
-                              way/sqrt(maxval(abs(way)/max(abs(problem%first_x), 1.0_wp))))
-        end associate
+        x = problem%nearest(problem%first_x - (now%x - problem%first_x)/sqrt(problem%growth()))
       else if (ruled%outcome == minimum .and. has_fallen) then
         if (.not. ruled%is_degenerate) return
         self%value_left = now%value

@@ -41,8 +41,6 @@ module spona_search
 
   !> In one iteration, so that no driver can go round for ever.
   integer, parameter :: most_trials = 1000
-  !> A second doubt ends the solve unless F has fallen by this many thresholds since the first.
-  real(wp), parameter :: real_progress = 100
   !> A kink may lie on the way to a smooth minimum, so wrong slopes end a solve only this often.
   integer, parameter :: most_wrong_slopes = 3
 
@@ -79,7 +77,7 @@ module spona_search
   contains
     procedure :: define, advance, finish, visit, restart_at, return_to_feasible, estimate_optimality
     procedure :: point_count, get_points, get_iterate, report, is_clearly_positive, least_excess
-    procedure :: is_firm_minimum, has_visited_lower, detail
+    procedure :: is_firm_minimum, has_visited_lower, least_feasible_value, detail
   end type local_search
 
 contains
@@ -450,7 +448,7 @@ contains
         else if (.not. problem%now%feasible) then
           call self%finish(infeasible)
         else if (ruled%outcome == doubt .and. .not. ruled%has_run_off .and. &
-                 problem%now%value < self%value_in_doubt - real_progress*ruled%threshold) then
+                 ruled%is_real_fall(self%value_in_doubt - problem%now%value)) then
           self%value_in_doubt = problem%now%value
           self%must_resume = .true.
         else
@@ -653,6 +651,13 @@ contains
 
     has_visited_lower = self%trial%value < self%best%value
   end function has_visited_lower
+
+  !> Infinite if no point has been feasible.
+  pure real(wp) function least_feasible_value(self)
+    class(local_search), intent(in) :: self
+
+    least_feasible_value = merge(self%best%value, infinity, self%best%feasible)
+  end function least_feasible_value
 
   pure logical function is_firm_minimum(self)
     class(local_search), intent(in) :: self

@@ -6,7 +6,7 @@
 module spona_solver
   use spona_detail, only: step_detail
   use spona_driver, only: driver
-  use spona_kinds, only: wp
+  use spona_kinds, only: infinity, wp
   use spona_region, only: linear_region
   use spona_restoration, only: restoration
   use spona_sampling, only: sampling_options
@@ -21,7 +21,7 @@ module spona_solver
   public :: finished, values_wanted, gradients_wanted, iteration_done, differences_wanted, &
             samples_wanted
 
-  integer, parameter :: most_restorations = 10
+  integer, parameter :: most_restorations = 10  !< in a row, with no lower feasible point between
 
   type :: minimax_solver
     private
@@ -35,6 +35,7 @@ module spona_solver
     class(driver), allocatable :: fresh_method
     type(sampling_options) :: options
     integer :: restorations = 0
+    real(wp) :: least_feasible = infinity  !< F, when the last one began
     logical :: is_infeasible = .false.  !< one has ended at a minimum of the violation
     real(wp), allocatable :: start(:)  !< until a restoration has set out from it
   contains
@@ -115,6 +116,8 @@ contains
     real(wp), intent(in) :: x(:)
     integer :: stat
 
+    if (self%search%least_feasible_value() < self%least_feasible) self%restorations = 0
+    self%least_feasible = self%search%least_feasible_value()
     self%restorations = self%restorations + 1
     if (self%restorations > most_restorations) call self%finish(stalled)
     if (self%status /= running) return
@@ -131,7 +134,7 @@ contains
     class(minimax_solver), intent(inout), target :: self
     real(wp), intent(in), contiguous :: supplied(:)
     real(wp), allocatable :: x(:, :)
-    logical :: is_over
+    logical :: is_over, is_fruitless
 
     is_over = .false.
     associate (inner => self%restoring, outer => self%search)
@@ -141,11 +144,14 @@ contains
         call outer%visit(x(:, 1), supplied, is_over)
       end if
       if (.not. is_over) call inner%advance(supplied)
-      if (is_over .or. inner%status == stalled .or. &
-          (inner%status == converged .and. (inner%is_clearly_positive(clearly_violated) .or. &
-                                            .not. outer%has_visited_lower()))) then
-        call outer%return_to_feasible(is_over)
+      ! A restoration that ends just outside the constraints is worth going on from only if F is
+      ! lower there. Otherwise the search goes back to its best feasible point, if it has one.
+      is_fruitless = inner%status == stalled
+      if (inner%status == converged) then
+        is_fruitless = inner%is_clearly_positive(clearly_violated) .or. &
+                       .not. outer%has_visited_lower()
       end if
+      if (is_over .or. is_fruitless) call outer%return_to_feasible(is_over)
     end associate
     if (.not. is_over .and. self%restoring%status /= running) call end_restoration(self, is_over)
     if (is_over) deallocate (self%restoring)

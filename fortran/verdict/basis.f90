@@ -13,6 +13,7 @@
 module spona_split_basis
   use spona_assertions, only: assert, is_checked
   use spona_candidate, only: candidate
+  use spona_gradient_errors, only: error_margin
   use spona_kinds, only: wp
   use spona_lagrangian, only: lagrangian_gradient, limit_slack
   use spona_problem, only: minimax_problem
@@ -26,9 +27,9 @@ module spona_split_basis
   !> nonlinear row only roughly, but no evaluation may break a linear constraint.
   real(wp), parameter :: independent_row = 1.0e-5_wp, independent_linear = 1.0e-11_wp
   real(wp), parameter :: cancelled = 1.0e-13_wp  !< what rounding leaves of a difference
-  !> In units of their errors: a differenced product with a normal is lost below the first number,
-  !> and fit to be a pivot above the second. A rise of F is known above the third.
-  real(wp), parameter :: lost_product = 3, known_product = 100, known_rise = 10
+  !> In units of their errors: a differenced product with a normal is fit to be a pivot above the
+  !> first number, and a rise of F is known above the second.
+  real(wp), parameter :: known_product = 100, known_rise = 10
   !> Under a curvature of -unit, a slope q raises F by q**2 / (2 unit) before it falls. The limit is
   !> firmly held if that is this many resolutions.
   real(wp), parameter :: firm_barrier = 5
@@ -135,7 +136,7 @@ contains
       end if
       call dot_columns(problem%n, problem%n, self%columns, problem%n, normal, along)
       call watch%spend(3*real(problem%n, wp)**2)
-      where (abs(along) <= lost_product*noise*gains) along = 0
+      where (abs(along) <= error_margin*noise*gains) along = 0
       ! A nonlinear constraint takes the column that reaches it by the shortest step. Then the
       ! others change least, and stay near its curved surface.
       lengths = 1

@@ -16,6 +16,7 @@
 module spona_column
   use spona_candidate, only: candidate
   use spona_frame, only: row_weight
+  use spona_gradient_errors, only: error_margin
   use spona_kinds, only: eps, infinity, is_finite, wp
   use spona_lagrangian, only: combine_gradients
   use spona_minimax_qp, only: largest
@@ -37,8 +38,6 @@ module spona_column
   real(wp), parameter :: blind_reach = 1.0e30_wp
   real(wp), parameter :: no_room = 1.0e10_wp  !< a first step over the room for it
   real(wp), parameter :: cancelled = 1.0e-3_wp  !< a slope over its terms, where they cancel
-  !> A differenced slope is believed to within this many times its error.
-  real(wp), parameter :: error_margin = 3
   real(wp), parameter :: visible_rounding = 4*eps  !< of the terms that the step adds to L
   real(wp), parameter :: most_shrinkage = 1.0e3_wp, shrinkage_after_failure = 10
   !> A bracket on the length is closed to this ratio. The edge of a plateau can be that sharp.

@@ -194,6 +194,8 @@ contains
             call measure_again(merge(far, hessian%range, hessian%slopes_far))
           else if (has_other_multipliers .or. (self%round <= most_splits .and. &
                    any(abs(self%next_multipliers) > 0 .neqv. abs(at%multipliers) > 0))) then
+            ! With the old multipliers, a violation was charged at the wrong price.
+            if (has_other_multipliers) self%has_gained_outside = .false.
             call at%take_multipliers(problem, self%next_multipliers)
             call start_round(is_new_split=.true.)
           else

@@ -11,6 +11,7 @@
 !> v. Repeating that is a power iteration, which finds negative curvature within the feasible cone.
 module spona_local_model
   use spona_candidate, only: candidate
+  use spona_gradient_errors, only: error_margin
   use spona_hessian, only: measured_hessian
   use spona_kinds, only: eps, infinity, wp
   use spona_lagrangian, only: complementarity_gap, lagrangian_gradient, region_gradient
@@ -25,9 +26,7 @@ module spona_local_model
   public :: local_model
 
   integer, parameter :: power_iterations = 4
-  !> A constraint's slope counts as zero within this many times its error. Otherwise constraints
-  !> that depend on each other would seem not to, and would get huge multipliers.
-  real(wp), parameter :: error_margin = 3, rounding = 1.0e3_wp*eps
+  real(wp), parameter :: rounding = 1.0e3_wp*eps
 
   type :: local_model
     private
@@ -117,6 +116,8 @@ contains
           slopes(j, :) = hessian%slopes(:, j)
           gain = min(gain, 1.0_wp)
         end if
+        ! A constraint's slope counts as zero within its error. Otherwise constraints that depend
+        ! on each other would seem not to, and would get huge multipliers.
         do i = problem%m + 1, rows
           if (abs(slopes(j, i)) <= error_margin*gain*at%errors%of_row(i) + &
               rounding*sum(abs(problem%g(:, i)*t(:, j)))) slopes(j, i) = 0

@@ -57,8 +57,8 @@ contains
     self%steps = self%steps + 1
     self%last_steps(:, 2:) = self%last_steps(:, :recent - 1)
     self%last_steps(:, 1) = s
-    if (growth(problem) >= 2*self%last_growth) then
-      self%last_growth = growth(problem)
+    if (problem%growth() >= 2*self%last_growth) then
+      self%last_growth = problem%growth()
       self%value_at_doubling = [problem%now%value, self%value_at_doubling(1)]
     end if
     bend = 0
@@ -125,8 +125,8 @@ contains
     type(minimax_problem), intent(in) :: problem
 
     associate (f => problem%now%value, &
-               half_way => merge(1, 2, growth(problem) >= 2*self%last_growth))
-      has_run_off = growth(problem) > far_out .and. &
+               half_way => merge(1, 2, problem%growth() >= 2*self%last_growth))
+      has_run_off = problem%growth() > far_out .and. &
                     abs(self%value_at_doubling(half_way) - f) < little_gain*abs(f)
     end associate
   end function has_run_off
@@ -136,12 +136,5 @@ contains
 
     is_near_start = all(abs(problem%now%x - problem%first_x) <= nearby*problem%largest_sizes())
   end function is_near_start
-
-  !> The largest |x_j| / max(|x0_j|, 1).
-  pure real(wp) function growth(problem)
-    type(minimax_problem), intent(in) :: problem
-
-    growth = maxval(abs(problem%now%x)/max(abs(problem%first_x), 1.0_wp))
-  end function growth
 
 end module spona_trail

@@ -24,7 +24,7 @@ module spona_verdict
   use spona_examination, only: examination, finding, from_first_order, in_full, is_in_doubt, &
                                is_minimum, is_not_minimum, to_first_order, without_evaluations
   use spona_gradient_refinement, only: gradient_refinement
-  use spona_kinds, only: eps, infinity, is_finite, wp
+  use spona_kinds, only: eps, infinity, wp
   use spona_lagrangian, only: lagrangian_noise
   use spona_problem, only: minimax_problem, point
   use spona_request, only: request
@@ -59,6 +59,8 @@ module spona_verdict
     !> The point is far out on a ray along which F only levels off, as it does with 1 / distance.
     logical :: has_run_off = .false.
     real(wp), allocatable :: curvature(:, :)  !< as in `finding`
+  contains
+    procedure :: is_real_fall
   end type ruling
 
   !> With up to the first number of free directions, their whole Hessian is measured. With up to the
@@ -70,6 +72,7 @@ module spona_verdict
   !> The error of rough differences, in resolutions, that a whole Hessian can make up for: its
   !> columns measure the slopes again.
   real(wp), parameter :: mendable_error = 100
+  real(wp), parameter :: real_progress = 100       !< a fall of F, in thresholds
   real(wp), parameter :: near_zero = 100           !< an F, in resolutions
   real(wp), parameter :: above_rounding = 100*eps  !< noise that is reported, over the terms of F
 
@@ -94,13 +97,22 @@ module spona_verdict
     logical :: was_rough = .false.     !< the differences were, at the opening
     logical :: is_plain = .true.       !< the last examination raised no doubt, and broke no promise
     logical :: is_quiet = .false.      !< the test point showed no noise above the resolution
-    real(wp) :: refuted_value = -infinity  !< F where a lower point was first found
+    integer :: refutations = 0         !< rulings that have found a lower point
+    real(wp) :: refuted_value = -infinity  !< F at the last of them
     logical :: is_confirmed = .false.  !< the last step that could tell agreed with the gradients
   contains
     procedure :: define, note_step, open, run, predict, unit_at
   end type verdict
 
 contains
+
+  !> Whether a fall of F since an earlier ruling makes another attempt worth its cost.
+  pure logical function is_real_fall(self, fall)
+    class(ruling), intent(in) :: self
+    real(wp), intent(in) :: fall
+
+    is_real_fall = fall > real_progress*self%threshold
+  end function is_real_fall
 
   subroutine define(self, x, samples, watch, precision, is_callers, is_published)
     class(verdict), intent(out) :: self
@@ -143,8 +155,9 @@ contains
     real(wp), intent(in) :: proposal(:)
     logical :: was_misled
 
-    ! Rough differences that have once stopped the driver well short of the minimum may do so again.
-    was_misled = self%refuted_value - problem%now%value > refuted_precision*abs(problem%now%value)
+    ! Rough differences are not trusted again once they have stopped the driver twice, or well short.
+    was_misled = self%refutations > 1 .or. &
+                 self%refuted_value - problem%now%value > refuted_precision*abs(problem%now%value)
     self%ruled = ruling()
     self%occasion = occasion
     self%proposal = proposal
@@ -245,7 +258,8 @@ contains
       self%step = done
       if (ruled%status /= running) ruled%outcome = cut_short
       if (ruled%outcome == lower_point) then
-        self%refuted_value = max(self%refuted_value, problem%now%value)
+        self%refutations = self%refutations + 1
+        self%refuted_value = problem%now%value
         if (self%may_tighten) at%precision = min(at%precision, refuted_precision)
       end if
       call report_standard(self, problem)
@@ -261,7 +275,7 @@ contains
 
     depth = from_first_order
     if (self%occasion == after_claim .or. problem%m <= problem%n) depth = in_full
-    if (self%is_published .and. .not. is_finite(self%refuted_value)) depth = to_first_order
+    if (self%is_published .and. self%refutations == 0) depth = to_first_order
   end function depth
 
   !> Start an examination: of the whole space if that is worth its cost, and else of a subspace.
@@ -313,10 +327,9 @@ contains
       self%at = self%test%at
       self%ruled%is_degenerate = found%is_blocked .or. found%has_ties
     end if
-    call report_standard(self, problem)
     ! Under noise, flat columns are too long for H to be local. That matters if no step has shown
     ! the curvature either, as at a start of zeros.
-    if (found%is_flat .and. self%ruled%noise > 0 .and. is_near_start(problem)) then
+    if (found%is_flat .and. limiting_noise(self%at, problem) > 0 .and. is_near_start(problem)) then
       self%ruled%is_degenerate = .true.
     end if
     associate (ruled => self%ruled)
@@ -361,15 +374,22 @@ contains
     type(verdict), intent(inout) :: self
     type(minimax_problem), intent(in) :: problem
 
-    associate (at => self%at, ruled => self%ruled)
-      ruled%multipliers = at%multipliers
-      ruled%threshold = at%threshold
-      if (.not. any(problem%noise > 0)) return
-      ruled%noise = lagrangian_noise(problem, at%multipliers)
-      if (at%threshold <= max(at%precision*abs(problem%now%value), at%floor) .or. &
-          ruled%noise <= above_rounding*problem%terms(problem%top_function())) ruled%noise = 0
-    end associate
+    self%ruled%multipliers = self%at%multipliers
+    self%ruled%threshold = self%at%threshold
+    self%ruled%noise = limiting_noise(self%at, problem)
   end subroutine report_standard
+
+  !> The noise of F, if that sets the threshold and is more than rounding; else zero.
+  pure real(wp) function limiting_noise(at, problem) result(noise)
+    type(candidate), intent(in) :: at
+    type(minimax_problem), intent(in) :: problem
+
+    noise = 0
+    if (.not. any(problem%noise > 0)) return
+    noise = lagrangian_noise(problem, at%multipliers)
+    if (at%threshold <= max(at%precision*abs(problem%now%value), at%floor) .or. &
+        noise <= above_rounding*problem%terms(problem%top_function())) noise = 0
+  end function limiting_noise
 
   !> Rule on the multipliers and the optimality of a feasible point alone, without evaluating.
   subroutine predict(self, problem)
@@ -379,9 +399,9 @@ contains
 
     call self%at%take_multipliers(problem, problem%multipliers)
     self%ruled%status = running
-    call report_standard(self, problem)
     call start_test(self, problem, without_evaluations)
     if (self%ruled%status == running) call run_test(self, problem, none)
+    call report_standard(self, problem)
   end subroutine predict
 
   !> A large change of F at the current point: mostly |F| itself.
