@@ -209,9 +209,11 @@ contains
         if (abs(c - limit)/near_limit > self%tolerance(i)) then
           self%tolerance(i) = min(self%tolerance(i), feasibility_tolerance*abs(limit))
         end if
+        ! A value and a gradient that vanish together, far from the limit, are no scale.
+        terms = max(abs(c), merge(abs(c - limit), 0.0_wp, is_finite(limit))) + &
+                sum(abs(self%g(:, self%m + i))*self%sizes)
       end associate
       self%tolerance(i) = self%tolerance(i) + eps*self%first_terms(i)
-      terms = abs(self%now%f(self%m + i)) + sum(abs(self%g(:, self%m + i))*self%sizes)
       if (terms < tiny(terms)) cycle
       if (terms*self%weight(i) < stale_weight .and. terms*self%weight(i) > 1/stale_weight) cycle
       ! Noise that was measured among larger terms may have shrunk with them.

@@ -46,6 +46,7 @@ contains
                      sum(abs(problem%g(:, 1))*problem%typical))
   end subroutine set_scale
 
+  !> The point need not be feasible.
   logical function has_run_away(self, problem, at)
     class(ray_probe), intent(in) :: self
     type(minimax_problem), intent(in) :: problem
@@ -64,7 +65,7 @@ contains
     type(minimax_problem), intent(in) :: problem
     type(point), intent(in) :: at
 
-    is_beyond_rounding = at%value/fall_beyond_rounding < -self%scale
+    is_beyond_rounding = at%feasible .and. at%value/fall_beyond_rounding < -self%scale
     if (is_beyond_rounding) is_beyond_rounding = may_be_endless(self, problem, at)
   end function is_beyond_rounding
 
@@ -84,7 +85,7 @@ contains
     type(point), intent(in) :: at
     real(wp) :: way(problem%n), ray(problem%n), slopes(problem%n)
 
-    may_be_endless = at%feasible .and. .not. any(problem%absolute) .and. &
+    may_be_endless = .not. any(problem%absolute) .and. &
                      (is_beyond(self, at, far) .or. &
                       (at%value/near_overflow < -self%scale .and. problem%p == 0))
     if (.not. may_be_endless) return

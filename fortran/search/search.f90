@@ -401,8 +401,11 @@ contains
       if (self%state == accepting) call self%method%learn()
       self%state = watching
       self%request = iteration_done
-      if (self%best%is_better_than(problem%now)) return
-      if (self%ray%has_run_away(problem, problem%now)) call self%finish(unbounded)
+      if (.not. self%ray%has_run_away(problem, problem%now)) return
+      ! The iterates may follow a curved constraint on its outside. A restoration then shows whether
+      ! F is as low within it.
+      if (.not. problem%now%feasible) call self%finish(infeasible)
+      if (.not. self%best%is_better_than(problem%now)) call self%finish(unbounded)
     end associate
   end subroutine end_iteration
 
