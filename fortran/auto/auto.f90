@@ -110,6 +110,8 @@ contains
       self%noise = 2*lagrangian_noise(problem, problem%multipliers) + eps**2*problem%first_value
       ! A large constant in F must not end the search, so the tolerance goes by its variation too.
       enough = self%controls%tolerance(default_tolerance)*min(abs(now%value), self%variation)
+      ! However loose that is, a variable that a bound is to hold first goes there.
+      if (any(problem%is_off_bound(now%x))) enough = 0
       if (now%feasible .and. self%predicted <= enough + 2*self%noise) then
         call self%next%try(trust%step(1.0_wp))  ! as a hint for the verdict
         self%next%action = claim_minimum

@@ -22,6 +22,7 @@ module spona_problem
   real(wp), parameter :: negligible = 1.0e-10_wp
   !> A variable that passes through zero keeps this share of its typical size.
   real(wp), parameter :: least_size = 1.0e-2_wp
+  real(wp), parameter :: on_bound = 1.0e3_wp*eps  !< a distance from it, relative to the size
   !> Weights are kept until they are wrong by this factor, so that merits stay comparable.
   real(wp), parameter :: stale_weight = 10
 
@@ -60,7 +61,8 @@ module spona_problem
     procedure :: define, evaluate, excess, move_to, note_move, take_gradients, reweigh_constraints
     procedure :: top_function, level, steepness, terms, row_noise, without_linear_part
     procedure :: normal, is_equality, nearest => nearest_point
-    procedure :: snap_to_bounds, largest_sizes, common_sizes, revise_sizes, growth, stand_for
+    procedure :: snap_to_bounds, is_off_bound
+    procedure :: largest_sizes, common_sizes, revise_sizes, growth, stand_for
   end type minimax_problem
 
 contains
@@ -314,23 +316,38 @@ contains
     if (status /= converged) nearest = self%now%x
   end function nearest_point
 
-  !> A step that is meant to end on a bound, as the multipliers say, can miss it by rounding.
+  !> A step to x that is meant to end on a bound can miss it by the rounding of the step; or by that
+  !> of a subproblem, if the bound has a multiplier.
   pure subroutine snap_to_bounds(self, x)
     class(minimax_problem), intent(in) :: self
     real(wp), intent(inout) :: x(self%n)
-    real(wp), parameter :: rounding = 1.0e3_wp*eps  !< of the sizes and the step
-    real(wp) :: bound
-    integer :: j, k
+    real(wp) :: slack
+    integer :: j
 
-    do j = 1, self%n
-      k = self%region%k + j
-      associate (u => self%multipliers(self%m + self%p + k))
-        if (.not. abs(u) > 0) cycle
-        bound = merge(self%region%upper(k), self%region%lower(k), u > 0)
-        if (abs(x(j) - bound) <= rounding*(self%sizes(j) + abs(x(j) - self%now%x(j)))) x(j) = bound
-      end associate
-    end do
+    associate (lower => self%region%lower(self%region%k + 1:), &
+               upper => self%region%upper(self%region%k + 1:), &
+               u => self%multipliers(size(self%multipliers) - self%n + 1:))
+      do j = 1, self%n
+        slack = 4*eps*abs(x(j) - self%now%x(j))
+        if (abs(u(j)) > 0) slack = on_bound*(self%sizes(j) + abs(x(j) - self%now%x(j)))
+        if (x(j) - lower(j) <= slack .and. u(j) <= 0) x(j) = lower(j)
+        if (upper(j) - x(j) <= slack .and. u(j) >= 0) x(j) = upper(j)
+      end do
+    end associate
   end subroutine snap_to_bounds
+
+  !> For each variable, whether it has a multiplier for a bound that x is not on.
+  pure function is_off_bound(self, x)
+    class(minimax_problem), intent(in) :: self
+    real(wp), intent(in) :: x(self%n)
+    logical :: is_off_bound(self%n)
+
+    associate (lower => self%region%lower(self%region%k + 1:), &
+               upper => self%region%upper(self%region%k + 1:), &
+               u => self%multipliers(size(self%multipliers) - self%n + 1:))
+      is_off_bound = abs(u) > 0 .and. merge(upper - x, x - lower, u > 0) > on_bound*self%sizes
+    end associate
+  end function is_off_bound
 
   !> Of each variable, now or at the start.
   pure function largest_sizes(self)

@@ -347,7 +347,7 @@ contains
 
     associate (problem => self%problem, method => self%method)
       x = problem%now%x + method%next%step
-      if (.not. method%is_published()) call problem%snap_to_bounds(x)
+      call problem%snap_to_bounds(x)
       status = stalled
       self%trials = self%trials + 1
       if (all(is_finite(x)) .and. self%trials <= most_trials) then
@@ -623,6 +623,9 @@ contains
       report%at = self%best
     end if
     report%multipliers = self%problem%multipliers
+    associate (of_bounds => report%multipliers(size(report%multipliers) - self%problem%n + 1:))
+      where (self%problem%is_off_bound(report%at%x)) of_bounds = 0
+    end associate
     report%iterations = self%iterations
     associate (ruled => self%verdict%ruled)
       report%has_wrong_slopes = status == stalled .and. ruled%has_wrong_slopes
