@@ -155,7 +155,7 @@ contains
     real(wp), intent(in) :: proposal(:)
     logical :: was_misled
 
-    ! Rough differences are not trusted again once they have stopped the driver twice, or well short.
+    ! Rough differences lose their trust once they have stopped the driver twice, or well short.
     was_misled = self%refutations > 1 .or. &
                  self%refuted_value - problem%now%value > refuted_precision*abs(problem%now%value)
     self%ruled = ruling()

@@ -19,6 +19,7 @@ from .._status import Halt, Status, read_timed_status
 from .detail import read_detail
 
 _VALUES, _GRADIENTS, _ITERATION_DONE, _DIFFERENCES, _SAMPLES = drivers.request_codes()
+_PLAIN_REQUESTS = _VALUES, _GRADIENTS
 _NOTHING = np.empty(0)
 _VERDICTS = Status.CONVERGED, Status.INFEASIBLE, Status.UNBOUNDED, Status.STALLED, Status.STOPPED
 #: How far a start is moved off a limit, as a share of the variables' sizes or of the range.
@@ -31,8 +32,13 @@ def feasible_start(problem: Statement, x0: Array) -> tuple[Array, Status]:
     n, rows = len(x0), region.A.shape[0]
     check_problem(n, rows, is_square=rows > 0 and not has_few_rows(n, rows))
     region.A = real_array(region.A, "A of the constraints")
-    seconds = problem.deadline - time.monotonic()
-    x, code = drivers.project(x0, region.A.T, region.lower, region.upper, seconds)
+    return _project(problem, x0, region.A, region.lower, region.upper)
+
+
+def _project(
+    problem: Statement, x: Array, A: Array, lower: Array, upper: Array
+) -> tuple[Array, Status]:
+    x, code = drivers.project(x, A.T, lower, upper, problem.deadline - time.monotonic())
     return x, read_timed_status(code)
 
 
@@ -49,11 +55,8 @@ def starts_inside(problem: Statement, x: Array) -> Iterator[Array]:
     room = np.minimum(np.concatenate([abs(A) @ sizes, sizes]), region.upper - region.lower)
     for share in _MARGINS:
         for margin in (share * room, share * room * (np.arange(len(room)) >= k)):
-            lower, upper = region.lower + margin, region.upper - margin
-            inside, code = drivers.project(
-                x, A.T, lower, upper, problem.deadline - time.monotonic()
-            )
-            if code == Status.CONVERGED:
+            inside, status = _project(problem, x, A, region.lower + margin, region.upper - margin)
+            if status is Status.CONVERGED:
                 yield inside
                 break
 
@@ -162,7 +165,7 @@ class Run:
         step, handle, n, pause = drivers.step, self._handle, self._n, self._pause
         values, jacobian = self._values, self._jacobian
         try:
-            while request in (_VALUES, _GRADIENTS):
+            while request in _PLAIN_REQUESTS:
                 answer = values(x) if request == _VALUES else jacobian(x).ravel()
                 request, wanted, x = step(handle, n, answer, pause)
             self.request, self._wanted, self._x = request, wanted, x

@@ -14,6 +14,7 @@ from .limits import LARGEST_INDEX, check_size
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
+FLOAT = np.dtype(float)
 _HAS_INFINITY, _HAS_NAN = 1, 2
 
 
@@ -70,7 +71,7 @@ def any_array(value: Any, name: str) -> NDArray[Any]:
 def real_array(value: Any, name: str) -> Array:
     """A C-ordered float array. It may be the caller's own, so it is never written to.
     Masked entries become NaN."""
-    if type(value) is np.ndarray and value.dtype == np.float64 and value.flags.c_contiguous:
+    if type(value) is np.ndarray and value.dtype is FLOAT and value.flags.c_contiguous:
         return value
     array = _filled(any_array(value, name))
     if array.dtype.kind == "c":
@@ -204,7 +205,7 @@ def block(
 def flags(value: Any, name: str, size: int) -> NDArray[np.bool_]:
     """One bool for all, or one each."""
     if isinstance(value, bool):
-        return np.full(size, value)
+        return np.array([value]).repeat(size)
     array = np.asarray(any_array(value, name))
     if array.dtype.kind != "b" and not (array.dtype.kind in "iu" and np.isin(array, (0, 1)).all()):
         raise TypeError(f"{name} must be a bool, or one bool for each function")

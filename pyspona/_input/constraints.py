@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Array, as_numpy, broadcast, flat, matrix, real_array
+from .arrays import FLOAT, Array, as_numpy, broadcast, flat, matrix, real_array
 from .sparse import is_sparse, scipy_sparse, sparse_matrix
 
 
@@ -101,12 +101,12 @@ def read_limits(
     lb: Any, ub: Any, name: str, size: int, shape: tuple[int, ...] | None = None
 ) -> tuple[Array, Array]:
     """Lower and upper limits that do not cross. None is no limit."""
+    if _are_open_ranges(lb, ub, size):
+        return lb, ub
     if shape:
         lb, ub = (v if v is None else flat(v, shape, name) for v in (lb, ub))
     lower = broadcast(-np.inf if lb is None else lb, f"lb of {name}", size, infinite=True)
     upper = broadcast(np.inf if ub is None else ub, f"ub of {name}", size, infinite=True)
-    if np.count_nonzero(lower < upper) == size:
-        return lower, upper
     crossed = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
     if np.count_nonzero(crossed):
         i = crossed.argmax()
@@ -115,6 +115,16 @@ def read_limits(
             f"the lower limit lb = {lower[i]} and the upper limit ub = {upper[i]}"
         )
     return lower, upper
+
+
+def _are_open_ranges(lb: Any, ub: Any, size: int) -> bool:
+    """Whether the limits are vectors of floats with lb < ub, as usual, and so need no reading."""
+    return (
+        type(lb) is type(ub) is np.ndarray
+        and lb.dtype is ub.dtype is FLOAT
+        and lb.shape == ub.shape == (size,)
+        and np.count_nonzero(lb < ub) == size
+    )
 
 
 def as_bounds(bounds: Any) -> Any:
@@ -154,7 +164,7 @@ def read_region(
     keep_sparse: bool = False,
 ) -> Region:
     region = Region(np.empty((0, n)), *read_bounds(bounds, n, shape))
-    if constraints is None or (isinstance(constraints, tuple) and not constraints):
+    if constraints is None or (type(constraints) in (tuple, list) and not constraints):
         return region
     if isinstance(constraints, Mapping) or not isinstance(constraints, Iterable):
         constraints = [constraints]

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._input.arrays import (
+    FLOAT,
     Array,
     Indices,
     any_array,
@@ -25,8 +26,6 @@ from .compiled import Compiled
 #: How each Jacobian is got. The Fortran takes the differences, and sees the others as given.
 GIVEN, FORWARD, CENTRAL, COMPLEX_STEP = 0, 1, 2, -1
 _SCHEMES = {"2-point": FORWARD, "3-point": CENTRAL, "cs": COMPLEX_STEP}
-
-_FLOAT = np.dtype(float)
 
 Shape = tuple[int, ...] | None  #: None for a vector
 
@@ -120,7 +119,7 @@ class Function:
         else:
             answer = call.fun(x, *call.args) if call.x_shape is None else call.apply(call.fun, x)
         # Small problems are bound by Python's overhead, so the usual answer takes a short cut.
-        if type(answer) is np.ndarray and answer.dtype is _FLOAT and answer.shape == (self.size,):
+        if type(answer) is np.ndarray and answer.dtype is FLOAT and answer.shape == (self.size,):
             self.nfev += 1
             self.njev += self._jac is True
             return self.to_rows(answer)
@@ -155,23 +154,24 @@ class Function:
         self.size, self.shape = -1, None
 
     def jacobian(self, x: Array, keep_sparse: bool = False) -> Any:
+        call = self.call
         if self._peeked and np.array_equal(x, self._peeked[0]):
             answer = self._peeked[1]
         elif self._jac is True:
             answer = self._latest_jacobian
         else:
             self.njev += 1
-            answer = self.call.apply(self._jac, x)
+            answer = self._jac(x, *call.args) if call.x_shape is None else call.apply(self._jac, x)
         self._peeked = None
         if (
             type(answer) is np.ndarray
-            and answer.dtype is _FLOAT
+            and answer.dtype is FLOAT
             and answer.shape == (self.size, x.size)
         ):
             return self.to_gradients(answer)
         if keep_sparse and is_sparse(answer) and answer.shape == (self.size, x.size):
             return self.to_gradients(answer.tocsr().astype(float, copy=False))
-        jacobian = self.call.read(answer, "the Jacobian from " + self._jac_name)
+        jacobian = call.read(answer, "the Jacobian from " + self._jac_name)
         return self.to_gradients(self._as_matrix(jacobian, x.size))
 
     def peek(self, x: Array) -> Any:

@@ -79,7 +79,8 @@ class Settings:
         self.disp = False
         self.maxfev = self.maxtime = float("inf")
         self.noise = self._diff_step = None
-        for name, value in (*(options or {}).items(), *arguments.items()):
+        given = [item for item in arguments.items() if item[1] is not None]
+        for name, value in (*options.items(), *given) if options else given:
             if name not in _PLACES and name not in _COMMON:
                 if instead := advice(name):
                     raise ValueError(f"unknown option {name!r}: {instead}")

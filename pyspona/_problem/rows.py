@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from itertools import accumulate, islice, pairwise
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -95,10 +95,9 @@ class Rows:
     def values(self, x: Array) -> Array:
         pieces = [part.values(x.copy()).copy() for part in self.parts]
         if not self._blocks:
-            self._blocks = [
-                slice(*ends) for ends in pairwise(accumulate(map(len, pieces), initial=0))
-            ]
-        return np.concatenate(pieces)
+            end = 0
+            self._blocks = [slice(end, end := end + len(piece)) for piece in pieces]
+        return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
 
     def forget_sizes(self) -> None:
         self._blocks = []

@@ -190,8 +190,8 @@ class Statement:
                 part.sparsity = part.to_gradients(sparse_matrix(part.sparsity, name, n, part.size))
 
     def levels(self, f: Array) -> Array:
-        levels = f[: len(self.absolute)].copy()
-        return np.absolute(levels, levels, where=self.absolute)
+        own = f[: len(self.absolute)]
+        return np.where(self.absolute, abs(own), own)
 
     def _shown(self, x: Array) -> Array:
         return x if self.x_shape is None else x.reshape(self.x_shape)

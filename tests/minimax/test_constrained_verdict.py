@@ -3,14 +3,10 @@
 import numpy as np
 import pytest
 from known_programs import KINDS, random_program
+from optimality import assert_finds
 from scipy.optimize import lsq_linear
 
 from pyspona import Bounds, LinearConstraint, NonlinearConstraint, Status, chebyshev, fit, minimax
-
-
-def assert_finds(result, value, rel=1e-6):
-    assert result.success, result.message
-    assert result.fun == pytest.approx(value, rel=rel, abs=1e-12)
 
 
 @pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.__name__)

@@ -4,20 +4,16 @@ import numpy as np
 import pytest
 from known_programs import complex_step
 from noisy import with_noise
+from optimality import assert_finds
 
-from pyspona import LinearConstraint, NonlinearConstraint, fit, minimax, problems
-
-
-def assert_finds(result, value, error=1e-8):
-    assert result.success, result.message
-    assert result.fun == pytest.approx(value, abs=error)
+from pyspona import Bounds, LinearConstraint, NonlinearConstraint, Status, fit, minimax, problems
 
 
 def test_unused_variables_do_not_hide_a_valley():
     def valley(x):
         return 1 + 1e6 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2
 
-    assert_finds(minimax(valley, [-1.2, *np.ones(14)]), 1, 1e-6)
+    assert_finds(minimax(valley, [-1.2, *np.ones(14)]), 1, error=1e-6)
 
 
 def test_layers_that_matter_only_as_a_sum():
@@ -43,7 +39,7 @@ def test_the_limited_method_keeps_a_constraint_on_sums():
         constraints=LinearConstraint(np.ones(6), 0.5),
         method="limited",
     )
-    assert_finds(result, mad1.best, 1e-6)
+    assert_finds(result, mad1.best, error=1e-6)
     assert result.x.sum() >= 0.5 - 1e-12
 
 
@@ -72,13 +68,13 @@ def test_a_loose_tolerance_does_not_accept_a_saddle(tol):
     t, rng = np.linspace(0, 4, 40), np.random.default_rng(0)
     for _ in range(15):
         y = decays(t, *rng.uniform([0.5, 0.5, 0.3, 2], [2, 2, 1, 4]))
-        assert_finds(fit(decays, t, y, tol=tol, bounds=(0, None)), 0, 1e-6)
+        assert_finds(fit(decays, t, y, tol=tol, bounds=(0, None)), 0, error=1e-6)
 
 
 @pytest.mark.parametrize("a", [-2, 0.5, 1])
 def test_a_loose_tolerance_does_not_accept_an_inflection(a):
     result = minimax(lambda x: np.r_[1 + a * x**3 + x**4, x - 50], [0.0], tol=1e-3)
-    assert_finds(result, 1 - 27 * a**4 / 256, 2e-3)
+    assert_finds(result, 1 - 27 * a**4 / 256, error=2e-3)
 
 
 @pytest.mark.parametrize("level", [1e-12, 1e-7])
@@ -86,7 +82,7 @@ def test_noise_at_a_start_of_zeros_says_nothing_of_units(level):
     for factor in np.linspace(1, 2, 8):
         area = with_noise(lambda x: -x[:1] * x[1], factor * level)
         fence = LinearConstraint([1, 1], ub=2)
-        assert_finds(minimax(area, [0, 0], bounds=(0, None), constraints=fence), -1, 1e-5)
+        assert_finds(minimax(area, [0, 0], bounds=(0, None), constraints=fence), -1, error=1e-5)
 
 
 def test_a_noisy_objective_does_not_make_exact_constraints_infeasible():
@@ -128,3 +124,89 @@ def test_a_saddle_whose_value_is_exactly_zero(radius):
     on_sphere = NonlinearConstraint(lengths, 1, 1, jac=complex_step(lengths))
     result = minimax(cosines, equator, jac=complex_step(cosines), constraints=on_sphere)
     assert_finds(result, -1 / 3)
+
+
+def test_a_cylinder_with_two_parameters_too_many_is_cheap_to_confirm():
+    rng, calls = np.random.default_rng(0), []
+    for _ in range(31):
+        angle, height = rng.uniform(0, 2 * np.pi, 100), rng.uniform(0, 0.1, 100)
+        radius = 0.02 + 3e-6 * np.cos(3 * angle) + 3e-6 * rng.uniform(-1, 1, 100)
+        points = np.c_[radius * np.cos(angle), radius * np.sin(angle), height]
+        points = points @ np.linalg.qr(np.eye(3) + 0.02 * rng.normal(size=(3, 3)))[0] + 1
+
+        def errors(x, points=points):
+            axis = x[3:6] / np.linalg.norm(x[3:6])
+            return np.linalg.norm(np.cross(points - x[:3], axis), axis=1) - x[6]
+
+        result = minimax(errors, [*points.mean(0), 0, 0, 1, 0.02], absolute=True)
+        assert result.success
+        assert 3e-6 < result.fun <= abs(radius - 0.02).max()
+        calls.append(result.nfev)
+    assert np.median(calls) < 140
+
+
+@pytest.mark.parametrize("limit", [0, -np.inf])
+@pytest.mark.parametrize("steepness", [1e2, 1e3])
+def test_a_valley_whose_height_is_a_variable(steepness, limit):
+    def above(x):
+        return steepness * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2 - x[2]
+
+    tie, starts = NonlinearConstraint(above, limit, 0), np.random.default_rng(0).normal(size=(8, 2))
+    results = [minimax(lambda x: x[2], [*x0, 0], constraints=tie) for x0 in starts]
+    assert sum(result.success for result in results) >= 6
+    for result in results:
+        assert result.status is not Status.UNBOUNDED
+        assert not result.success or abs(result.fun) < 1e-9
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_polygon_that_can_translate_and_whose_corners_can_meet(seed):
+    """The largest pentagon of unit diameter is regular, and a triangle with a fold is a local maximum.
+    Where two corners meet, the value and the gradient of their squared distance vanish together."""
+    units, (i, j) = 10 ** np.random.default_rng(seed).uniform(-3, 3, 10), np.triu_indices(5, 1)
+
+    def area(z):
+        x, y = (z * units).reshape(2, 5)
+        return (x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2
+
+    def distances(z):
+        corners = (z * units).reshape(2, 5)
+        return ((corners[:, i] - corners[:, j]) ** 2).sum(0)
+
+    diameter = NonlinearConstraint(distances, -np.inf, 1)
+    result = minimax(lambda z: -area(z), np.zeros(10), constraints=diameter)
+    regular = 5 / 8 * np.sin(2 * np.pi / 5) / np.cos(np.pi / 10) ** 2
+    assert_finds(result, -regular if result.fun < -0.5 else -np.sqrt(3) / 4)
+
+
+@pytest.mark.parametrize("upper", [0, np.inf])
+def test_an_endless_fall_along_the_outside_of_a_parabola(upper):
+    parabola = NonlinearConstraint(lambda x: x[1] - x[0] ** 2, 0, upper)
+    result = minimax(lambda x: -x[0], [1, 1], constraints=parabola)
+    assert result.status is Status.UNBOUNDED
+    assert result.x[1] >= result.x[0] ** 2 * (1 - 1e-9) > 1e20
+
+
+@pytest.mark.parametrize("level", [1e-9, 1e-6, 1e-3])
+def test_a_noisy_saddle_of_the_violation_is_not_infeasible(level):
+    hyperbola = NonlinearConstraint(with_noise(lambda x: x[:1] * x[1:], level), 1, np.inf)
+    result = minimax(lambda x: x @ x, [0, 0], constraints=hyperbola)
+    assert result.status is not Status.INFEASIBLE
+    assert not result.success or result.fun == pytest.approx(2, rel=0.05)
+
+
+@pytest.mark.parametrize(("method", "tol"), [("auto", None), ("auto", 1e-2), ("qp", None)])
+def test_only_a_variable_that_equals_its_bound_has_a_multiplier(method, tol):
+    held = 0
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        A, lower = rng.normal(size=(4, 5)), -rng.random(5)
+        upper = lower + 2 * rng.random(5)
+        result = minimax(
+            lambda x, A=A: np.exp(A @ x / 2) + x @ x / 10, (lower + upper) / 2,
+            bounds=Bounds(lower, upper), method=method, tol=tol,
+        )  # fmt: skip
+        u = result.bound_multipliers
+        assert (result.x == np.where(u > 0, upper, lower))[u != 0].all()
+        held += np.count_nonzero(u)
+    assert held > 100

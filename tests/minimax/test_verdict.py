@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from known_fits import MODELS, is_improvable, known_fit, outcome, random_fit
 from numpy.polynomial.polynomial import polyval
+from optimality import assert_finds
 from stress_verdict import HELD_OUT
 
 from pyspona import chebyshev, fit, minimax, problems
@@ -11,11 +12,6 @@ from pyspona import chebyshev, fit, minimax, problems
 
 def polynomial(t, *p):
     return polyval(t, p)
-
-
-def assert_finds(result, value, rel=1e-6):
-    assert result.success, result.message
-    assert result.fun == pytest.approx(value, rel=rel, abs=1e-14 * (value == 0))
 
 
 @pytest.mark.parametrize("differences", [False, True])

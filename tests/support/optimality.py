@@ -13,6 +13,12 @@ def accuracy(method):
     return 2e-4 if method in ("lp", "vm") else 1e-7
 
 
+def assert_finds(result, value, rel=1e-6, error=None):
+    """`error` is an absolute tolerance, which takes the place of the relative one."""
+    assert result.success, result.message
+    assert abs(result.fun - value) <= (error or rel * abs(value) or 1e-12)
+
+
 def assert_optimal(result, jacobian, rows=None, tol=1e-5):
     """`rows` are the gradients of all constraints; `jacobian` is that of fun, both at result.x."""
     jacobian = np.asarray(jacobian, float)
