@@ -317,7 +317,7 @@ contains
   end function nearest_point
 
   !> A step to x that is meant to end on a bound can miss it by the rounding of the step; or by that
-  !> of a subproblem, if the bound has a multiplier.
+  !> of a subproblem, if the bound has a multiplier or the variable was on it.
   pure subroutine snap_to_bounds(self, x)
     class(minimax_problem), intent(in) :: self
     real(wp), intent(inout) :: x(self%n)
@@ -329,7 +329,9 @@ contains
                u => self%multipliers(size(self%multipliers) - self%n + 1:))
       do j = 1, self%n
         slack = 4*eps*abs(x(j) - self%now%x(j))
-        if (abs(u(j)) > 0) slack = on_bound*(self%sizes(j) + abs(x(j) - self%now%x(j)))
+        if (abs(u(j)) > 0 .or. self%now%x(j) <= lower(j) .or. self%now%x(j) >= upper(j)) then
+          slack = on_bound*(self%sizes(j) + abs(x(j) - self%now%x(j)))
+        end if
         if (x(j) - lower(j) <= slack .and. u(j) <= 0) x(j) = lower(j)
         if (upper(j) - x(j) <= slack .and. u(j) >= 0) x(j) = upper(j)
       end do
@@ -407,25 +409,44 @@ contains
   end subroutine stand_for
 
   !> A variable's typical size is |x0_j|. Where that is zero or next to it, it is the change that
-  !> has as much effect on the functions as the other variables have.
+  !> has as much effect on the functions as the other variables have. If the functions do not show
+  !> that, as in "minimise t, with f(x) <= t", it is a guess, or the variable's `reach` if less.
   subroutine take_first_sizes(self)
     class(minimax_problem), intent(inout) :: self
     real(wp) :: steepness(self%n), effect, width(self%n)
+    real(wp) :: reach(self%n)  !< the move that changes its constraints by their terms, on average
     logical :: known(self%n)
-    integer :: i
+    integer :: i, rows(self%n), steepest
 
     self%has_gradients = .true.
     steepness = self%steepness()
     self%first_x = self%now%x
     self%first_slopes = steepness
     self%typical = abs(self%now%x)
-    effect = maxval(steepness*self%typical)
     known = self%typical > negligible*maxval(self%typical)
+
+    reach = 0
+    rows = 0
+    do i = self%m + 1, self%m + self%p
+      associate (g => abs(self%g(:, i)), terms => self%terms(i))
+        if (.not. terms > tiny(terms)/eps) cycle
+        known = known .or. g*self%typical > least_size*terms
+        reach = reach + g/terms
+        where (g > 0) rows = rows + 1
+      end associate
+    end do
+    reach = merge(rows/max(reach, tiny(eps)/eps), infinity, reach > 0 .and. is_finite(reach))
+
+    effect = maxval(steepness*self%typical)
     if (effect <= negligible*maxval(abs(self%now%f(:self%m)))) then
       effect = maxval(abs(self%now%f(:self%m)))
       known = known .and. steepness <= 0
     end if
-    if (.not. effect > 0) effect = maxval(steepness)
+    if (.not. effect > 0) then
+      steepest = maxloc(steepness, 1)
+      effect = steepness(steepest)*min(1.0_wp, reach(steepest))
+      if (reach(steepest) < 1 .and. effect > 0) self%first_value = min(1.0_wp, effect)
+    end if
     where (.not. known .and. steepness > negligible*maxval(steepness))
       self%typical = effect/steepness
       known = .true.
@@ -435,6 +456,7 @@ contains
     else
       self%typical = 1
     end if
+    where (.not. known) self%typical = min(self%typical, reach)
     width = self%region%upper_bounds() - self%region%lower_bounds()
     where (width > 0 .and. abs(self%now%x) <= 0) self%typical = min(self%typical, width)
     self%sizes = max(self%typical, abs(self%now%x))

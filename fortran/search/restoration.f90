@@ -5,13 +5,16 @@
 !> So "infeasible" is a local minimum of the violation, by the same verdict as any other minimum.
 module spona_restoration
   use spona_driver, only: driver
-  use spona_kinds, only: is_finite, wp
+  use spona_kinds, only: wp
   use spona_problem, only: minimax_problem
   use spona_sampling, only: sampling_options
   use spona_search, only: gradients_wanted, iteration_done, local_search
   implicit none (type, external)
   private
   public :: restoration
+
+  !> A limit with this weighted slack is left out, since its rounding would swamp the others.
+  real(wp), parameter :: out_of_reach = 1.0e8_wp
 
   !> A search that is given the rows of the original problem, and reports no iterations.
   type, extends(local_search) :: restoration
@@ -34,16 +37,18 @@ contains
     type(sampling_options), intent(in) :: options
     integer, intent(out) :: stat
     type(sampling_options) :: own
-    logical :: finite(2*problem%p)
+    logical :: counts(2*problem%p)
     real(wp) :: none(0)
     integer :: i
 
     self%rows = problem%m + problem%p
-    finite = is_finite([problem%ceiling, problem%floor])
+    associate (c => problem%now%f(problem%m + 1:), w => problem%weight)
+      counts = [w*(problem%ceiling - c), w*(c - problem%floor)] < out_of_reach
+    end associate
     self%row = [self%rows, pack([(problem%m + 1 + mod(i, problem%p), i=0, 2*problem%p - 1)], &
-                                finite)]
-    self%factor = [0.0_wp, pack([problem%weight, -problem%weight], finite)]
-    self%limit = [0.0_wp, pack([problem%ceiling, problem%floor], finite)]
+                                counts)]
+    self%factor = [0.0_wp, pack([problem%weight, -problem%weight], counts)]
+    self%limit = [0.0_wp, pack([problem%ceiling, problem%floor], counts)]
 
     own = sampling_options(central=options%central)
     if (allocated(options%relative_step)) own%relative_step = options%relative_step

@@ -104,7 +104,7 @@ contains
     type(minimax_problem), intent(in) :: problem
     type(request), intent(inout) :: asked
     logical :: is_turned, is_unresolved, has_other_multipliers
-    integer :: stat
+    integer :: stat, range
 
     if (is_checked) call assert(problem%now%feasible, "only a feasible point is examined")
     associate (at => self%at, found => self%found, basis => self%basis, hessian => self%hessian, &
@@ -191,7 +191,9 @@ contains
           if (self%round == most_rounds .and. is_turned) self%step = done  ! H has lost its basis
           if (self%round == most_rounds) exit
           if (is_unresolved .and. .not. has_other_multipliers) then
-            call measure_again(merge(far, hessian%range, hessian%slopes_far))
+            range = hessian%range
+            if (self%round > most_splits .and. found%fall > broken_promise*at%threshold) range = near
+            call measure_again(merge(far, range, hessian%slopes_far))
           else if (has_other_multipliers .or. (self%round <= most_splits .and. &
                    any(abs(self%next_multipliers) > 0 .neqv. abs(at%multipliers) > 0))) then
             ! With the old multipliers, a violation was charged at the wrong price.

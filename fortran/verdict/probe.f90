@@ -147,6 +147,7 @@ contains
       self%x = problem%now%x + model%step(self%t)
       self%points = self%points + 1
       if (self%points > most_points .or. .not. all(is_finite(self%x))) exit
+      call problem%snap_to_bounds(self%x)
       self%x = problem%nearest(self%x)
       self%step = judging
       call asked%ask_values(self%x)

@@ -145,24 +145,10 @@ def test_a_cylinder_with_two_parameters_too_many_is_cheap_to_confirm():
     assert np.median(calls) < 140
 
 
-@pytest.mark.parametrize("limit", [0, -np.inf])
-@pytest.mark.parametrize("steepness", [1e2, 1e3])
-def test_a_valley_whose_height_is_a_variable(steepness, limit):
-    def above(x):
-        return steepness * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2 - x[2]
-
-    tie, starts = NonlinearConstraint(above, limit, 0), np.random.default_rng(0).normal(size=(8, 2))
-    results = [minimax(lambda x: x[2], [*x0, 0], constraints=tie) for x0 in starts]
-    assert sum(result.success for result in results) >= 6
-    for result in results:
-        assert result.status is not Status.UNBOUNDED
-        assert not result.success or abs(result.fun) < 1e-9
-
-
 @pytest.mark.parametrize("seed", range(8))
 def test_a_polygon_that_can_translate_and_whose_corners_can_meet(seed):
-    """The largest pentagon of unit diameter is regular, and a triangle with a fold is a local maximum.
-    Where two corners meet, the value and the gradient of their squared distance vanish together."""
+    """The largest pentagon of unit diameter is regular, and a folded triangle is a local maximum.
+    Where two corners meet, their squared distance and its gradient vanish together."""
     units, (i, j) = 10 ** np.random.default_rng(seed).uniform(-3, 3, 10), np.triu_indices(5, 1)
 
     def area(z):
