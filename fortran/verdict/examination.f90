@@ -191,8 +191,8 @@ contains
           if (self%round == most_rounds .and. is_turned) self%step = done  ! H has lost its basis
           if (self%round == most_rounds) exit
           if (is_unresolved .and. .not. has_other_multipliers) then
-            range = hessian%range
-            if (self%round > most_splits .and. found%fall > broken_promise*at%threshold) range = near
+            range = merge(near, hessian%range, self%round > most_splits .and. &
+                          found%fall > broken_promise*at%threshold)
             call measure_again(merge(far, range, hessian%slopes_far))
           else if (has_other_multipliers .or. (self%round <= most_splits .and. &
                    any(abs(self%next_multipliers) > 0 .neqv. abs(at%multipliers) > 0))) then
