@@ -38,6 +38,7 @@ kernels = static_library(
     'linalg/orthonormal.f90',
     'linalg/product_update.f90',
     'linalg/products.F90',
+    'linalg/sparse_ldl.f90',
     'dual/basis.f90',
     'dual/dependence.f90',
     'dual/dual_method.f90',

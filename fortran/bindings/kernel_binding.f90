@@ -3,7 +3,7 @@ module spona_py_kernels
   implicit none
   private
   public :: alternation, amplitude, levelled_filter, leja, ripple_samples, summits, newton, roots, &
-            colouring
+            colouring, ldl_analyse, ldl_eliminate, ldl_solve
 
 contains
 
@@ -121,5 +121,50 @@ contains
 
     call colour_columns(row_start, columns, column_start, rows, order, colours)
   end subroutine colouring
+
+  subroutine ldl_analyse(n, entries, i, j, a, places, start, rows, values, parent, counts)
+    use iso_c_binding, only: c_double
+    use spona_sparse_ldl, only: count_fill, gather_upper
+    !f2py threadsafe
+    integer, intent(in) :: n, entries, i(entries), j(entries), places(n)
+    real(c_double), intent(in) :: a(entries)
+    integer, intent(out) :: start(n + 1), rows(entries), parent(n), counts(n)
+    real(c_double), intent(out) :: values(entries)
+
+    call gather_upper(i, j, a, places, start, rows, values)
+    call count_fill(start, rows, parent, counts)
+  end subroutine ldl_analyse
+
+  subroutine ldl_eliminate(n, entries, fill, start, rows, values, parent, l_start, l_end, l_rows, &
+                           l_values, d, budget, first, next)
+    use iso_c_binding, only: c_double
+    use spona_sparse_ldl, only: eliminate_rows
+    !f2py threadsafe
+    integer, intent(in) :: n, entries, fill, budget, first
+    integer, intent(in) :: start(n + 1), rows(entries), parent(n), l_start(n + 1)
+    real(c_double), intent(in) :: values(entries)
+    integer, intent(inout) :: l_end(n), l_rows(fill)
+    real(c_double), intent(inout) :: l_values(fill), d(n)
+    integer, intent(out) :: next
+
+    next = first
+    call eliminate_rows(start, rows, values, parent, l_start, l_end, l_rows, l_values, d, budget, &
+                        next)
+  end subroutine ldl_eliminate
+
+  subroutine ldl_solve(n, fill, k, l_start, l_rows, l_values, d, places, b, x)
+    use iso_c_binding, only: c_double
+    use spona_sparse_ldl, only: solve_ldl
+    !f2py threadsafe
+    integer, intent(in) :: n, fill, k, l_start(n + 1), l_rows(fill), places(n)
+    real(c_double), intent(in) :: l_values(fill), d(n), b(n, k)
+    real(c_double), intent(out) :: x(n, k)
+    integer :: column
+
+    x = b
+    do column = 1, k
+      call solve_ldl(l_start, l_rows, l_values, d, places, x(:, column))
+    end do
+  end subroutine ldl_solve
 
 end module spona_py_kernels

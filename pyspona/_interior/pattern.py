@@ -1,5 +1,6 @@
 """Where a sparse matrix has entries, and which of its columns can be differenced together."""
 
+import copy
 from functools import cached_property
 from typing import Any
 
@@ -13,23 +14,76 @@ from .._input.arrays import Array
 FEW_ENTRIES = 40
 
 
+def sizes_of(matrix: Any) -> Any:
+    return with_entries(matrix, abs(matrix.data))
+
+
+def squares_of(matrix: Any) -> Any:
+    return with_entries(matrix, matrix.data**2)
+
+
 def scale_rows(matrix: Any, factors: Array) -> Any:
     return with_entries(matrix, matrix.data * factors.repeat(np.diff(matrix.indptr)))
 
 
 def with_entries(matrix: Any, entries: Array) -> Any:
-    return sparse.csr_array((entries, matrix.indices, matrix.indptr), matrix.shape)
+    """The same pattern with other values. SciPy's constructor would check the pattern again, which
+    takes longer than a product."""
+    other = copy.copy(matrix)
+    other.data = entries
+    return other
+
+
+def numbered(matrix: Any) -> Any:
+    """With the place of each entry as its value. Whatever only moves or drops entries can be done
+    once on this, and then by `filled` for any values."""
+    return with_entries(matrix, np.arange(len(matrix.data)))
+
+
+def filled(places: Any, entries: Array) -> Any:
+    return with_entries(places, entries.take(places.data))
 
 
 def only(matrix: Any, is_kept: Any) -> Any:
     """A CSR matrix of the same shape, with only the chosen entries."""
-    starts = np.r_[0, is_kept.cumsum()][matrix.indptr].astype(matrix.indptr.dtype)
+    starts = np.concatenate([[0], is_kept.cumsum()])[matrix.indptr].astype(matrix.indptr.dtype)
     return sparse.csr_array((matrix.data[is_kept], matrix.indices[is_kept], starts), matrix.shape)
 
 
-def stacked(blocks: list[Any]) -> Any:
-    """CSR matrices, one below another."""
-    return sparse.csr_array(sparse.vstack(blocks, "csr"))
+class Stack:
+    """Puts CSR matrices one below another, quickly while their patterns stay the same."""
+
+    def __init__(self) -> None:
+        self._blocks: list[Any] = []
+
+    def __call__(self, blocks: list[Any]) -> Any:
+        if len(blocks) == 1:
+            return blocks[0]
+        if not (self._blocks and all(map(have_same_pattern, blocks, self._blocks))):
+            self._blocks, self._whole = blocks, sparse.csr_array(sparse.vstack(blocks, "csr"))
+        return with_entries(self._whole, np.concatenate([block.data for block in blocks]))
+
+
+class Reader:
+    """Copies the caller's sparse matrices to CSR form, with their entries in order and none
+    repeated. That too is quick while their pattern stays the same."""
+
+    def __init__(self) -> None:
+        self._last: Any = None
+
+    def __call__(self, given: Any) -> Any:
+        last = self._last
+        if not (last is not None and given.format == last.format and have_same_pattern(given, last)):
+            is_compressed = given.format in ("csr", "csc")
+            places = sparse.csr_array(numbered(given), copy=True) if is_compressed else None
+            if places is not None:
+                places.sum_duplicates()
+            if places is None or places.nnz < len(given.data):
+                matrix = sparse.csr_array(given, dtype=float, copy=True)
+                matrix.sum_duplicates()
+                return matrix
+            self._last, self._places = given.copy(), places
+        return filled(self._places, np.asarray(given.data, float))
 
 
 def row_of_entries(matrix: Any) -> Any:
@@ -44,6 +98,8 @@ def row_maxima(matrix: Any, entries: Any) -> Any:
 
 
 def have_same_pattern(a: Any, b: Any) -> bool:
+    if a.indices is b.indices and a.indptr is b.indptr:
+        return True
     return np.array_equal(a.indptr, b.indptr) and np.array_equal(a.indices, b.indices)
 
 
@@ -60,8 +116,8 @@ class Pattern:
         if not len(self.rows):
             return np.empty(0)
         if self._last is None or not have_same_pattern(matrix, self._last):
-            numbered = with_entries(matrix, np.arange(1.0, matrix.nnz + 1))
-            self._places = np.asarray(numbered[self.rows, self.columns]).ravel().astype(np.intp)
+            from_one = with_entries(matrix, np.arange(1.0, matrix.nnz + 1))
+            self._places = np.asarray(from_one[self.rows, self.columns]).ravel().astype(np.intp)
             self._last = matrix
         return np.concatenate([[0.0], matrix.data]).take(self._places)
 

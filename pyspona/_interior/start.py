@@ -12,7 +12,7 @@ from scipy import sparse
 
 from .._input.arrays import Array
 from .._input.constraints import Region
-from .linalg.augmented import Hessian, NewtonSystem, Slopes
+from .linalg.augmented import Hessian, Layout, NewtonSystem, Slopes
 from .linalg.factor import Factoriser
 from .problem.curvature import uneven
 from .problem.model import EPS, FINEST
@@ -62,7 +62,8 @@ class _Polyhedron:
         self.lower, self.upper, self.bounds = lower, upper, (lower[k:], upper[k:])
         self._sides = Sides(Limits(np.zeros(1, bool), lower[:k], upper[:k], self.bounds, k))
         self._rows = sparse.csr_array(sparse.vstack([sparse.csr_array((1, n)), matrix], "csr"))
-        self._slopes, self._factoriser = Slopes(self._sides, self._rows), Factoriser()
+        self._slopes = Slopes(Layout(self._sides, self._rows), self._rows)
+        self._factoriser = Factoriser()
         lengths = np.minimum(column_lengths(self._rows, 1, self.bounds), typical_size(x))
         self._lengths = np.maximum(lengths, FINEST * abs(x))
         reach = self._slopes.sizes @ self._lengths

@@ -153,7 +153,8 @@ class Function:
         """The first evaluation failed, and one NaN says nothing of the number of values."""
         self.size, self.shape = -1, None
 
-    def jacobian(self, x: Array, keep_sparse: bool = False) -> Any:
+    def jacobian(self, x: Array, read_sparse: Callable[[Any], Any] | None = None) -> Any:
+        """A sparse one is made dense, unless `read_sparse` is there to put it in CSR form."""
         call = self.call
         if self._peeked and np.array_equal(x, self._peeked[0]):
             answer = self._peeked[1]
@@ -169,8 +170,8 @@ class Function:
             and answer.shape == (self.size, x.size)
         ):
             return self.to_gradients(answer)
-        if keep_sparse and is_sparse(answer) and answer.shape == (self.size, x.size):
-            return self.to_gradients(answer.tocsr().astype(float, copy=False))
+        if read_sparse and is_sparse(answer) and answer.shape == (self.size, x.size):
+            return self.to_gradients(read_sparse(answer))
         jacobian = call.read(answer, "the Jacobian from " + self._jac_name)
         return self.to_gradients(self._as_matrix(jacobian, x.size))
 

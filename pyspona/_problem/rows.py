@@ -46,7 +46,7 @@ class _OwnSteps(Function):
     def difference_by(self, steps: Array, bounds: tuple[Array, Array]) -> None:
         self.scheme, self._steps, self._bounds = GIVEN, steps, bounds
 
-    def jacobian(self, x: Array, keep_sparse: bool = False) -> Array:
+    def jacobian(self, x: Array, read_sparse: Callable[[Any], Any] | None = None) -> Array:
         f = self.values(x.copy()).copy()
         return estimate_jacobian(self.values, x, f, self._bounds, self._steps).jacobian
 

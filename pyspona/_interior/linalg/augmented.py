@@ -25,7 +25,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._input.arrays import Array
-from ..pattern import FEW_ENTRIES, only, row_of_entries, scale_rows, with_entries
+from ..pattern import (
+    FEW_ENTRIES,
+    filled,
+    numbered,
+    only,
+    row_of_entries,
+    scale_rows,
+    sizes_of,
+    squares_of,
+)
 from ..sides import Sides
 from .factor import Factoriser, factor_dense
 from .krylov import conjugate_gradients, refine
@@ -43,32 +52,35 @@ class Hessian(NamedTuple):
     rest: Callable[[Array], Array] | None = None  #: the product with what the matrix lacks
 
 
-class Slopes:
-    """The gradients G of the sides, and the Jacobian cut into its sparse and dense parts."""
+class Layout:
+    """How Jacobians of one pattern are cut into sparse and dense parts. Each part holds the places
+    of its entries in the Jacobian."""
 
     def __init__(self, sides: Sides, jacobian: Any) -> None:
-        self.sides, self.given, self.n = sides, jacobian, jacobian.shape[1]
-        if not sides.is_free.all():
-            jacobian = only(jacobian, sides.is_free[jacobian.indices])
-        self.jacobian, self.transposed = jacobian, jacobian.T.tocsr()
-        self.sizes = with_entries(jacobian, abs(jacobian.data))
-        counts = np.diff(jacobian.indptr)
-        self.is_long = counts > _longest_to_eliminate(counts, self.n)
-        self.is_dense = self.is_long & (counts > _DENSE * self.n)
-        short, short_transposed = jacobian, self.transposed
-        if self.is_long.any():
-            short = only(jacobian, ~self.is_long.repeat(counts))
-            short_transposed = short.T.tocsr()
-        most = max(FEW_ENTRIES, _DENSE * len(counts)) if self.n > FEW_ENTRIES else np.inf
-        self.is_wide = np.diff(short_transposed.indptr) > most
+        self.sides, self.given, n = sides, jacobian, jacobian.shape[1]
+        self.free = free = only(numbered(jacobian), sides.is_free[jacobian.indices])
+        counts = np.diff(free.indptr)
+        self.is_long = counts > _longest_to_eliminate(counts, n)
+        self.is_dense = self.is_long & (counts > _DENSE * n)
+        short = only(free, ~self.is_long.repeat(counts))
+        most = max(FEW_ENTRIES, _DENSE * len(counts)) if n > FEW_ENTRIES else np.inf
+        self.is_wide = np.bincount(short.indices, minlength=n) > most
         self.wide = self.is_wide.nonzero()[0]
-        #: The rows that are not long: their wide columns, as rows of an array, and the others.
-        self.wide_columns = np.empty((0, len(counts)))
-        if len(self.wide):
-            self.wide_columns = short_transposed[self.wide].toarray()
-            short = only(short, ~self.is_wide[short.indices])
-            short_transposed = short.T.tocsr()
-        self.core, self.core_transposed = short, short_transposed
+        #: The rows that are not long: their wide columns, as rows, and the others.
+        self.wide_columns = short.T.tocsr()[self.wide]
+        self.core = only(short, ~self.is_wide[short.indices])
+        self.transposed, self.core_transposed = free.T.tocsr(), self.core.T.tocsr()
+
+
+class Slopes:
+    """The gradients G of the sides at one point. `jacobian` lacks the fixed variables."""
+
+    def __init__(self, layout: Layout, jacobian: Any) -> None:
+        self.layout, self.sides, self.given = layout, layout.sides, jacobian
+        self.n = jacobian.shape[1]
+        self.jacobian = filled(layout.free, jacobian.data)
+        self.transposed = filled(layout.transposed, jacobian.data)
+        self.sizes = sizes_of(self.jacobian)
 
     def times(self, w: Array) -> Array:
         changes = self.sides.changes(self.jacobian @ w[:-1], w[:-1])
@@ -77,7 +89,8 @@ class Slopes:
 
     def transposed_times(self, u: Array) -> Array:
         of_rows, of_bounds = self.sides.by_rows(u)
-        return np.append(self.transposed @ of_rows + of_bounds, -u[self.sides.of_functions].sum())
+        of_level = -u[self.sides.of_functions].sum()
+        return np.concatenate([self.transposed @ of_rows + of_bounds, [of_level]])
 
 
 def _longest_to_eliminate(counts: Any, n: int) -> int:
@@ -105,11 +118,11 @@ class NewtonSystem:
         sides, n = slopes.sides, slopes.n
         d = np.concatenate([d, np.full(sides.count - len(d), np.inf)])
         is_stiff = d > _STIFF * moderate
-        is_long = sides.spread(slopes.is_long, np.zeros(n, bool))
+        is_long = sides.spread(slopes.layout.is_long, np.zeros(n, bool))
         is_kept = is_long | (is_stiff if keeps_stiff else np.isinf(d))
         is_kept[sides.of_bounds] = False
         kept = is_kept.nonzero()[0]
-        is_dense = slopes.is_dense[sides.places[kept]]
+        is_dense = slopes.layout.is_dense[sides.places[kept]]
         #: The kept sides, the sparse ones first.
         self._kept = kept = np.concatenate([kept[~is_dense], kept[is_dense]])
         self._size = n + np.count_nonzero(~is_dense)  #: of the sparse block
@@ -122,14 +135,16 @@ class NewtonSystem:
         self._of_variables = _OF_VARIABLES * self._diagonal
         if is_long.any():
             weights = sides.sums(is_long * np.minimum(d, moderate))[0]
-            self._of_variables[:n] += _IN_LONG_ROWS * (weights @ slopes.sizes.power(2))
+            self._of_variables[:n] += _IN_LONG_ROWS * (squares_of(slopes.transposed) @ weights)
 
     def _form(self) -> None:
         """Load the sparse block, and form the border: wide columns, z, and dense kept sides."""
         slopes, sides, hessian = self._slopes, self._slopes.sides, self._hessian.matrix
-        n, wide, size, k = slopes.n, slopes.wide, self._size, len(slopes.wide)
+        layout, entries = slopes.layout, slopes.given.data
+        n, wide, size, k = slopes.n, layout.wide, self._size, len(layout.wide)
         weights, self._of_bounds = sides.sums(self._eliminated)
-        matrix = slopes.core_transposed @ scale_rows(slopes.core, weights)
+        core_transposed = filled(layout.core_transposed, entries)
+        matrix = core_transposed @ scale_rows(filled(layout.core, entries), weights)
         outer = k + 1 + len(self._kept) - (size - n)
         border, corner = np.zeros((outer, size)), np.zeros((outer, outer))
         of_functions = np.zeros(sides.count)
@@ -138,15 +153,16 @@ class NewtonSystem:
         corner[k, k] = of_functions.sum()
         diagonal = matrix.diagonal() + self._of_bounds
         if k:
-            weighted = slopes.wide_columns * weights
-            border[:k, :n] = (slopes.core_transposed @ weighted.T).T
-            border[:k, wide] = weighted @ slopes.wide_columns.T
+            wide_columns = filled(layout.wide_columns, entries).toarray()
+            weighted = wide_columns * weights
+            border[:k, :n] = (core_transposed @ weighted.T).T
+            border[:k, wide] = weighted @ wide_columns.T
             diagonal[wide] += border[np.arange(k), wide]
         if hessian is not None:
             diagonal += abs(hessian.diagonal())
             if k:
                 border[:k, :n] += hessian[wide].toarray()
-                is_wide = slopes.is_wide[hessian.indices] | slopes.is_wide[row_of_entries(hessian)]
+                is_wide = layout.is_wide[hessian.indices] | layout.is_wide[row_of_entries(hessian)]
                 hessian = only(hessian, ~is_wide)
             matrix = matrix + hessian
         self._diagonal = np.append(diagonal, corner[k, k])
@@ -162,7 +178,7 @@ class NewtonSystem:
                 border[k + 1 :, :n], rows = rows[size - n :].toarray(), rows[: size - n]
             if k:
                 border[:k, n:] = rows[:, wide].toarray().T
-                rows = only(rows, ~slopes.is_wide[rows.indices])
+                rows = only(rows, ~layout.is_wide[rows.indices])
         corner[:, :k] = border[:, wide]
         border[:, wide] = 0
         self._border, self._corner = border, np.tril(corner) + np.tril(corner, -1).T
@@ -172,7 +188,7 @@ class NewtonSystem:
         """Factor with shift * metric added to H, and the usual regularisation multiplied by the
         last argument. The result is the excess of negative eigenvalues over the kept sides. It is
         zero if H + shift + G'DG is positive definite on the null space of the equalities."""
-        slopes, n, size = self._slopes, self._slopes.n, self._size
+        wide, n, size = self._slopes.layout.wide, self._slopes.n, self._size
         floor = regularisation * self._of_variables
         floor[:n] = np.where(floor[:n] > 0, floor[:n], _OF_VARIABLES * metric)
         floor[-1] = floor[-1] or _OF_VARIABLES * regularisation / self._softness.max()
@@ -186,8 +202,8 @@ class NewtonSystem:
             return 1
         self._core, self._solved = core.solve, core.solve(self._border.T).T
         schur = self._corner - self._border @ self._solved.T
-        ends = np.concatenate([of_w[slopes.wide], of_w[n:], of_v[size - n :]])
-        dense_sides = slice(len(slopes.wide) + 1, None)
+        ends = np.concatenate([of_w[wide], of_w[n:], of_v[size - n :]])
+        dense_sides = slice(len(wide) + 1, None)
         ends[dense_sides] -= regularisation * _OF_VARIABLES * abs(schur.diagonal()[dense_sides])
         outer = factor_dense(schur + np.diag(ends))
         if outer is None:
@@ -196,14 +212,14 @@ class NewtonSystem:
         # Residuals are measured with each equation divided by the root of its pivot, roughly.
         pivots = self._diagonal + added + floor
         if self._rows is not None:
-            of_rows = self._rows.power(2) @ (1 / pivots[:n]) + self._levels**2 / pivots[n] - of_v
-            pivots = np.concatenate([pivots, of_rows])
+            of_rows = squares_of(self._rows) @ (1 / pivots[:n]) + self._levels**2 / pivots[n]
+            pivots = np.concatenate([pivots, of_rows - of_v])
         self._scales = pivots**-0.5
         return core.negatives + outer.negatives - len(self._kept)
 
     def _solve_roughly(self, b: Array) -> Array:
         """By the factors alone. The unknowns are w and then v."""
-        n, wide, size = self._slopes.n, self._slopes.wide, self._size
+        n, wide, size = self._slopes.n, self._slopes.layout.wide, self._size
         inner = self._core(np.concatenate([b[:n], b[n + 1 : size + 1]]))
         outer = self._outer(
             np.concatenate([b[wide], b[n : n + 1], b[size + 1 :]]) - self._border @ inner

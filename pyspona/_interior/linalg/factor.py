@@ -1,9 +1,11 @@
-"""Factors and inertia of a symmetric matrix [[M, R'], [R, -E]] with diagonal E, by SciPy.
+"""Factors and inertia of a symmetric matrix [[M, R'], [R, -E]] with diagonal E.
 
 Without rows R, and if some order makes M a narrow band, LAPACK's band Cholesky is used. Otherwise
-SuperLU is, with every pivot on the diagonal, so that the signs of the pivots are those of the
+the matrix is factored as L D L' (fortran/linalg/sparse_ldl.f90), and the signs in D are those of the
 eigenvalues. Each row of R is eliminated after all its variables. Its pivot is then about
 -r'M^-1 r and not -E, which is tiny, so that entries cannot grow if M is positive definite.
+
+That order is why the factorisation is our own: QDLDL takes no order, and SuperLU ignores symmetry.
 """
 
 from collections.abc import Callable
@@ -13,9 +15,11 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 from scipy.sparse.csgraph import reverse_cuthill_mckee
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import spilu
 
+from ..._extension import kernels
 from ..._input.arrays import Array
+from ..._input.limits import check_size
 from ..pattern import FEW_ENTRIES, row_maxima, row_of_entries, with_entries
 
 #: A band is used if it holds at most this many times the matrix's own entries.
@@ -24,6 +28,7 @@ _BAND_FILL = 16
 _OUTGROWN = 1.1
 #: No row waits for a variable that has this many times the median number of neighbours.
 _HUB = 10
+_BETWEEN_PAUSES = 10**8  #: products of an elimination, after which Python can see Ctrl-C
 
 
 class Factors(NamedTuple):
@@ -65,17 +70,18 @@ class Factoriser:
             entries = matrix.data
             if rows is not None:
                 places = _with_rows_delayed(places, rows, np.diff(matrix.indptr))
-                own = n + row_of_entries(rows)
-                i, j = np.r_[i, own, rows.indices], np.r_[j, rows.indices, own]
-                entries = np.r_[entries, rows.data, rows.data]
-            self._assemble(places[i], places[j], entries, len(places))
+                i = np.concatenate([i, n + row_of_entries(rows)])
+                j, entries = np.concatenate([j, rows.indices]), np.concatenate([entries, rows.data])
+            self._analyse(i, j, entries, places)
         self._places, self._order = places, _inverse(places)
 
-    def _assemble(self, i: Any, j: Any, entries: Array, size: int) -> None:
-        every = np.arange(size)
-        places = np.r_[i, every].astype(np.intc), np.r_[j, every].astype(np.intc)
-        self._whole = sparse.csc_array((np.r_[entries, np.zeros(size)], places), (size, size))
-        self._diagonal = (self._whole.indices == row_of_entries(self._whole)).nonzero()[0]
+    def _analyse(self, i: Any, j: Any, entries: Array, places: Any) -> None:
+        if not len(entries):  # f2py takes no empty arrays
+            i, j, entries = [0], [0], np.zeros(1)
+        *self._upper, counts = kernels.ldl_analyse(i, j, entries, places)
+        self._fill = max(int(counts.sum(dtype=np.int64)), 1)
+        check_size("the sparse factor", self._fill, 3 * self._fill)
+        self._starts = np.concatenate([[0], counts.cumsum()], dtype=np.intc)
 
     def factor(self, diagonal: Array) -> Factors | None:
         """Of the matrix with this added to its diagonal, which is thus -E at the rows. None if a
@@ -88,16 +94,20 @@ class Factoriser:
             if failure:
                 return None
             return Factors(lambda b: lapack.dpbtrs(lower, b[order], lower=1)[0][places], 0)
-        whole = self._whole.copy()
-        whole.data[self._diagonal] += diagonal[order]
-        try:
-            factors = _superlu(whole, "NATURAL")
-        except RuntimeError:
+        starts, pivots, row = self._starts, diagonal[order], 0
+        ends, lower = starts[:-1].copy(), (np.empty(self._fill, np.intc), np.empty(self._fill))
+        while 0 <= row < len(pivots):
+            row = kernels.ldl_eliminate(
+                *self._upper, starts, ends, *lower, pivots, _BETWEEN_PAUSES, row
+            )
+        if row < 0:
             return None
-        pivots = factors.U.diagonal()
-        if (factors.perm_r != factors.perm_c).any() or not np.isfinite(pivots).all():
-            return None
-        return Factors(lambda b: factors.solve(b[order])[places], int((pivots < 0).sum()))
+
+        def solve(b: Array) -> Array:
+            x: Array = kernels.ldl_solve(starts, *lower, pivots, places, b.reshape(len(b), -1))
+            return x.reshape(b.shape)
+
+        return Factors(solve, np.count_nonzero(pivots < 0))
 
 
 def factor_dense(matrix: Array) -> Factors | None:
@@ -116,12 +126,8 @@ def factor_dense(matrix: Array) -> Factors | None:
     )
 
 
-def _superlu(matrix: Any, order: str) -> Any:
-    return splu(matrix, order, 0, relax=1, panel_size=4, options={"SymmetricMode": True})
-
-
 def _inverse(permutation: Any) -> Any:
-    inverse = np.empty(len(permutation), np.intp)
+    inverse = np.empty(len(permutation), np.intc)
     inverse[permutation] = np.arange(len(permutation))
     return inverse
 
@@ -133,11 +139,15 @@ def _narrowest_order(matrix: Any, rows: Any) -> Any:
 
 
 def _minimum_degree_order(matrix: Any) -> Any:
-    """SuperLU shows its order only with factors, so a dominant matrix of this pattern is given."""
+    """SuperLU shows its order only with factors. So it is given a dominant matrix of this pattern,
+    and told to drop every entry."""
     dominant = with_entries(matrix, np.ones(matrix.nnz)) + sparse.diags_array(
         np.diff(matrix.indptr) + 1.0
     )
-    return _superlu(dominant.tocsc(), "MMD_AT_PLUS_A").perm_c.astype(np.intp)
+    return spilu(
+        dominant.tocsc(), drop_tol=1, fill_factor=1, permc_spec="MMD_AT_PLUS_A",
+        diag_pivot_thresh=0, relax=1, panel_size=1, options={"SymmetricMode": True},
+    ).perm_c  # fmt: skip
 
 
 def _with_rows_delayed(places: Any, rows: Any, neighbours: Any) -> Any:
@@ -145,4 +155,4 @@ def _with_rows_delayed(places: Any, rows: Any, neighbours: Any) -> Any:
     is_hub = neighbours > max(FEW_ENTRIES, _HUB * np.median(neighbours))
     last = row_maxima(rows, np.where(is_hub, -1, places)[rows.indices])
     last = np.where(last < 0, row_maxima(rows, places[rows.indices]), last)
-    return _inverse(np.r_[places, last].argsort(kind="stable"))
+    return _inverse(np.concatenate([places, last]).argsort(kind="stable"))

@@ -21,7 +21,16 @@ from scipy import sparse
 
 from ..._input.arrays import Array
 from ..linalg.augmented import Hessian
-from ..pattern import FEW_ENTRIES, Pattern, colour, have_same_pattern, only, row_of_entries
+from ..pattern import (
+    FEW_ENTRIES,
+    Pattern,
+    colour,
+    have_same_pattern,
+    numbered,
+    only,
+    row_of_entries,
+    with_entries,
+)
 from ..sides import Box
 from .model import EPS, FINEST_STEP, Model, balanced_steps, inward
 
@@ -32,6 +41,8 @@ _MOST_COLOURS = 150  #: that a pattern of the long rows' Hessian may need
 _SEARCH_STEPS = 100  #: the steps of that search, in difference steps
 _CLEAR = 100  #: how many times its error the change of a differenced Jacobian should be
 _STRETCH, _MOST_STRETCH = 10, 1e6  #: by which the steps grow to that end, at a time and in all
+#: A step is at most this share of the distance from a bound, where x log x or 1 / x is singular.
+_OF_DISTANCE = 1e-4
 _LONGEST = 1e-2  #: of the stretched steps, relative to x
 
 
@@ -77,8 +88,8 @@ class Curvature:
         if have_same_pattern(jacobian, self._first):
             if self._curved.ones.nnz == jacobian.nnz:
                 return
-            change, sizes = jacobian.copy(), abs(jacobian.data)
-            change.data -= self._first.data
+            change = with_entries(jacobian, jacobian.data - self._first.data)
+            sizes = abs(jacobian.data)
         else:
             change = jacobian - self._first
             change.sort_indices()
@@ -88,8 +99,9 @@ class Curvature:
             for of_rows, steps in (self._first_noise, self._noise(x, f, jacobian)):
                 error += of_rows[row_of_entries(change)] / steps[change.indices]
         is_curved = (abs(change.data) > NOISE_MARGIN * error) & self._is_free[change.indices]
-        joined = self._curved.ones + abs(only(change, is_curved))
-        if joined.nnz > self._curved.ones.nnz:
+        known = self._curved.entries_of(with_entries(change, 1.0 * is_curved))
+        if np.count_nonzero(is_curved) > np.count_nonzero(known):
+            joined = self._curved.ones + abs(only(change, is_curved))
             self._curved, self._is_coloured = Pattern(joined), False
 
     def look_around(self, x: Array, f: Array) -> None:
@@ -123,11 +135,28 @@ class Curvature:
             # the Hessian from its column.
             is_hub, rows = np.diff(coupling.indptr) > _MOST_COLOURS, row_of_entries(coupling)
             self._read = Pattern(only(coupling, ~is_hub[rows] | is_hub[coupling.indices]))
-            self._shares = np.where(is_hub[self._read.columns] > is_hub[self._read.rows], 1, 0.5)
             conflicts = sparse.csr_array(sparse.vstack([conflicts, self._read.ones], "csr"))
             self._is_moved |= is_used
         self._colours = np.where(self._is_moved, colour(conflicts), -1)
         self._is_coloured = True
+
+        # A step in one colour gives an entry of the Hessian for each curved entry of a short row
+        # that it moves, and each entry of the long rows' Hessian in a column of that colour.
+        of_entry = np.where(self._in_long, -1, self._colours[curved.columns])
+        self._gives: list[Any] = []
+        partners = []
+        for c in range(self._colours.max() + 1):
+            own = of_entry == c
+            moved = np.full(len(curved.counts), -1)  # the variable of each row
+            moved[curved.rows[own]] = curved.columns[own]
+            self._gives.append((moved[curved.rows] >= 0).nonzero()[0])
+            partners.append(moved[curved.rows[self._gives[-1]]])
+        n = len(self._sizes)
+        self._short = Estimates([curved.columns[given] for given in self._gives], partners, n)
+        if (read := self._read) is not None:
+            own = [self._colours[read.columns] == c for c in range(len(self._gives))]
+            self._gives_long = [read.rows[chosen] for chosen in own]
+            self._long = Estimates(self._gives_long, [read.columns[chosen] for chosen in own], n)
 
     def at(self, x: Array, f: Array, jacobian: Any, weights: Array) -> Hessian:
         """Of the sum of the rows with these weights."""
@@ -165,14 +194,19 @@ class Curvature:
         def long_changes(step: Array) -> Array:
             return self._sum_of_long(changes(step))
 
+        close = steps
+        if not self._model.is_differenced[curved.rows].any():
+            distance = np.minimum(x - self._bounds[0], self._bounds[1] - x)
+            longest = np.maximum(_OF_DISTANCE * distance, FINEST_STEP * abs(x))
+            close = (x + np.clip(steps, -longest, longest)) - x
         while True:
             if not self._is_coloured:
                 self._choose_colours()
-            short, long = self._by_colours(changes, steps)
+            short, long = self._by_colours(changes, close, np.nan_to_num(close / steps))
             self._adapt_stretch(seen.sum(), errors.sum())
             if not self._in_long.any():
                 return Hessian(short)
-            probe = inward(x, self._probe * steps, self._bounds)
+            probe = inward(x, self._probe * (steps if long is None else close), self._bounds)
             found = long_changes(probe)
             if long is None:
                 return _with_products(short, long_changes, steps, probe, found)
@@ -202,40 +236,42 @@ class Curvature:
         columns = self._curved.columns[self._in_long]
         return np.asarray(np.bincount(columns, entries[self._in_long], len(self._sizes)), float)
 
-    def _by_colours(self, changes: Callable[[Array], Array], steps: Array) -> tuple[Any, Any]:
+    def _by_colours(
+        self, changes: Callable[[Array], Array], steps: Array, trust: Array
+    ) -> tuple[Any, Any]:
         """The Hessians of the short rows and, if it has a pattern, of the long ones."""
-        curved, read, n = self._curved, self._read, len(steps)
-        inverse = np.divide(1, steps, out=np.zeros(n), where=steps != 0)
-        of_entry = np.where(self._in_long, -1, self._colours[curved.columns])
-        rows, columns, entries = [np.empty(0, int)], [np.empty(0, int)], [np.empty(0)]
-        of_long = np.zeros(0 if read is None else len(read.rows))
-        for c in range(self._colours.max() + 1):
+        short, long = [], []
+        for c, given in enumerate(self._gives):
             change = changes(steps * (self._colours == c))
-            own = of_entry == c
-            partner = np.full(len(curved.counts), -1)  # the variable of each row that was moved
-            partner[curved.rows[own]] = curved.columns[own]
-            partners = partner[curved.rows]
-            kept = ((change != 0) & (partners >= 0)).nonzero()[0]
-            rows.append(curved.columns[kept])
-            columns.append(partners[kept])
-            entries.append(change[kept] * inverse[columns[-1]] / 2)
-            if read is not None:
-                own = self._colours[read.columns] == c
-                of_long[own] = self._sum_of_long(change)[read.rows[own]]
-        short = _symmetric(
-            np.concatenate(rows), np.concatenate(columns), np.concatenate(entries), n
-        )
-        if read is None:
-            return short, None
-        return short, _symmetric(
-            read.rows, read.columns, of_long * inverse[read.columns] * self._shares, n
-        )
+            short.append(change[given])
+            if self._read is not None:
+                long.append(self._sum_of_long(change)[self._gives_long[c]])
+        of_long = None if self._read is None else self._long.matrix(long, steps, trust)
+        return self._short.matrix(short, steps, trust), of_long
 
 
-def _symmetric(rows: Any, columns: Any, entries: Any, n: int) -> Any:
-    """The matrix with these entries, plus its transpose."""
-    places = np.concatenate([rows, columns]), np.concatenate([columns, rows])
-    return sparse.csr_array((np.concatenate([entries, entries]), places), (n, n))
+class Estimates:
+    """The entries of a Hessian that are differenced, in one list of (row, column) for each colour.
+    Each is a change of the gradient's entry `row` over a step in the variable `column`."""
+
+    def __init__(self, rows: list[Any], columns: list[Any], n: int) -> None:
+        i, j = np.concatenate(rows), np.concatenate(columns)
+        places = np.concatenate([i, j]), np.concatenate([j, i])
+        pattern = Pattern(sparse.csr_array((np.ones(2 * len(i)), places), (n, n)))
+        keys = pattern.rows * n + pattern.columns
+        self._ones, self._slots = pattern.ones, keys.searchsorted(i.astype(np.int64) * n + j)
+        self._mirrors = numbered(pattern.ones).T.tocsr().data
+        self._is_read = np.bincount(self._slots, minlength=len(keys)) > 0
+
+    def matrix(self, changes: list[Array], steps: Array, trust: Array) -> Any:
+        """H_ij and H_ji are averaged, each with the `trust` of its column as its weight."""
+        columns = self._ones.indices
+        sums = np.bincount(self._slots, np.concatenate(changes), len(columns))
+        weighted = sums * np.divide(trust, steps, out=0 * steps, where=steps != 0)[columns]
+        weights = self._is_read * trust[columns]
+        total = weights + weights[self._mirrors]
+        entries = (weighted + weighted[self._mirrors]) / np.where(total > 0, total, 1)
+        return with_entries(self._ones, entries)
 
 
 def _find_pattern(changes: Callable[[Array], Array], steps: Array, noise: Array) -> Any:

@@ -21,7 +21,7 @@ from ..._problem.function import COMPLEX_STEP, GIVEN
 from ..._problem.rows import complex_steps
 from ..._problem.statement import Statement
 from ..._status import Halt, Status
-from ..pattern import Pattern, stacked, with_entries
+from ..pattern import Pattern, Reader, Stack, with_entries
 from ..sides import Box, Mask
 from .scaling import typical_size
 
@@ -105,6 +105,7 @@ class UserModel(Model):
         }
         self._starts = np.r_[0, np.cumsum(counts)]
         self._blocks: list[Any] = [None] * len(counts)
+        self._readers, self._stack = [Reader() for _ in counts], Stack()
         schemes = np.repeat([part.scheme for part in self._rows.parts], counts)
         self.is_differenced = np.r_[schemes > GIVEN, np.zeros(self._linear.shape[0], bool)]
         self.noise = np.r_[problem.noise, np.zeros(len(self.is_differenced) - len(problem.noise))]
@@ -139,8 +140,7 @@ class UserModel(Model):
         for i, (first, last) in enumerate(pairwise(self._starts)):
             if wanted is None or wanted[first:last].any():
                 self._blocks[i] = self._block(i, x, is_latest)
-        blocks = self._blocks + [self._linear] * (self._linear.shape[0] > 0)
-        return blocks[0] if len(blocks) == 1 else stacked(blocks)
+        return self._stack(self._blocks + [self._linear] * (self._linear.shape[0] > 0))
 
     def _block(self, i: int, x: Array, is_latest: bool) -> Any:
         """The Jacobian of the objective or of one constraint."""
@@ -151,7 +151,9 @@ class UserModel(Model):
             if not is_latest and part.call.gives_both:
                 self._spend(i == 0)
                 part.values(x.copy())
-            block = sparse.csr_array(part.jacobian(x.copy(), keep_sparse=True), copy=True)
+            block = part.jacobian(x.copy(), self._readers[i])
+        if not isinstance(block, sparse.csr_array):
+            block = sparse.csr_array(block)
         block.sum_duplicates()
         return block
 

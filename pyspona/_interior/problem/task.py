@@ -15,10 +15,10 @@ import numpy as np
 
 from ..._input.arrays import Array
 from ..._status import JACOBIAN_NOT_FINITE, NotFiniteAtStartError
-from ..linalg.augmented import Slopes
+from ..linalg.augmented import Layout, Slopes
 from ..linalg.factor import Factoriser
 from ..linalg.krylov import dot
-from ..pattern import have_same_pattern
+from ..pattern import have_same_pattern, sizes_of
 from ..sides import Box, Limits, Sides
 from .curvature import NOISE_MARGIN, Curvature, uneven
 from .model import EPS, FINEST, Model, UserModel, inward
@@ -75,7 +75,7 @@ class Task:
         self.sizes = np.minimum(self._lengths, typical_size(x))
         if isinstance(model, UserModel):
             model.sizes = self.sizes
-        self._slopes = Slopes(self.sides, jacobian)
+        self._slopes = Slopes(Layout(self.sides, jacobian), jacobian)
         self.curvature = Curvature(model, limits.bounds, self.sizes, x, f, jacobian)
         #: The largest change of a function between x and a point nearby.
         self.variation = 0.0
@@ -122,11 +122,11 @@ class Task:
         return np.clip(x + step, *self.bounds)
 
     def slopes(self, jacobian: Any) -> Slopes:
-        last = self._slopes.given
-        if jacobian is not last and not (
-            have_same_pattern(jacobian, last) and np.array_equal(jacobian.data, last.data)
-        ):
-            self._slopes = Slopes(self.sides, jacobian)
+        if jacobian is not self._slopes.given:
+            layout = self._slopes.layout
+            if not have_same_pattern(jacobian, layout.given):
+                layout = Layout(self.sides, jacobian)
+            self._slopes = Slopes(layout, jacobian)
         return self._slopes
 
 
@@ -145,7 +145,7 @@ class Scales:
         units[:m] = max(self.slope, task.variation) or 1
         self.units = sides.spread(units, self.lengths)
         #: The error of each row's value.
-        self.errors = EPS * (abs(f) + abs(jacobian) @ abs(x)) + self._noise
+        self.errors = EPS * (abs(f) + sizes_of(jacobian) @ abs(x)) + self._noise
         self.rounding = sides.spread(self.errors, EPS * abs(x))
         of_steps = sides.spread(EPS * (self.slopes.sizes @ task.sizes), EPS * task.sizes)
         noise = sides.spread(self._noise, 0 * x)
@@ -172,10 +172,10 @@ class Scales:
         own = self._sides.of_functions
         size = dot(at.u[own], self._reach[self._sides.places[own]]) + at.gap
         if hessian is not None:
-            size += dot(abs(hessian) @ self.lengths, self.lengths) / len(at.x)
+            size += dot(sizes_of(hessian) @ self.lengths, self.lengths) / len(at.x)
         return size
 
     def metric(self, at: Point, size: float) -> Array:
         """A curvature for each variable, in its own units, by which the Hessian is shifted."""
-        pull = abs(self._sides.by_rows(at.u)[0]) @ self.slopes.sizes * self.lengths
+        pull = sizes_of(self.slopes.transposed) @ abs(self._sides.by_rows(at.u)[0]) * self.lengths
         return np.asarray((pull + max(pull.mean(), size / len(pull))) / self.lengths**2)
