@@ -14,9 +14,10 @@ from .problem.task import Point, Scales, Task
 from .step import Stepper
 
 #: The least shift that is not zero, the first that is tried after zero, and the largest.
-_LEAST, _FIRST, _MOST = 1e-10, 1e-4, 1e20
+_LEAST, _FIRST, _MOST = 1e-18, 1e-4, 1e20
+_SHARP = 1e-10  #: the first that is tried at a point that seems to be a minimum
 _GROWTH = 6  #: of the shift, at a time
-_MORE_REGULAR, _MOST_REGULAR = 100, 1e8  #: factors of the usual regularisation
+_MORE_REGULAR, _SOFTER, _MOST_REGULAR = 100, 1e4, 1e8  #: factors of the usual regularisation
 _SHORT_STEP = 0.1  #: as a share of the longest step that the bounds allow
 
 
@@ -24,6 +25,7 @@ class Shift:
     def __init__(self, task: Task) -> None:
         self._factoriser, self._keeps_stiff = task.factoriser, task.sides.has_equalities
         self._value, self._was_raised = 0.0, False
+        self._first = _FIRST  #: to be tried when zero fails: the last one that was used, if less
         #: Of the latest point: the unit of F, and the curvatures that the shift multiplies.
         self.size, self.metric = 1.0, np.empty(0)
         self.downhill: Array | None = None  #: a direction of negative curvature, if one was met
@@ -34,7 +36,7 @@ class Shift:
         return self._value > _FIRST
 
     def clear(self) -> None:
-        self._value = 0.0
+        self._value, self._first = 0.0, _FIRST
 
     def grow(self) -> None:
         self._value = max(_FIRST, _GROWTH * self._value)
@@ -45,6 +47,7 @@ class Shift:
             self.grow()
         elif share == 1:
             fall = _GROWTH if self._was_raised else _GROWTH**2
+            self._first = min(self._value or self._first, _FIRST)
             self._value = self._value / fall if self._value > _LEAST else 0.0
 
     def keep_stiff_sides(self) -> None:
@@ -60,19 +63,26 @@ class Shift:
         if self._value == 0 and self._keeps_stiff:
             return stepper
         self._value, self._keeps_stiff = 0.0, True
-        return self.linearise(stepper.at, stepper.scales, hessian, _LEAST)
+        self._first = min(self._first, _SHARP)
+        sharp = self.linearise(stepper.at, stepper.scales, hessian)
+        if self.is_large:
+            # Stiff sides that depend on each other give tiny pivots, whose rounding can pass for
+            # negative curvature. Softer sides only lower the curvature, so they hide no saddle.
+            self._value = 0.0
+            sharp = self.linearise(stepper.at, stepper.scales, hessian, _SOFTER)
+        return sharp
 
     def linearise(
-        self, at: Point, scales: Scales, hessian: Hessian, first: float = _FIRST
+        self, at: Point, scales: Scales, hessian: Hessian, regularisation: float = 1.0
     ) -> Stepper | None:
-        """None if no shift will do. A shift of zero that fails is raised to `first`."""
+        """None if no shift will do."""
         self.size = scales.size_of_value(at, hessian.matrix)
         self.metric = scales.metric(at, self.size)
         system = NewtonSystem(
             scales.slopes, hessian, at.u[: len(at.s)] / at.s, self.size / scales.units**2,
             self._factoriser, self._keeps_stiff,
         )  # fmt: skip
-        regularisation, self.downhill, self._was_raised = 1.0, None, False
+        self.downhill, self._was_raised = None, False
         while self._value < _MOST and regularisation <= _MOST_REGULAR:
             excess = system.factor(self._value, self.metric, regularisation)
             if excess == 0:
@@ -84,5 +94,5 @@ class Shift:
             if excess < 0 or hessian.matrix is None:  # only rounding can cause either
                 regularisation *= _MORE_REGULAR
             else:
-                self._value, self._was_raised = _GROWTH * self._value or first, True
+                self._value, self._was_raised = _GROWTH * self._value or self._first, True
         return None

@@ -147,7 +147,8 @@ def _slopes_are_right(task: Task, at: Point, scales: Scales, weights: Array, ste
         if np.isfinite(near + far).all():
             bend, change = dot(weights, abs(far - 2 * near)), dot(weights, abs(far))
             wrong = dot(weights, abs(2 * near - far / 2 - at.jacobian @ half))
-            if wrong <= WRONG_SHARE * change + NOISE_MARGIN * dot(weights, scales.errors):
+            allowed = WRONG_SHARE * change + NOISE_MARGIN * dot(weights, scales.errors)
+            if wrong <= allowed or wrong <= allowed + dot(weights, _singular_part(task, at, half)):
                 return True
             if bend <= _STRAIGHT * change:  # so the error is not that of too long a step
                 return False
@@ -155,3 +156,13 @@ def _slopes_are_right(task: Task, at: Point, scales: Scales, weights: Array, ste
         if (abs(step) < FINEST_STEP * abs(at.x)).all():
             break
     return False
+
+
+def _singular_part(task: Task, at: Point, step: Array) -> Array:
+    """How much each row's slope along the step changes in the variables that it takes far from a
+    bound. A term such as x log x is no parabola there, however short the step is."""
+    is_near = np.minimum(at.x - task.bounds[0], task.bounds[1] - at.x) < abs(step)
+    if not is_near.any():
+        return np.zeros(len(at.f))
+    far = task.model.jacobian(np.clip(at.x + 2 * step, *task.bounds), True)
+    return np.asarray(abs(far - at.jacobian) @ (abs(step) * is_near))

@@ -29,6 +29,7 @@ TO_BOUNDARY = 0.995  #: the share of the way that a slack or a multiplier may go
 #: Gondzio's correctors aim this much further, and bring the products s u within this factor of mu.
 _CORRECTORS, _FURTHER, _CENTRAL = 2, 0.3, 10
 _OF_RESIDUALS = 0.1  #: the share of the residuals' worth below which the gap is not aimed
+_OVER_VIOLATIONS = 10  #: the same for the residuals of the inequality constraints
 _WIDENING = 3  #: the most by which one step is to widen the gap
 
 
@@ -88,7 +89,8 @@ class Stepper:
 
         But iterates whose gap is far below their distance from the minimum crawl along the
         boundary. So the gap is not aimed below the decrement, and may even widen. In a nonlinear
-        problem it also waits for the residuals.
+        problem it also waits for the residuals. Those of inequalities count for more, and at their
+        next multipliers: a slack that is smaller than its residual blocks the step.
         """
         first, k = self.affine, len(self._u)
         s = self.at.s + min(1, first.primal) * first.ds
@@ -97,6 +99,9 @@ class Stepper:
         residuals = _OF_RESIDUALS * self.infeasibility
         if not is_linear:
             gap = max(gap, min(self.gap, residuals))
+            others = slice(self.scales.slopes.sides.of_functions.stop, k)
+            worth = dot(abs(self.at.u + first.du)[others], abs(self.residual[others]))
+            gap = max(gap, min(_WIDENING * self.gap, _OVER_VIOLATIONS * worth))
         # Far from feasibility, the decrement only shows that the multipliers are wrong.
         widest = self.gap * (_WIDENING if self.decrement > residuals else 1)
         return float(max(gap, min(widest, self.decrement)))

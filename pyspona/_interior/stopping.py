@@ -20,7 +20,7 @@ from .problem.model import EPS
 from .problem.task import Point, Scales
 from .progress import LOWER_VIOLATION
 from .run import Run
-from .step import Stepper
+from .step import Direction, Stepper
 
 #: An acceptable error is the first of these times tol |F|, or the second times the threshold.
 ACCEPTABLE, NOISY = 100, 3
@@ -73,14 +73,19 @@ def is_settled(run: Run, stepper: Stepper, precision: Precision, idle: int) -> b
 
 
 def _signs_are_right(stepper: Stepper, threshold: float) -> bool:
-    """Whether the multipliers that balance the gradient exactly, u + du, are not negative.
+    """Whether some multipliers u + du that balance the gradient exactly are not negative.
 
     With a small gap the step is short even if some side ought to be released, so the decrement
-    does not show this.
+    does not show this. Where the multipliers are not unique, the affine step may overshoot zero for
+    no such reason, so the step that keeps the products s u is tried too.
     """
     at, k, units = stepper.at, len(stepper.at.s), stepper.scales.units
-    wrong = dot(np.maximum(-(at.u + stepper.affine.du)[:k], 0), units[:k])
-    return wrong <= max(threshold, _WRONG_SIGN * units[0])
+
+    def is_right(step: Direction) -> bool:
+        wrong = dot(np.maximum(-(at.u + step.du)[:k], 0), units[:k])
+        return wrong <= max(threshold, _WRONG_SIGN * units[0])
+
+    return is_right(stepper.affine) or is_right(stepper.direction(at.s * at.u[:k], stepper.residual))
 
 
 class Lows:

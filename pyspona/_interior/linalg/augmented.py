@@ -44,6 +44,7 @@ from .krylov import conjugate_gradients, refine
 _OF_VARIABLES, _OF_SIDES, _IN_LONG_ROWS = 1e-14, 1e-12, 1e-10
 _LEFT_IN = 1e-2  #: the share of the regularisation that refinement leaves in the equations
 _STIFF = 100  #: an inequality is stiff if D is this many times its moderate weight
+_SHORT = 10  #: a row with no more entries is always eliminated
 _DENSE = 0.1  #: a row or column with more than this share of entries goes to the border
 
 
@@ -95,10 +96,15 @@ class Slopes:
 
 def _longest_to_eliminate(counts: Any, n: int) -> int:
     """Keeping k rows costs about n k^2, and eliminating them up to n^3. So at most n / 2 are kept,
-    and only those that are twice as long as the next."""
-    if counts.max() <= FEW_ENTRIES or len(counts) <= n // 2:
-        return FEW_ENTRIES
-    return max(FEW_ENTRIES, 2 * int(np.partition(counts, -1 - n // 2)[-1 - n // 2]))
+    and only those that are twice as long as the next.
+
+    Rows of middling length, such as the sums over the rows and columns of a table, fill the matrix
+    too. They are kept if they would make most of its entries, and more than their own k^2.
+    """
+    if len(counts) > n // 2 and 2 * (nth := np.partition(counts, -1 - n // 2)[-1 - n // 2]) > _SHORT:
+        return max(FEW_ENTRIES, 2 * int(nth))
+    middling = counts[(counts > _SHORT) & (counts <= FEW_ENTRIES)].astype(float)
+    return _SHORT if (middling**2).sum() > max(len(middling) ** 2, _SHORT * n) else FEW_ENTRIES
 
 
 class NewtonSystem:
