@@ -74,6 +74,7 @@ bench: $(BUILT) $(VENV)/has-bench
 	$(VENV)/bin/python benchmarks/control.py
 	$(VENV)/bin/python benchmarks/interval.py
 	$(VENV)/bin/python benchmarks/sparse.py
+	$(VENV)/bin/python benchmarks/practice.py
 	$(VENV)/bin/python benchmarks/wide.py
 	$(VENV)/bin/python benchmarks/fortran.py
 

@@ -1,4 +1,4 @@
-"""How the interior-point method grows with n and with dense rows, and SuperLU beside QDLDL.
+"""How the interior-point method grows with n and with dense rows, and its factors beside QDLDL's.
 
 Needs Linux.
 """
@@ -98,6 +98,6 @@ if __name__ == "__main__":
     print_table("Dense rows", ("rows", "iterations", "time"), map(dense_rows, (25, 50, 100, 200)))
     print_table(
         "One factorisation",
-        ("problem", "order", "SuperLU", "QDLDL"),
+        ("problem", "order", "pyspona", "QDLDL"),
         [*map(trajectory, (1000, 20_000)), *map(controlled_plate, (50, 150))],
     )

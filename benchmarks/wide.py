@@ -45,9 +45,8 @@ def growth(n: int) -> list[str]:
 
 
 def beside_dense(n: int, condition: float) -> list[str]:
-    """Below 400 variables, "auto" is the dense method."""
     both, row = bowls(n, condition), [str(n), f"{condition:.0e}"]
-    for method in ("auto", "limited"):
+    for method in ("dense", "limited"):
         seconds, result = best_time(
             lambda method=method: pyspona.minimax(
                 both, np.full(n, 0.5), jac=True, bounds=(0, 1), method=method
@@ -74,6 +73,6 @@ if __name__ == "__main__":
     print_table(
         "Beside the dense method",
         ["n", "condition", "dense: calls", "time", "limited: calls", "time"],
-        (beside_dense(n, condition) for n in (10, 30, 100, 390) for condition in (10, 1e4)),
+        (beside_dense(n, condition) for n in (30, 100, 200, 400) for condition in (10, 1e4)),
     )
     print_table("The 40 problems", ["solved", "calls over the dense method's"], [collection()])

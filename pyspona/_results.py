@@ -116,6 +116,7 @@ class MinimaxResult(Result):
     certificate, direction
         For `minimax_qp` and `chebyshev`, as in `QPResult`. The weights of the constraints are in
         `certificate.z`, signed like their multipliers.
+    method : the one that ended the solve: "dense", "limited", "interior", or one of 1985.
     """
 
     values: Array
@@ -130,6 +131,7 @@ class MinimaxResult(Result):
     noise: float | None = None
     certificate: "Certificate | None" = None
     direction: Array | None = None
+    method: str | None = field(default=None, kw_only=True)
 
     def _shown(self) -> dict[str, Any]:
         """Multipliers are shown by index, and only those that are active or not zero."""

@@ -35,7 +35,7 @@ contains
   end subroutine make_step
 
   pure integer function most_in_square()
-    most_in_square = 100
+    most_in_square = 200
   end function most_in_square
 
   subroutine begin(self)

@@ -19,6 +19,7 @@ module spona_subspace
   public :: subspace
 
   integer, parameter :: generic_directions = 2
+  integer, parameter :: most_walls = 50
   real(wp), parameter :: on_bound = 1.0e-9_wp     !< a slack, relative to the variable's size
   !> A row's slack, relative to its change over the sizes.
   real(wp), parameter :: nearly_active = 1.0e-4_wp
@@ -45,12 +46,15 @@ module spona_subspace
 
 contains
 
-  subroutine build(self, whole, at, given, is_wide, stat)
+  subroutine build(self, whole, at, given, is_wide, has_walls, stat)
     class(subspace), intent(out) :: self
     type(minimax_problem), intent(in) :: whole
     type(candidate), intent(in) :: at
     real(wp), intent(in) :: given(:, :)  !< directions, as columns
     logical, intent(in) :: is_wide       !< so that a variable's own value says little of its size
+    !> The nearest bounds are to be constraints. Otherwise they only clip the steps, which leaves
+    !> those longer, but puts kinks into the functions of t.
+    logical, intent(in) :: has_walls
     integer, intent(out) :: stat
     real(wp), allocatable :: r(:), v(:, :), inward(:), units(:)
     real(wp) :: slack
@@ -109,7 +113,7 @@ contains
         self%v(:, j) = v(:, j)*sizes/max(maxval(abs(v(:, j))), tiny(1.0_wp))
       end do
     end associate
-    call restrict(self, whole, at, inner, stat)
+    call restrict(self, whole, at, inner, nearest_walls(self, whole, has_walls), stat)
 
   contains
 
@@ -166,24 +170,29 @@ contains
 
   !> Set up the problem in t. The directions after the first `inner` lead off bounds. Since t = 0
   !> hides the rounding of x, that counts as noise.
-  subroutine restrict(self, whole, at, inner, stat)
+  subroutine restrict(self, whole, at, inner, walls, stat)
     type(subspace), intent(inout) :: self
     type(minimax_problem), intent(in) :: whole
     type(candidate), intent(in) :: at
-    integer, intent(in) :: inner
+    integer, intent(in) :: inner, walls(:)
     integer, intent(out) :: stat
     type(linear_region) :: region
-    real(wp) :: lower(whole%region%k + size(self%v, 2)), upper(size(lower))
-    integer :: j, k, rows
+    real(wp), allocatable :: lower(:), upper(:), normals(:, :)
+    integer :: j, k, rows, first, linear
 
     k = size(self%v, 2)
-    lower = -infinity
-    upper = infinity
-    lower(whole%region%k + inner + 1:) = 0
+    first = whole%region%k
+    linear = first + size(walls)
+    normals = reshape([restricted(self, whole%region%a), transpose(self%v(walls, :))], [k, linear])
+    allocate (lower(linear + k), source=-infinity)
+    allocate (upper(linear + k), source=infinity)
+    lower(first + 1:linear) = whole%region%lower(first + walls) - whole%now%x(walls)
+    upper(first + 1:linear) = whole%region%upper(first + walls) - whole%now%x(walls)
+    lower(linear + inner + 1:) = 0
     do j = 1, whole%region%k
       call whole%region%room(j, whole%now%x, lower(j), upper(j))
     end do
-    call region%define(restricted(self, whole%region%a), lower, upper, stat)
+    call region%define(normals, lower, upper, stat)
     associate (small => self%problem)
       if (stat == 0) call small%define(spread(0.0_wp, 1, k), whole%absolute, region, whole%floor, &
                                        whole%ceiling, stat)
@@ -192,7 +201,7 @@ contains
       rows = whole%m + whole%p + whole%region%k
       small%multipliers(:rows) = at%multipliers(:rows)
       associate (r => row_gradient(small, small%multipliers))
-        small%multipliers(rows + inner + 1:) = -max(r(inner + 1:), 0.0_wp)
+        small%multipliers(rows + size(walls) + inner + 1:) = -max(r(inner + 1:), 0.0_wp)
       end associate
       self%at%precision = at%precision
       self%at%floor = at%floor
@@ -205,6 +214,29 @@ contains
       self%at%errors%inverse_steps(j, j) = at%errors%gain_along(self%v(:, j))
     end do
   end subroutine restrict
+
+  !> The variables inside their bounds that the shortest steps in the subspace take to one.
+  function nearest_walls(self, whole, are_wanted) result(walls)
+    type(subspace), intent(in) :: self
+    type(minimax_problem), intent(in) :: whole
+    logical, intent(in) :: are_wanted
+    integer, allocatable :: walls(:)
+    real(wp), allocatable :: distance(:)
+    integer :: j
+
+    allocate (walls(0))
+    if (.not. are_wanted) return
+    associate (x => whole%now%x, region => whole%region)
+      allocate (distance, source=min(x - region%lower_bounds(), region%upper_bounds() - x)/ &
+                max(maxval(abs(self%v), 2), tiny(eps)/eps))
+    end associate
+    where (self%side /= 0) distance = infinity
+    walls = spread(0, 1, min(most_walls, count(distance < 1)))
+    do j = 1, size(walls)
+      walls(j) = minloc(distance, 1)
+      distance(walls(j)) = infinity
+    end do
+  end function nearest_walls
 
   !> V'g.
   function restricted(self, g)

@@ -101,19 +101,24 @@ contains
     end associate
   end function floor_of_value
 
-  !> Whether two variables have not moved, or have gone from equal or opposite values to such again.
+  !> Whether two variables that no bound holds have not moved, or have gone from equal or opposite
+  !> values to such again.
   !> Steps that are free to move show negative curvature by growing, but a symmetry holds them back.
   pure logical function is_symmetric(self, problem)
     class(trail), intent(in) :: self
     type(minimax_problem), intent(in) :: problem
     real(wp), parameter :: alike = 1.0e-5_wp  !< a difference, relative to the sizes
+    logical :: is_free(problem%n)
     integer :: j
 
     associate (x => problem%now%x, start => problem%first_x, sizes => problem%sizes)
-      is_symmetric = self%steps == 0 .or. count(abs(x - start) <= alike*sizes) > 1
+      is_free = problem%region%lower_bounds() < problem%region%upper_bounds() .and. &
+                abs(problem%multipliers(size(problem%multipliers) - problem%n + 1:)) <= 0
+      is_symmetric = self%steps == 0 .or. count(abs(x - start) <= alike*sizes .and. is_free) > 1
       do j = 2, size(x)
         if (is_symmetric) return
-        is_symmetric = any(max(abs(abs(x(:j - 1)) - abs(x(j))), &
+        is_symmetric = is_free(j) .and. &
+                       any(max(abs(abs(x(:j - 1)) - abs(x(j))), &
                                abs(abs(start(:j - 1)) - abs(start(j)))) <= alike*sizes(j))
       end do
     end associate

@@ -17,7 +17,8 @@
 !>   2. The point is examined. If it has too many free directions for their Hessian to be worth
 !>      measuring, only a subspace is (subspace.f90). That sample may refute any point, but confirm
 !>      only one that the driver has claimed.
-!>   3. A doubt stands only once the gradients have been refined.
+!>   3. A doubt stands only once the gradients have been refined, and a subspace has been given
+!>      the nearest bounds.
 !>   4. Unless the last steps bore the gradients out, the slopes are checked against values.
 module spona_verdict
   use spona_candidate, only: candidate
@@ -73,11 +74,12 @@ module spona_verdict
   !> columns measure the slopes again.
   real(wp), parameter :: mendable_error = 100
   real(wp), parameter :: real_progress = 100       !< a fall of F, in thresholds
+  real(wp), parameter :: same_noise = 3            !< a factor
   real(wp), parameter :: near_zero = 100           !< an F, in resolutions
   real(wp), parameter :: above_rounding = 100*eps  !< noise that is reported, over the terms of F
 
   integer, parameter :: testing = 1, at_test_point = 2, refining = 3, choosing = 4, examining = 5, &
-                        checking_slopes = 6, done = 7
+                        examined = 6, checking_slopes = 7, done = 8
 
   type :: verdict
     private
@@ -206,7 +208,13 @@ contains
           if (asked%is_open()) return
           ruled%status = refinement%failure
           if (ruled%status /= running) exit
-          if (samples%is_differenced) at%errors = samples%errors()
+          if (samples%is_differenced) then
+            at%errors = samples%errors()
+          else if (ruled%outcome == minimum) then
+            ! The gradients are as they were, so the examination stands unless there is noise.
+            self%step = examined
+            if (lagrangian_noise(problem, at%multipliers) <= same_noise*at%noise) cycle
+          end if
           call at%take_multipliers(problem, problem%multipliers)
           self%step = choosing
           ! With m <= n the minimum is seldom a vertex, so curvature matters. Let the driver go on,
@@ -228,6 +236,9 @@ contains
           call run_test(self, problem, asked)
           if (asked%is_open()) return
           if (ruled%status /= running) exit
+          self%step = examined
+
+        case (examined)
           if (ruled%outcome /= lower_point .and. .not. self%is_plain .and. &
               (at%errors%is_rough .or. .not. refinement%knows_noise)) then
             self%step = refining
@@ -300,7 +311,7 @@ contains
     allocate (self%sample)
     associate (steps => [self%proposal, self%trail%last_steps])
       call self%sample%build(problem, self%at, reshape(steps, [problem%n, size(steps)/problem%n]), &
-                             self%is_wide, stat)
+                             self%is_wide, has_walls=self%refinement%knows_noise, stat=stat)
     end associate
     if (stat /= 0) self%ruled%status = out_of_memory
     if (stat == 0) call self%test%start(self%sample%at, how_far, self%watch)

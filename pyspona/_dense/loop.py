@@ -12,7 +12,7 @@ from .._input.limits import check_problem
 from .._problem.compiled import Compiled, asked_to_stop
 from .._problem.function import COMPLEX_STEP, GIVEN
 from .._problem.options import DRIVERS, PUBLISHED
-from .._problem.plan import DENSE, LIMITED, has_few_rows
+from .._problem.plan import LIMITED, has_few_rows
 from .._problem.statement import State, Statement
 from .._results import MinimaxResult
 from .._status import Halt, Status, read_timed_status
@@ -78,7 +78,7 @@ class Run:
     `method` is one of a plan."""
 
     def __init__(self, problem: Statement, x: Array, f: Array, method: str) -> None:
-        self._problem, self._n = problem, len(x)
+        self._problem, self._n, problem.method = problem, len(x), method
         region, settings, objective = problem.region, problem.settings, problem.objective
         self._rows = len(f)
         schemes = problem.rows.schemes()
@@ -92,7 +92,7 @@ class Run:
         self._pause = problem.is_observed
         self._ended_late = False
         self._handle = drivers.create(
-            DRIVERS["auto" if method == DENSE else method], x, problem.absolute.view(np.int8),
+            DRIVERS[method], x, problem.absolute.view(np.int8),
             region.A.T, region.lower, region.upper, problem.floor, problem.ceiling,
             settings.controls_with(problem.iterations_left), schemes,
             settings.relative_steps(problem.x_shape, self._n), problem.noise, objective.moduli,

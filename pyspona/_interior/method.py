@@ -16,7 +16,7 @@ An iteration takes one Newton step towards the path:
    H + shift + G'(u/s)G must be positive definite on the null space of A (inertia.py).
    The affine step, for mu = 0, then gives the error of F (step.py).
 3. If x is feasible and that error is small (stopping.py), x is tested by further evaluations
-   (verdict.py). This is the only way to a success, apart from a verified answer of HiGHS.
+   (verdict.py). The only other successes are an exact fit, and a verified answer of HiGHS.
 4. Otherwise mu is chosen as Mehrotra does, but not far below the rest of the error (step.py), and
    a filter line search finds the next point (search.py).
 5. Steps that stay short, or that bring no progress, mean that the iteration is stuck.
@@ -35,6 +35,8 @@ Comput. Optim. Appl. 6 (1996).
 G. H. Golub and C. Greif, On solving block-structured indefinite linear systems, SIAM J. Sci.
 Comput. 24 (2003).
 """
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -102,6 +104,9 @@ def interior_point(run: Run) -> Ending:
             if is_feasible:
                 is_falling = fall.is_deep
             precision = precision_at(run, at, scales)
+            if is_feasible and task.limits.absolute.any() and value <= precision.threshold:
+                event = Minimum(replace(at, u=0 * at.u), value)  # F cannot be negative
+                break
 
             # 2. Factor Newton's equations. The shift, or the elimination of stiff sides, may hide
             # a further fall, so a point that looks settled is factored again without either.
@@ -169,7 +174,7 @@ def interior_point(run: Run) -> Ending:
             is_stuck = jammed >= _MOST_JAMMED
             if (is_stuck or steps >= _MOST_LINEAR_STEPS) and (event := highs.solve(at, scales)):
                 break
-            has_exploded = stepper.infeasibility > _EXPLODED * (run.first.units[0] + abs(at.z))
+            has_exploded = stepper.infeasibility > _EXPLODED * (run.first.units[0] + abs(value))
             if run.is_main and not is_feasible and (trial is None or is_stuck or has_exploded):
                 break
             if trial is None and idle > PATIENCE:

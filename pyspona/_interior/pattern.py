@@ -26,7 +26,7 @@ def scale_rows(matrix: Any, factors: Array) -> Any:
     return with_entries(matrix, matrix.data * factors.repeat(np.diff(matrix.indptr)))
 
 
-def with_entries(matrix: Any, entries: Array) -> Any:
+def with_entries(matrix: Any, entries: Any) -> Any:
     """The same pattern with other values. SciPy's constructor would check the pattern again, which
     takes longer than a product."""
     other = copy.copy(matrix)
@@ -73,7 +73,9 @@ class Reader:
 
     def __call__(self, given: Any) -> Any:
         last = self._last
-        if not (last is not None and given.format == last.format and have_same_pattern(given, last)):
+        if not (
+            last is not None and given.format == last.format and have_same_pattern(given, last)
+        ):
             is_compressed = given.format in ("csr", "csc")
             places = sparse.csr_array(numbered(given), copy=True) if is_compressed else None
             if places is not None:

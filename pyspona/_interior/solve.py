@@ -5,6 +5,7 @@ from scipy import sparse
 
 from .._input.arrays import Array
 from .._input.constraints import Region
+from .._problem.plan import INTERIOR
 from .._problem.statement import OutOfTime, State, Statement
 from .._results import MinimaxResult, active_functions
 from .._status import MESSAGES, VALUES_NOT_FINITE, Halt, NotFiniteAtStartError, Status
@@ -59,7 +60,7 @@ def _least_violation(region: Region, x0: Array, progress: Progress) -> Start | S
 
 def run_interior(problem: Statement, start: Start) -> MinimaxResult:
     settings, x, k = problem.settings, start.x, problem.region.A.shape[0]
-    f = problem.take_first_values(x)
+    f, problem.method = problem.take_first_values(x), INTERIOR
     if problem.objective.moduli:
         raise TypeError("method 'interior' takes only real values; the default takes complex ones")
     if not np.isfinite(f).all():
@@ -109,7 +110,7 @@ def solve_sparse_rows(
     active = active_functions(abs(values), state.value, u[:m], status is Status.CONVERGED)
     return MinimaxResult(
         MESSAGES[status], status, state.value, state.x, values, active, u[:m], u[m:-n], u[-n:],
-        state.optimality, state.nit,
+        state.optimality, state.nit, method=INTERIOR,
     )  # fmt: skip
 
 

@@ -89,8 +89,8 @@ class Stepper:
 
         But iterates whose gap is far below their distance from the minimum crawl along the
         boundary. So the gap is not aimed below the decrement, and may even widen. In a nonlinear
-        problem it also waits for the residuals. Those of inequalities count for more, and at their
-        next multipliers: a slack that is smaller than its residual blocks the step.
+        problem it also waits for the residuals. A slack that is smaller than its residual blocks
+        the step, so the share that is blocked counts for more, and at the next multipliers.
         """
         first, k = self.affine, len(self._u)
         s = self.at.s + min(1, first.primal) * first.ds
@@ -101,7 +101,8 @@ class Stepper:
             gap = max(gap, min(self.gap, residuals))
             others = slice(self.scales.slopes.sides.of_functions.stop, k)
             worth = dot(abs(self.at.u + first.du)[others], abs(self.residual[others]))
-            gap = max(gap, min(_WIDENING * self.gap, _OVER_VIOLATIONS * worth))
+            blocked = 1 - min(1, first.primal)
+            gap = max(gap, min(_WIDENING * self.gap, _OVER_VIOLATIONS * blocked * worth))
         # Far from feasibility, the decrement only shows that the multipliers are wrong.
         widest = self.gap * (_WIDENING if self.decrement > residuals else 1)
         return float(max(gap, min(widest, self.decrement)))

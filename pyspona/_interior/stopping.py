@@ -85,7 +85,9 @@ def _signs_are_right(stepper: Stepper, threshold: float) -> bool:
         wrong = dot(np.maximum(-(at.u + step.du)[:k], 0), units[:k])
         return wrong <= max(threshold, _WRONG_SIGN * units[0])
 
-    return is_right(stepper.affine) or is_right(stepper.direction(at.s * at.u[:k], stepper.residual))
+    return is_right(stepper.affine) or is_right(
+        stepper.direction(at.s * at.u[:k], stepper.residual)
+    )
 
 
 class Lows:

@@ -99,6 +99,7 @@ def _follow_plan(problem: Statement, x0: Array) -> MinimaxResult:
 def _start(problem: Statement, method: str, x0: Array) -> "tuple[Array, Status, Start | None]":
     """A point near x0 that suits the method, whether it is within the linear constraints, and for
     the interior-point method its whole start."""
+    problem.method = method
     if method != INTERIOR:
         return *feasible_start(problem, x0), None
     scipy_sparse("method 'interior'")

@@ -10,7 +10,7 @@ from .._input.arrays import Array, broadcast, count, flat, positive
 from .._input.habits import advice
 
 #: The number by which the Fortran knows each method.
-DRIVERS = {"auto": 0, "limited": 1, "lp": 61, "vm": 62, "compact": 65, "qp": 66}
+DRIVERS = {"auto": 0, "dense": 0, "limited": 1, "lp": 61, "vm": 62, "compact": 65, "qp": 66}
 PUBLISHED = ("compact", "qp", "lp", "vm")  #: the methods of 1985
 _NAMES = {name: name for name in (*DRIVERS, "interior")} | {
     f"pomx{k}": name for name, k in DRIVERS.items() if k > 1
@@ -46,6 +46,7 @@ _PLACES = {name: place for place, name in enumerate(CONTROLS)}
 _DESCENT = ("eps2", "eps3", "eps4", "eps5", "met", "mod", "line_search", "restart")
 _OPTIONS = {
     "auto": (),
+    "dense": (),
     "limited": (),
     "interior": (),
     "lp": ("eps2", "radius"),

@@ -1,16 +1,21 @@
 """Which methods a problem is given to, and in what order. Nothing here evaluates or solves.
 
-With n variables and m rows, the default chooses the first of these that applies:
+The default estimates each method's time from the n variables, the m rows, of which k are
+constraints, and the e entries of their Jacobian. The unit is some tens of nanoseconds, and the
+constants are rough fits to the sizes at which the methods take equally long.
 
-    interior   n >= 200, and the Jacobian has at most 5% of its entries; or n > 2000, and the
-               Jacobian of the functions is a sparse matrix
-    limited    n >= 400 and m <= min(n / 20, 500); without Jacobians, n >= 1500
-    dense      any other problem
+    dense      n^2 (n + m); 3% of that for a linear fit
+    limited    2e6 + n (6 m^2 + 400 k^2); without Jacobians, 3e9 in place of 2e6
+    interior   5e5 + 2 e^2 / m + c (3e5 + 150 e), where a Hessian takes c Jacobians
 
-If one of the first two fails and n <= 2000, the dense method follows. The methods of one solve
-share its limits on iterations, calls and time, which `Statement` holds.
+The dense method's test of a minimum is the surest, so it comes last, and the others go before it if
+they are cheaper. The interior-point method needs a sparse Jacobian. It is assumed to have c = 1,
+and hands over as soon as it finds a c at which the next method is cheaper.
+
+The methods of one solve share its limits on iterations, calls and time, which `Statement` holds.
 """
 
+import math
 from typing import Any, NamedTuple
 
 from .._input.sparse import is_sparse
@@ -18,13 +23,17 @@ from .._status import Status
 
 DENSE, LIMITED, INTERIOR = "dense", "limited", "interior"
 
-_LARGE = 200  #: variables, from which a sparse Jacobian goes to the interior-point method
-_SPARSE = 0.05  #: the largest share of entries in a sparse Jacobian
+_LINEAR_SHARE = 0.03
+#: Without derivatives an iteration takes n calls, so the limited-memory method's further iterations
+#: cost more.
+_LIMITED_START, _LIMITED_DIFFERENCED = 2e6, 3e9
+_PER_ROW_PAIR, _PER_CONSTRAINT_PAIR = 6, 400
+_INTERIOR_START, _PER_SPARSE_PRODUCT, _PER_JACOBIAN, _PER_ENTRY = 5e5, 2, 3e5, 150
+_FEW_JACOBIANS = 30  #: for a Hessian, which are never a reason to hand over
+_SPARSE = 0.25  #: the largest share of entries in a Jacobian that is only partly given as sparse
+_SMALL = 64  #: variables, below which sparsity is not looked at
 _FITS_DENSE = 2000  #: variables, up to which the dense method is there to fall back on
-#: The limited-memory method is chosen from this many variables. Without derivatives, an iteration
-#: costs n calls, and the dense method's fewer iterations are worth its time for longer.
-_MANY, _MANY_DIFFERENCED = 400, 1500
-_PER_ROW, _MOST_ROWS = 20, 500  #: it needs so many variables for each row, and no more rows
+_MANY, _PER_ROW, _MOST_ROWS = 400, 20, 500  #: of `has_few_rows`
 
 #: Any other end of a nonlinear solve is a verdict, or a limit that the next method would meet too.
 _STALLS = (Status.STALLED,)
@@ -38,6 +47,7 @@ class Outline(NamedTuple):
     n: int
     rows: int  #: the functions and the constraints, without the bounds
     entries: int  #: of their Jacobian
+    constraints: int = 0  #: the rows that are not functions
     has_sparse_functions: bool = False  #: the functions' Jacobian, or its pattern, is sparse
     is_differenced: bool = False  #: some Jacobian is not given
     is_linear_fit: bool = False  #: the problem is that of `chebyshev`
@@ -47,6 +57,8 @@ class Outline(NamedTuple):
 class Plan(NamedTuple):
     methods: tuple[str, ...]  #: to be tried in this order
     failures: tuple[Status, ...] = _STALLS  #: with which a method hands over to the next
+    #: The interior-point method also hands over if a Hessian would take more Jacobians than this.
+    most_jacobians: float = math.inf
 
     def hands_over(self, method: str, status: Status) -> bool:
         return method != self.methods[-1] and status in self.failures
@@ -56,20 +68,26 @@ def plan(problem: Outline, method: str = "auto") -> Plan:
     """`method` is the caller's choice, which stands alone unless it is "auto"."""
     if method != "auto":
         return Plan((method,))
-    n, rows = problem.n, problem.rows
-    fits_dense = n <= _FITS_DENSE
-    has_few_entries = n >= _LARGE and problem.entries <= _SPARSE * n * rows
-    least_wide = _MANY_DIFFERENCED if problem.is_differenced else _MANY
-    if has_few_entries or (problem.has_sparse_functions and not fits_dense):
-        first = INTERIOR
-    elif n >= least_wide and has_few_rows(n, rows) and not problem.is_linear_fit:
-        first = LIMITED
-    else:
-        return Plan((DENSE,))
+    n, rows, entries = problem.n, problem.rows, problem.entries
+    dense = n**2 * (n + rows) * (_LINEAR_SHARE if problem.is_linear_fit else 1)
+    limited = _LIMITED_DIFFERENCED if problem.is_differenced else _LIMITED_START
+    limited += n * (_PER_ROW_PAIR * rows**2 + _PER_CONSTRAINT_PAIR * problem.constraints**2)
+    interior = _INTERIOR_START + _PER_SPARSE_PRODUCT * entries**2 / max(rows, 1)
+    per_jacobian = 0 if problem.is_linear_fit else _PER_JACOBIAN + _PER_ENTRY * entries
+
+    methods, fits_dense = [], n <= _FITS_DENSE
+    following = dense if fits_dense else math.inf
+    if limited < dense and not problem.is_linear_fit:
+        methods, following = [LIMITED], limited
+    is_sparse_enough = problem.has_sparse_functions or entries <= _SPARSE * n * rows
+    if is_sparse_enough and n >= _SMALL and (interior + per_jacobian < dense or not fits_dense):
+        methods.insert(0, INTERIOR)
     # In a linear fit the dense method counts pivots, which cannot share a limit with Newton steps.
-    if not fits_dense or (problem.is_linear_fit and problem.has_maxiter):
-        return Plan((first,))
-    return Plan((first, DENSE), _LINEAR_FAILURES if problem.is_linear_fit else _STALLS)
+    if not methods or (fits_dense and not (problem.is_linear_fit and problem.has_maxiter)):
+        methods.append(DENSE)
+    if problem.is_linear_fit:
+        return Plan(tuple(methods), _LINEAR_FAILURES)
+    return Plan(tuple(methods), _STALLS, max((following - interior) / per_jacobian, _FEW_JACOBIANS))
 
 
 def has_few_rows(n: int, rows: int) -> bool:
@@ -83,7 +101,7 @@ def count_entries(block: Any, rows: int, n: int) -> int:
 
 def heeds_sparsity(n: int, method: str) -> bool:
     """Whether the plan depends on the entries of the Jacobian, so that they must be looked at."""
-    return method == "auto" and n >= _LARGE
+    return method == "auto" and n >= _SMALL
 
 
 def plan_start(n: int, A: Any, has_scipy: bool) -> Plan:

@@ -88,7 +88,9 @@ class Statement:
         workers: Any,
     ) -> None:
         self.deadline = time.monotonic() + settings.maxtime
-        self.nit_spent = 0  #: by the methods before the present one
+        self.method: str | None = None  #: the present one
+        self.nit_spent = 0  #: by the methods before it
+        self.most_jacobians = np.inf  #: as in `Plan`
         self.objective, self.x0, self.settings = objective, x0, settings
         self.x_shape = objective.call.x_shape
         self._given_absolute = absolute
@@ -134,8 +136,10 @@ class Statement:
             )
             has_sparse_functions = is_sparse(blocks[0])
         is_differenced = any(part.scheme != GIVEN for part in parts)
-        outline = Outline(n, rows, entries, has_sparse_functions, is_differenced)
+        constraints = rows - len(self.absolute)
+        outline = Outline(n, rows, entries, constraints, has_sparse_functions, is_differenced)
         found = plan(outline, self.settings.method)
+        self.most_jacobians = found.most_jacobians
         if is_differenced and found.methods[0] != INTERIOR:
             warn_of_differences(n, rows, parts)
         return found
@@ -232,7 +236,7 @@ class Statement:
         return MinimaxResult(
             message, status, value, self._shown(x), own.shown_values(f[: len(of_objective)]),
             active, multipliers, of_rows, self._shown(u[-n:]), optimality,
-            self.nit_spent + nit, own.nfev, own.njev, noise or None,
+            self.nit_spent + nit, own.nfev, own.njev, noise or None, method=self.method,
         )  # fmt: skip
 
     def ended_by(self, limit: Status, result: MinimaxResult) -> MinimaxResult:
@@ -257,7 +261,7 @@ class Statement:
         return MinimaxResult(
             message, status, np.nan, self._shown(x), np.empty(0), np.empty(0, np.intp),
             np.empty(0), np.zeros(self.region.A.shape[0]), self._shown(np.zeros(len(x))), np.inf,
-            self.nit_spent, self.objective.nfev, self.objective.njev,
+            self.nit_spent, self.objective.nfev, self.objective.njev, method=self.method,
         )  # fmt: skip
 
 

@@ -110,5 +110,5 @@ def linear_minimax_result(
         MESSAGES[status], status, top + float(x @ quadratic_gradient) / 2, x, values,
         active_functions(levels, top, u[:m], converged), u[:m], u[m:-n], u[-n:],
         float(optimality) if converged else np.inf, pivots, certificate=certificate,
-        direction=direction,
+        direction=direction, method="dense",
     )  # fmt: skip

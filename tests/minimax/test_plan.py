@@ -19,30 +19,36 @@ def thin(n, rows, per_row, **more):
 @pytest.mark.parametrize(
     ("outline", "methods"),
     [
-        (thin(199, 500, 1), "dense"),
-        (thin(200, 500, 10), "interior dense"),
-        (thin(200, 500, 11), "dense"),
-        (thin(2000, 500, 1), "interior dense"),
-        (thin(2000, 500, 1000), "dense"),
-        (thin(2001, 500, 1000), "interior"),
-        (thin(400, 5, 1), "interior dense"),
-        (full(399, 1), "dense"),
-        (full(400, 20), "limited dense"),
-        (full(400, 21), "dense"),
-        (full(1499, 5, is_differenced=True), "dense"),
+        (thin(63, 50_000, 1), "dense"),
+        (thin(70, 70, 3), "dense"),
+        (thin(100, 100, 3), "interior dense"),
+        (thin(500, 2000, 500), "dense"),
+        (thin(2000, 5000, 3), "interior dense"),
+        (thin(2001, 5000, 3), "interior"),
+        (thin(2001, 5000, 2000), "interior"),
+        (thin(400, 5, 400), "interior limited dense"),
+        (full(120, 5), "dense"),
+        (full(135, 5), "limited dense"),
+        (full(1000, 49), "limited dense"),
+        (full(1000, 450), "limited dense"),
+        (full(1000, 550), "dense"),
+        (full(1000, 45, constraints=40), "limited dense"),
+        (full(1000, 65, constraints=60), "dense"),
+        (full(1400, 5, is_differenced=True), "dense"),
         (full(1500, 5, is_differenced=True), "limited dense"),
         (full(2001, 5), "limited"),
-        (full(20_000, 501), "dense"),
+        (full(2001, 2001), "dense"),
         (full(400, 5, is_linear_fit=True), "dense"),
-        (thin(200, 500, 1, is_linear_fit=True), "interior dense"),
-        (thin(200, 500, 1, is_linear_fit=True, has_maxiter=True), "interior"),
+        (thin(100, 500, 2, is_linear_fit=True), "dense"),
+        (thin(200, 500, 2, is_linear_fit=True), "interior dense"),
+        (thin(200, 500, 2, is_linear_fit=True, has_maxiter=True), "interior"),
     ],
 )
 def test_the_default_on_each_side_of_each_threshold(outline, methods):
     assert plan(outline).methods == tuple(methods.split())
 
 
-@pytest.mark.parametrize("method", ["interior", "limited", "compact"])
+@pytest.mark.parametrize("method", ["dense", "interior", "limited", "compact"])
 def test_a_method_that_was_asked_for_stands_alone(method):
     assert plan(thin(400, 5, 1), method).methods == (method,)
 
@@ -88,6 +94,7 @@ def stalled():
 
 def test_the_dense_method_takes_over_from_a_stall(stalled):
     result = solve_kinks()
+    assert (stalled.method, result.method) == ("interior", "dense")
     assert result.nit > stalled.nit
     assert result.fun == pytest.approx(1, rel=1e-7)
 
@@ -119,9 +126,30 @@ def test_a_start_that_stalls_is_left_to_the_dense_method_if_that_fits(monkeypatc
 
 
 def test_the_dense_method_has_the_last_word_on_an_infeasible_fit():
-    one = sparse.eye_array(200, format="csr")
+    one = sparse.eye_array(300, format="csr")
     limits = {"bounds": (0, 1), "constraints": LinearConstraint(one[:1], 2)}
-    alone, both = (chebyshev(one, np.ones(200), maxiter=k, **limits) for k in (100, None))
+    alone, both = (chebyshev(one, np.ones(300), maxiter=k, **limits) for k in (100, None))
     assert alone.status is both.status is Status.INFEASIBLE
+    assert (alone.method, both.method) == ("interior", "dense")
     assert alone.certificate is None
     assert both.certificate is not None
+
+
+@pytest.mark.parametrize(("coupling", "method"), [(0, "interior"), (1, "dense")])
+def test_a_dense_hessian_is_left_to_the_dense_method(coupling, method):
+    """With t = sum(x), the minimum of |x - 1|^2 + c t^2 is c n^2 / (1 + c n)."""
+    n = 110
+    result = minimax(
+        lambda x: (x - 1) @ (x - 1) + coupling * x.sum() ** 2 + 1, np.zeros(n),
+        jac=lambda x: sparse.csr_array([2 * (x - 1) + 2 * coupling * x.sum()]),
+    )  # fmt: skip
+    assert (result.success, result.method) == (True, method)
+    assert result.fun == pytest.approx(1 + coupling * n**2 / (1 + coupling * n))
+
+
+@pytest.mark.parametrize(
+    ("asked", "ran"), [("auto", "limited"), ("dense", "dense"), ("pomx66", "qp")]
+)
+def test_the_result_names_its_method(asked, ran):
+    result = minimax(lambda x: 1 + x @ x, np.ones(150), jac=lambda x: 2 * x, method=asked)
+    assert (result.method, result.fun) == (ran, pytest.approx(1))

@@ -101,7 +101,10 @@ def _longest_to_eliminate(counts: Any, n: int) -> int:
     Rows of middling length, such as the sums over the rows and columns of a table, fill the matrix
     too. They are kept if they would make most of its entries, and more than their own k^2.
     """
-    if len(counts) > n // 2 and 2 * (nth := np.partition(counts, -1 - n // 2)[-1 - n // 2]) > _SHORT:
+    if (
+        len(counts) > n // 2
+        and 2 * (nth := np.partition(counts, -1 - n // 2)[-1 - n // 2]) > _SHORT
+    ):
         return max(FEW_ENTRIES, 2 * int(nth))
     middling = counts[(counts > _SHORT) & (counts <= FEW_ENTRIES)].astype(float)
     return _SHORT if (middling**2).sum() > max(len(middling) ** 2, _SHORT * n) else FEW_ENTRIES

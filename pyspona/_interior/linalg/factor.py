@@ -1,8 +1,8 @@
 """Factors and inertia of a symmetric matrix [[M, R'], [R, -E]] with diagonal E.
 
 Without rows R, and if some order makes M a narrow band, LAPACK's band Cholesky is used. Otherwise
-the matrix is factored as L D L' (fortran/linalg/sparse_ldl.f90), and the signs in D are those of the
-eigenvalues. Each row of R is eliminated after all its variables. Its pivot is then about
+the matrix is factored as L D L' (fortran/linalg/sparse_ldl.f90), and the signs in D are those of
+the eigenvalues. Each row of R is eliminated after all its variables. Its pivot is then about
 -r'M^-1 r and not -E, which is tiny, so that entries cannot grow if M is positive definite.
 
 That order is why the factorisation is our own: QDLDL takes no order, and SuperLU ignores symmetry.
@@ -107,7 +107,7 @@ class Factoriser:
             x: Array = kernels.ldl_solve(starts, *lower, pivots, places, b.reshape(len(b), -1))
             return x.reshape(b.shape)
 
-        return Factors(solve, np.count_nonzero(pivots < 0))
+        return Factors(solve, int(np.count_nonzero(pivots < 0)))
 
 
 def factor_dense(matrix: Array) -> Factors | None:

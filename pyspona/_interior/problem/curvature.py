@@ -20,6 +20,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._input.arrays import Array
+from ..._status import Halt, Status
 from ..linalg.augmented import Hessian
 from ..pattern import (
     FEW_ENTRIES,
@@ -44,6 +45,12 @@ _STRETCH, _MOST_STRETCH = 10, 1e6  #: by which the steps grow to that end, at a 
 #: A step is at most this share of the distance from a bound, where x log x or 1 / x is singular.
 _OF_DISTANCE = 1e-4
 _LONGEST = 1e-2  #: of the stretched steps, relative to x
+
+
+class TooDense(Halt):
+    """The Hessian takes so many Jacobians that another method should take over."""
+
+    status = Status.STALLED
 
 
 class _NotFinite(Exception):
@@ -139,6 +146,10 @@ class Curvature:
             self._is_moved |= is_used
         self._colours = np.where(self._is_moved, colour(conflicts), -1)
         self._is_coloured = True
+        has_products = self._in_long.any() and self._coupling is None
+        jacobians = 2 * len(self._sizes) if has_products else self._colours.max() + 1
+        if jacobians > self._model.most_jacobians:
+            raise TooDense
 
         # A step in one colour gives an entry of the Hessian for each curved entry of a short row
         # that it moves, and each entry of the long rows' Hessian in a column of that colour.
@@ -281,8 +292,6 @@ def _find_pattern(changes: Callable[[Array], Array], steps: Array, noise: Array)
     Entry (i, j) is taken to be there if component i responds to all three groups that hold j.
     """
     n = len(steps)
-    if n <= _MOST_COLOURS:
-        return sparse.csr_array(np.ones((n, n)))
     side = int(np.ceil(np.sqrt(n)))
 
     def responses(groups: Any) -> Any:
@@ -291,7 +300,7 @@ def _find_pattern(changes: Callable[[Array], Array], steps: Array, noise: Array)
     blocks, shuffled = np.arange(n) // side, np.random.default_rng(0).permutation(n) % side
     to_blocks = responses(blocks)
     if to_blocks.sum() > n * side / 2:
-        return None
+        return sparse.csr_array(np.ones((n, n))) if n <= _MOST_COLOURS else None
     to_strides, to_shuffled = responses(np.arange(n) % side), responses(shuffled)
     rows, block = to_blocks.nonzero()
     pair, stride = to_strides[rows].nonzero()

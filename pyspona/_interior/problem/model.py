@@ -45,6 +45,7 @@ class Model:
     is_linear = False  #: whether the rows are known to be linear
     noise: Array  #: of each row, beyond rounding
     is_differenced: Mask  #: for each row, whether its gradient is a difference
+    most_jacobians = np.inf  #: that a Hessian may take
 
     def values(self, x: Array) -> Array:
         raise NotImplementedError
@@ -95,6 +96,7 @@ def balanced_steps(
 class UserModel(Model):
     def __init__(self, problem: Statement, x0: Array, first: Array) -> None:
         self._problem, self._rows = problem, problem.rows
+        self.most_jacobians = problem.most_jacobians
         self._linear = sparse.csr_array(problem.region.A)
         self.sizes = np.full(len(x0), typical_size(x0))  #: L of `balanced_steps`
         counts = [len(values) for values in self._rows.split(first)]
