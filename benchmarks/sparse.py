@@ -6,6 +6,7 @@ Needs Linux.
 from common import best_time, ms, print_table  # isort: skip
 
 import multiprocessing
+from functools import partial
 
 import numpy as np
 import qdldl
@@ -60,15 +61,17 @@ def trajectory(steps: int) -> list[str]:
 
 
 def factorisations(name: str, rows: sparse.csr_array) -> list[str]:
-    """QDLDL chooses its own order. Neither time includes that choice."""
-    (k, n), ours = rows.shape, Factoriser()
+    """No time includes the choice of the order."""
+    (k, n), sure, lean = rows.shape, Factoriser(), Factoriser(is_lean=True)
     normal = sparse.csr_array(rows.T @ rows)
     diagonal = np.r_[np.ones(n), np.full(k, -1e-12)]
-    ours.load(normal, rows)
-    whole = sparse.block_array([[normal, rows.T], [rows, None]]) + sparse.diags_array(diagonal)
+    sure.load(normal, rows)
+    lean.load(sparse.csr_array((n, n)), rows)
+    whole = sparse.block_array([[None, rows.T], [rows, None]]) + sparse.diags_array(diagonal)
     upper = sparse.csc_matrix(sparse.triu(whole))
     theirs = qdldl.Solver(upper, upper=True)
-    runs = lambda: ours.factor(diagonal), lambda: theirs.update(upper, upper=True)
+    runs = [partial(ours.factor, diagonal) for ours in (sure, lean)]
+    runs.append(partial(theirs.update, upper, upper=True))
     return [name, f"{n + k:,}", *(ms(best_time(run)[0]) for run in runs)]
 
 
@@ -98,6 +101,6 @@ if __name__ == "__main__":
     print_table("Dense rows", ("rows", "iterations", "time"), map(dense_rows, (25, 50, 100, 200)))
     print_table(
         "One factorisation",
-        ("problem", "order", "pyspona", "QDLDL"),
+        ("problem", "order", "sure order", "lean order", "QDLDL"),
         [*map(trajectory, (1000, 20_000)), *map(controlled_plate, (50, 150))],
     )

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._input.arrays import Array
 from .linalg.augmented import Hessian, NewtonSystem
+from .linalg.factor import Factoriser
 from .linalg.krylov import NegativeCurvature, dot
 from .problem.task import Point, Scales, Task
 from .step import Stepper
@@ -18,12 +19,17 @@ _LEAST, _FIRST, _MOST = 1e-18, 1e-4, 1e20
 _SHARP = 1e-10  #: the first that is tried at a point that seems to be a minimum
 _GROWTH = 6  #: of the shift, at a time
 _MORE_REGULAR, _SOFTER, _MOST_REGULAR = 100, 1e4, 1e8  #: factors of the usual regularisation
+_DEAR = 3e7  #: products in a factorisation
+_ACCURATE = 1e-7  #: the residual of Newton's equations, relative to their right side
 _SHORT_STEP = 0.1  #: as a share of the longest step that the bounds allow
 
 
 class Shift:
     def __init__(self, task: Task) -> None:
         self._factoriser, self._keeps_stiff = task.factoriser, task.sides.has_equalities
+        #: Where the sure factors are dear, lean ones serve until their steps become inaccurate, or
+        #: the iteration sticks, or a minimum is to be tested.
+        self._lean = Factoriser(is_lean=True) if task.sides.has_equalities else None
         self._value, self._was_raised = 0.0, False
         self._first = _FIRST  #: to be tried when zero fails: the last one that was used, if less
         #: Of the latest point: the unit of F, and the curvatures that the shift multiplies.
@@ -52,7 +58,7 @@ class Shift:
 
     def keep_stiff_sides(self) -> None:
         """Use the slower and more exact form of Newton's equations from now on."""
-        self._keeps_stiff = True
+        self._keeps_stiff, self._lean = True, None
 
     def fall_along(self, step: Array) -> float:
         """About what F would fall by, if the step had the negative curvature that was found."""
@@ -60,9 +66,10 @@ class Shift:
 
     def sharpen(self, stepper: Stepper, hessian: Hessian) -> Stepper | None:
         """With the least shift and the exact form, since either may have hidden a further fall."""
-        if self._value == 0 and self._keeps_stiff:
+        if self._value == 0 and self._keeps_stiff and not self._lean:
             return stepper
-        self._value, self._keeps_stiff = 0.0, True
+        self._value = 0.0
+        self.keep_stiff_sides()
         self._first = min(self._first, _SHARP)
         sharp = self.linearise(stepper.at, stepper.scales, hessian)
         if self.is_large:
@@ -78,10 +85,26 @@ class Shift:
         """None if no shift will do."""
         self.size = scales.size_of_value(at, hessian.matrix)
         self.metric = scales.metric(at, self.size)
-        system = NewtonSystem(
-            scales.slopes, hessian, at.u[: len(at.s)] / at.s, self.size / scales.units**2,
-            self._factoriser, self._keeps_stiff,
-        )  # fmt: skip
+        parts = scales.slopes, hessian, at.u[: len(at.s)] / at.s, self.size / scales.units**2
+        if self._lean and self._factoriser.work > _DEAR:
+            before = self._value
+            stepper = self._step(at, scales, hessian, NewtonSystem(*parts, self._lean, False), 1.0)
+            if stepper and stepper.system.residual <= _ACCURATE:
+                return stepper
+            self._value = before
+        if self._factoriser.work:
+            self._lean = None
+        system = NewtonSystem(*parts, self._factoriser, self._keeps_stiff)
+        return self._step(at, scales, hessian, system, regularisation)
+
+    def _step(
+        self,
+        at: Point,
+        scales: Scales,
+        hessian: Hessian,
+        system: NewtonSystem,
+        regularisation: float,
+    ) -> Stepper | None:
         self.downhill, self._was_raised = None, False
         while self._value < _MOST and regularisation <= _MOST_REGULAR:
             excess = system.factor(self._value, self.metric, regularisation)

@@ -61,11 +61,11 @@ def minimax(
     bounds : Bounds, one (lb, ub), or a (min, max) pair for each variable
         None, or an infinite value, is no limit.
     constraints : LinearConstraint, NonlinearConstraint, SLSQP's dict, or a sequence of them
-        Nonlinear ones need "auto", "limited" or "interior", and need not hold before the end.
-    method : {"auto", "limited", "interior", "compact", "qp", "lp", "vm"}
-        The default chooses "limited" for many variables and few functions, and "interior", which
-        needs SciPy, for a large sparse Jacobian. The others are the 1985
-        methods, also named "pomx65", "pomx66", "pomx61" and "pomx62".
+        Nonlinear ones need not hold before the end. The 1985 methods take none.
+    method : {"auto", "dense", "limited", "interior", "compact", "qp", "lp", "vm"}
+        The default chooses "dense" for a small problem, "limited" for many variables and few
+        functions, and "interior", which needs SciPy, for a large sparse Jacobian. The others are
+        the 1985 methods, also named "pomx65", "pomx66", "pomx61" and "pomx62".
     tol : float, optional
         The relative tolerance of the stopping test; for "auto", of the maximum (1e-11).
     maxiter, maxfev : int, optional

@@ -15,6 +15,9 @@ solution nor the inertia, but it makes pivoting needless (Golub and Greif 2003).
 with c = 0, since it would fill the matrix. The level z, and any dense rows and columns, form a
 border that a dense Schur complement takes in.
 
+With a lean factoriser, the equalities have c = 0 too. Their pivots may then be bare regularisation,
+so the factors are less accurate, and the inertia is less sure.
+
 Both diagonal blocks are regularised for the factorisation, so that redundant equalities and idle
 variables do no harm. The solution is then refined against the unformed equations.
 """
@@ -42,6 +45,7 @@ from .krylov import conjugate_gradients, refine
 #: The regularisation: of a variable, relative to its diagonal entry; of a kept side, relative to
 #: 1 / c; and of a variable in long rows, relative to what those would add to its diagonal entry.
 _OF_VARIABLES, _OF_SIDES, _IN_LONG_ROWS = 1e-14, 1e-12, 1e-10
+_OF_LEAN_SIDES = 1e-10
 _LEFT_IN = 1e-2  #: the share of the regularisation that refinement leaves in the equations
 _STIFF = 100  #: an inequality is stiff if D is this many times its moderate weight
 _SHORT = 10  #: a row with no more entries is always eliminated
@@ -137,13 +141,15 @@ class NewtonSystem:
         self._size = n + np.count_nonzero(~is_dense)  #: of the sparse block
         self.stiff = kept[is_stiff[kept] & (kept < sides.inequalities.stop)]
         self._eliminated = d.copy()
-        self._eliminated[kept] = np.where(is_long[kept], 0, moderate[kept])
+        is_bare = is_long | (np.isinf(d) & factoriser.is_lean)
+        self._eliminated[kept] = np.where(is_bare[kept], 0, moderate[kept])
         self._softness = 1 / (d[kept] - self._eliminated[kept])
-        self._of_sides = _OF_SIDES / moderate[kept]
+        self._of_sides = (_OF_LEAN_SIDES if factoriser.is_lean else _OF_SIDES) / moderate[kept]
+        self.residual = 0.0  #: the largest that refinement has left, relative to the right side
         self._form()
         self._of_variables = _OF_VARIABLES * self._diagonal
-        if is_long.any():
-            weights = sides.sums(is_long * np.minimum(d, moderate))[0]
+        if is_bare.any():
+            weights = sides.sums(is_bare * np.minimum(d, moderate))[0]
             self._of_variables[:n] += _IN_LONG_ROWS * (squares_of(slopes.transposed) @ weights)
 
     def _form(self) -> None:
@@ -251,7 +257,9 @@ class NewtonSystem:
         return np.concatenate([product, changes[self._kept] - self._compliance * v])
 
     def _solve_formed(self, b: Array) -> Array:
-        return refine(self._times, self._solve_roughly, b, self._scales)
+        x, residual = refine(self._times, self._solve_roughly, b, self._scales)
+        self.residual = max(self.residual, residual)
+        return x
 
     def solve(self, b: Array, q: Array) -> tuple[Array, Array, Array]:
         """w, G w and du. If the Hessian has a rest, this may raise NegativeCurvature."""

@@ -6,6 +6,7 @@ the eigenvalues. Each row of R is eliminated after all its variables. Its pivot 
 -r'M^-1 r and not -E, which is tiny, so that entries cannot grow if M is positive definite.
 
 That order is why the factorisation is our own: QDLDL takes no order, and SuperLU ignores symmetry.
+On a mesh it costs ten times the work of the best order, which a lean factoriser takes instead.
 """
 
 from collections.abc import Callable
@@ -37,10 +38,12 @@ class Factors(NamedTuple):
 
 
 class Factoriser:
-    """It keeps the order of elimination from one matrix to the next."""
+    """It keeps the order of elimination from one matrix to the next. A lean one does not delay the
+    rows, which must then be the same in each matrix."""
 
-    def __init__(self) -> None:
-        self._entries = -1
+    def __init__(self, is_lean: bool = False) -> None:
+        self.is_lean, self._entries = is_lean, -1
+        self.work = 0.0  #: the products that the latest L D L' takes
         self._band_places: Any = None  #: each variable's place in the order of least bandwidth
         self._sparse_places: Any = None  #: and in the order of least fill
 
@@ -63,13 +66,19 @@ class Factoriser:
             flat[np.where(below >= 0, column * width + below, width * n)] = matrix.data
             self._band = flat[:-1].reshape(n, width).T
         else:
-            if width > FEW_ENTRIES // 2:
+            if self.is_lean and rows is not None:
+                if self._sparse_places is None or len(self._sparse_places) != n + rows.shape[0]:
+                    whole = sparse.block_array([[matrix, rows.T], [rows, None]], format="csr")
+                    self._sparse_places = _minimum_degree_order(whole)
+                places = self._sparse_places
+            elif width > FEW_ENTRIES // 2:
                 if self._sparse_places is None:
                     self._sparse_places = _minimum_degree_order(matrix)
                 places = self._sparse_places
             entries = matrix.data
             if rows is not None:
-                places = _with_rows_delayed(places, rows, np.diff(matrix.indptr))
+                if not self.is_lean:
+                    places = _with_rows_delayed(places, rows, np.diff(matrix.indptr))
                 i = np.concatenate([i, n + row_of_entries(rows)])
                 j, entries = np.concatenate([j, rows.indices]), np.concatenate([entries, rows.data])
             self._analyse(i, j, entries, places)
@@ -79,6 +88,7 @@ class Factoriser:
         if not len(entries):  # f2py takes no empty arrays
             i, j, entries = [0], [0], np.zeros(1)
         *self._upper, counts = kernels.ldl_analyse(i, j, entries, places)
+        self.work = float((counts.astype(float) ** 2).sum()) / 2
         self._fill = max(int(counts.sum(dtype=np.int64)), 1)
         check_size("the sparse factor", self._fill, 3 * self._fill)
         self._starts = np.concatenate([[0], counts.cumsum()], dtype=np.intc)

@@ -22,9 +22,12 @@ def dot(a: Array, b: Array) -> float:
     return float(np.einsum("i,i", a, b))
 
 
-def refine(times: Operator, solve_roughly: Operator, b: Array, scales: Array) -> Array:
+def refine(
+    times: Operator, solve_roughly: Operator, b: Array, scales: Array
+) -> tuple[Array, float]:
     """Iterative refinement, in which the corrections are combined for the least scaled residual:
-    the generalised conjugate residual method (Eisenstat, Elman and Schultz 1983)."""
+    the generalised conjugate residual method (Eisenstat, Elman and Schultz 1983). The number is that
+    residual, relative to b."""
     x = solve_roughly(b)
     residual = scales * (b - times(x))
     size, goal = dot(residual, residual), _REFINED**2 * dot(scales * b, scales * b)
@@ -45,7 +48,7 @@ def refine(times: Operator, solve_roughly: Operator, b: Array, scales: Array) ->
         x, residual = x + share * step, residual - share * image
         size = dot(residual, residual)
         earlier.append((step, image))
-    return x
+    return x, _REFINED * (size / goal) ** 0.5 if goal else 0.0
 
 
 def conjugate_gradients(solve: Operator, rest: Operator, b: Array, n: int) -> Array:
