@@ -26,8 +26,8 @@ def refine(
     times: Operator, solve_roughly: Operator, b: Array, scales: Array
 ) -> tuple[Array, float]:
     """Iterative refinement, in which the corrections are combined for the least scaled residual:
-    the generalised conjugate residual method (Eisenstat, Elman and Schultz 1983). The number is that
-    residual, relative to b."""
+    the generalised conjugate residual method (Eisenstat, Elman and Schultz 1983). The number is
+    that residual, relative to b."""
     x = solve_roughly(b)
     residual = scales * (b - times(x))
     size, goal = dot(residual, residual), _REFINED**2 * dot(scales * b, scales * b)
