@@ -74,7 +74,9 @@ module spona_verdict
   !> columns measure the slopes again.
   real(wp), parameter :: mendable_error = 100
   real(wp), parameter :: real_progress = 100       !< a fall of F, in thresholds
-  real(wp), parameter :: same_noise = 3            !< a factor
+  !> Noise changes no examination within the first factor of what that assumed, or below the second
+  !> share of its resolution.
+  real(wp), parameter :: same_noise = 3, harmless_noise = 3.0e-3_wp
   real(wp), parameter :: near_zero = 100           !< an F, in resolutions
   real(wp), parameter :: above_rounding = 100*eps  !< noise that is reported, over the terms of F
 
@@ -213,7 +215,8 @@ contains
           else if (ruled%outcome == minimum) then
             ! The gradients are as they were, so the examination stands unless there is noise.
             self%step = examined
-            if (lagrangian_noise(problem, at%multipliers) <= same_noise*at%noise) cycle
+            if (lagrangian_noise(problem, at%multipliers) <= &
+                max(same_noise*at%noise, harmless_noise*at%resolution)) cycle
           end if
           call at%take_multipliers(problem, problem%multipliers)
           self%step = choosing
