@@ -10,7 +10,8 @@
 !> themselves. It is also followed far out, where a plateau may end.
 !>
 !> An eigenvalue of H that is below the resolution cannot be told from zero. `turn` then makes its
-!> eigenvector a column, so that the next measurement can stretch it.
+!> eigenvector a column, so that the next measurement can stretch it. The eigenvectors that were well
+!> resolved need none.
 module spona_hessian
   use spona_assertions, only: assert, is_checked
   use spona_candidate, only: candidate
@@ -26,6 +27,7 @@ module spona_hessian
   public :: measured_hessian
 
   real(wp), parameter :: least_eigenvalue = 3  !< that is resolved, in resolutions
+  real(wp), parameter :: well_resolved = 30
   !> An eigenvalue is negative beyond this many times the noise, and this many resolutions.
   real(wp), parameter :: pair_noise = 30, least_negative = 0.1_wp
 
@@ -49,6 +51,7 @@ module spona_hessian
     type(column) :: line
     real(wp), allocatable :: y(:, :), mixture(:)
     logical, allocatable :: is_level(:)  !< it is flat, and so is the sum of the flat columns
+    logical, allocatable :: is_known(:)  !< from before the last turn
     real(wp) :: first_multiple = 1
     logical :: is_turned = .false.
     integer, public :: range = usual
@@ -60,7 +63,7 @@ module spona_hessian
 contains
 
   subroutine start(self, problem, at, basis, is_turned, range)
-    class(measured_hessian), intent(out) :: self
+    class(measured_hessian), intent(inout) :: self
     type(minimax_problem), intent(in) :: problem
     type(candidate), intent(in) :: at
     type(split_basis), intent(in) :: basis
@@ -68,10 +71,23 @@ contains
     integer, intent(in) :: range      !< as in `column`
 
     associate (k => basis%loose)
-      allocate (self%h(k, k), self%slopes(problem%m + problem%p, k), self%fall_step(k), &
-                self%y(problem%n, merge(k, 0, at%errors%are_none())), source=0.0_wp)
-      allocate (self%is_measured(k), self%is_limited(k), self%is_level(k), source=.false.)
+      if (.not. (is_turned .and. range == self%range)) then
+        self%is_known = spread(.false., 1, k)
+        self%h = spread(spread(0.0_wp, 1, k), 2, k)
+        self%slopes = spread(spread(0.0_wp, 1, problem%m + problem%p), 2, k)
+        self%y = spread(spread(0.0_wp, 1, problem%n), 2, merge(k, 0, at%errors%are_none()))
+      end if
+      where (.not. (spread(self%is_known, 1, k) .and. spread(self%is_known, 2, k))) self%h = 0
+      self%is_measured = self%is_known
+      self%is_limited = spread(.false., 1, k)
+      self%is_level = self%is_limited
+      self%fall_step = spread(0.0_wp, 1, k)
     end associate
+    self%fall = 0
+    self%slopes_far = .false.
+    self%is_regular = .true.
+    self%j = 0
+    self%first_multiple = 1
     ! Along an axis of the frame, the curvature is first taken to be one unit.
     if (.not. is_turned) self%first_multiple = sqrt(aim*at%resolution/at%unit)
     self%is_turned = is_turned
@@ -95,6 +111,7 @@ contains
         case (choosing)
           j = j + 1
           if (j <= k) then
+            if (self%is_known(j)) cycle
             call line%start(problem, at, z(:, j), basis%kept_sides([(i == j, i=1, problem%n)]), &
                             self%first_multiple, self%range, at%errors%are_none() .and. k > 1)
             self%step = stretching
@@ -201,7 +218,8 @@ contains
 
     associate (j => self%j)
       partners = pack([(i, i=1, j - 1)], self%is_measured(:j - 1) .and. self%is_measured(j) .and. &
-                      .not. (self%is_level(:j - 1) .and. self%is_level(j)))
+                      .not. (self%is_level(:j - 1) .and. self%is_level(j)) .and. &
+                      .not. (self%is_known(:j - 1) .and. self%is_known(j)))
     end associate
   end function partners
 
@@ -267,7 +285,7 @@ contains
   !> H. Likewise, make a curved edge conjugate to them if that leaves it none. The limited columns
   !> stay as they are, since they could not be made longer.
   pure subroutine turn(self, at, basis, is_turned)
-    class(measured_hessian), intent(in) :: self
+    class(measured_hessian), intent(inout) :: self
     type(candidate), intent(in) :: at
     type(split_basis), intent(inout) :: basis
     logical, intent(out) :: is_turned
@@ -278,6 +296,7 @@ contains
     associate (is_curved => self%is_measured .and. .not. self%is_limited, k => basis%tangents)
       curved = pack([(j, j=1, k)], is_curved(:k))
       is_turned = .false.
+      self%is_known = .false.
       if (size(curved) == 0) return
       m = self%absolute()/at%resolution
       call find_eigenpairs(m(curved, curved), values, axes)
@@ -293,7 +312,14 @@ contains
         is_turned = .true.
       end do
     end associate
-    if (is_turned) basis%columns(:, curved) = sqrt(aim)*matmul(basis%columns(:, curved), axes)
+    if (.not. is_turned) return
+    axes = sqrt(aim)*axes
+    basis%columns(:, curved) = matmul(basis%columns(:, curved), axes)
+    self%slopes(:, curved) = matmul(self%slopes(:, curved), axes)
+    if (size(self%y) > 0) self%y(:, curved) = matmul(self%y(:, curved), axes)
+    m = matmul(transpose(axes), matmul(self%h(curved, curved), axes))
+    self%h(curved, curved) = (m + transpose(m))/2
+    self%is_known(curved) = values > well_resolved
   end subroutine turn
 
 end module spona_hessian

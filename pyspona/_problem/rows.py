@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from .._input.arrays import Array
 from .._input.constraints import Region
+from .._input.sparse import is_sparse
 from .._parallel.outcomes import Raised
 from .._parallel.workers import Spread, Workers
 from .compiled import Compiled
@@ -22,6 +23,10 @@ _COMPLEX_STEP = 2.0**-60
 #: A step below this would underflow in single precision, so it is raised up to this share of x.
 _LEAST_STEP, _LONGEST_SHARE = 2.0**-90, 2.0**-28
 _BATCH = 64  #: points that are held at once, where each may be long
+
+
+def _by_rows(matrix: Any) -> Any:
+    return matrix.tocsr().astype(float, copy=False)
 
 
 def complex_steps(x: Array) -> Array:
@@ -113,7 +118,11 @@ class Rows:
         # Each block is stored before the next call, which may reuse its array.
         for part, block in zip(self.parts, self._blocks, strict=True):
             if part.scheme == GIVEN:
-                jacobian[block] = part.jacobian(x.copy())
+                rows = part.jacobian(x.copy(), None if part.moduli else _by_rows)
+                if is_sparse(rows):
+                    rows.toarray(out=jacobian[block])
+                else:
+                    jacobian[block] = rows
         if self._stepped:
             steps = complex_steps(x)
             changes = []
