@@ -17,8 +17,7 @@ from .problem.task import PUSH, Point, Scales, Task
 _OF_VALUE, _OF_SLOPE = 0.1, 1e-3  #: the least first gap, relative to F and to its slope
 _FIRM = 1e4  #: the weight of a violated inequality in the first step, relative to its unit
 _MOST_PULL = 1e3  #: a first multiplier that is larger, in the units of F and its side, is dropped
-#: A step is long at so many first lengths, and multipliers have leapt if they grew by this factor.
-_LONG_STEP, _LEAPT = 1e3, 10
+_STEEPER = 3  #: the growth of the Lagrangian's gradient in one step that shows y to be wrong
 
 
 def centred(task: Task, x: Array, f: Array, jacobian: Any, gap: float | None = None) -> Point:
@@ -62,14 +61,16 @@ def centred(task: Task, x: Array, f: Array, jacobian: Any, gap: float | None = N
     return Point(x, f, g, top + gap, s, u, jacobian)
 
 
-def mend_multipliers(task: Task, at: Point, trial: Point, units: Array, lengths: Array) -> None:
-    """Newton's change of y includes H dx. Over a long step that is mostly the error of the
-    differenced H, which grows with y in turn. So if y has leapt on the step from `at`, the trial
-    gets the y of least squares instead. `units` are those of the sides, and `lengths` of x."""
+def mend_multipliers(task: Task, at: Point, trial: Point, lengths: Array) -> None:
+    """Newton's change of y includes H dx. Over a long step that is mostly the error of H, and a
+    wrong y spoils the next H in turn. So if the step from `at` has made the Lagrangian's gradient
+    much larger, the trial gets the y of least squares instead."""
     own = task.sides.equalities
-    if task.curvature.looks_linear or not task.sides.has_equalities:
+    if task.curvature.looks_linear or task.sides.is_linear[own].all():
         return
-    before, after = (abs(u * units)[own].max() for u in (at.u, trial.u))
-    is_long = abs((trial.x - at.x) / lengths).max() > _LONG_STEP
-    if is_long and after > _LEAPT * before:
+    before, after = (
+        np.linalg.norm(task.slopes(point.jacobian).transposed_times(point.u)[:-1] * lengths)
+        for point in (at, trial)
+    )
+    if after > _STEEPER * before:
         trial.u[own] = centred(task, trial.x, trial.f, trial.jacobian, trial.gap).u[own]

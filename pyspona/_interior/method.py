@@ -165,7 +165,7 @@ def interior_point(run: Run) -> Ending:
             shift.adapt(0.0 if stays_near else share)
             steps += 1
             if trial is not None:
-                mend_multipliers(task, at, trial, scales.units, run.first.lengths)
+                mend_multipliers(task, at, trial, run.first.lengths)
                 at = trial
                 run.end_iteration(at.x, at.f, scales)
 

@@ -113,8 +113,8 @@ def test_the_edge_of_feasibility(square, status):
     assert (result.status, result.fun) == (status, pytest.approx(min(1, square**0.5)))
 
 
-def test_a_hanging_chain_whose_first_multipliers_explode():
-    links, length = 180, 1.4
+@pytest.mark.parametrize(("links", "length"), [(180, 1.4), (2000, 1.5)])
+def test_a_hanging_chain_takes_few_steps_on_any_mesh(links, length):
     steps = sparse.diags_array([-1.0, 1], offsets=[0, 1], shape=(links, links + 1))
     t, mean = np.linspace(0, 1, links + 1), np.repeat([0, 1 / links], links + 1)
     lower, upper = np.full((2, links + 1), -np.inf), np.full((2, links + 1), np.inf)
@@ -128,7 +128,7 @@ def test_a_hanging_chain_whose_first_multipliers_explode():
         jac=lambda x: sparse.csr_array(mean[None]), bounds=(lower, upper), constraints=rigid,
     )  # fmt: skip
     assert result.success
-    assert result.nit < 80
+    assert result.nit < 25
     # Each joint bears the same weight, so the slope rises by the same amount at each.
     rises = np.diff(np.diff(result.x[1]) / np.diff(result.x[0]))
     assert rises == pytest.approx(abs(rises).mean(), rel=1e-4)
