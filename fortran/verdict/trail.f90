@@ -101,25 +101,28 @@ contains
     end associate
   end function floor_of_value
 
-  !> Whether two variables that no bound holds have not moved, or have gone from equal or opposite
-  !> values to such again.
-  !> Steps that are free to move show negative curvature by growing, but a symmetry holds them back.
+  !> Whether a variable that no bound holds has not moved, or two have gone from equal or opposite
+  !> values to such again. Steps that are free to move show negative curvature by growing, but a
+  !> symmetry holds them back. Of very many variables, only a few are compared with the others.
   pure logical function is_symmetric(self, problem)
     class(trail), intent(in) :: self
     type(minimax_problem), intent(in) :: problem
-    real(wp), parameter :: alike = 1.0e-5_wp  !< a difference, relative to the sizes
+    integer, parameter :: many = 200, few = 16
     logical :: is_free(problem%n)
-    integer :: j
+    real(wp) :: alike  ! a difference, relative to the sizes, that is seldom so small by chance
+    integer :: j, n
 
+    n = problem%n
+    alike = merge(1.0e-5_wp, 1.0e-4_wp/n, n <= many)
     associate (x => problem%now%x, start => problem%first_x, sizes => problem%sizes)
       is_free = problem%region%lower_bounds() < problem%region%upper_bounds() .and. &
-                abs(problem%multipliers(size(problem%multipliers) - problem%n + 1:)) <= 0
-      is_symmetric = self%steps == 0 .or. count(abs(x - start) <= alike*sizes .and. is_free) > 1
-      do j = 2, size(x)
+                abs(problem%multipliers(size(problem%multipliers) - n + 1:)) <= 0
+      is_symmetric = self%steps == 0 .or. any(abs(x - start) <= alike*sizes .and. is_free)
+      do j = 1, n, merge(1, n/few, n <= many)
         if (is_symmetric) return
-        is_symmetric = is_free(j) .and. &
-                       any(max(abs(abs(x(:j - 1)) - abs(x(j))), &
-                               abs(abs(start(:j - 1)) - abs(start(j)))) <= alike*sizes(j))
+        if (.not. is_free(j)) cycle
+        is_symmetric = count(max(abs(abs(x) - abs(x(j))), abs(abs(start) - abs(start(j)))) <= &
+                             alike*sizes(j)) > 1
       end do
     end associate
   end function is_symmetric

@@ -333,7 +333,7 @@ contains
       if (self%occasion /= after_claim .and. found%outcome == is_minimum) then
         found%outcome = is_in_doubt
       end if
-      self%ruled%is_degenerate = self%sample%has_weak_bounds .or. self%trail%steps == 0
+      self%ruled%is_degenerate = self%sample%has_weak_bounds .or. self%trail%is_symmetric(problem)
     else
       call self%test%run(problem, asked)
       if (asked%is_open()) return

@@ -144,3 +144,31 @@ def test_an_early_end_under_a_curved_constraint_keeps_its_progress():
     )
     assert result.fun == pytest.approx(d.min(), rel=0.01)
     assert result.x @ result.x == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.parametrize("n", [250, 3000])
+def test_a_variable_that_a_symmetry_holds_on_a_saddle(n):
+    """(x0^2 - 1)^2 has no slope at the start, and adds 1 to the minimum, a quarter of sum(w)."""
+    w, centres = np.linspace(1, 10, n - 1) / n, np.array([[1], [2]])
+
+    def both(x):
+        d, well = x[1:] - centres, x[0] ** 2 - 1
+        return d**2 @ w + well**2, np.c_[np.full(2, 4 * x[0] * well), 2 * w * d]
+
+    result = minimax(both, np.zeros(n), jac=True, bounds=(-3, 3), method="limited")
+    assert (result.success, result.fun) == (True, pytest.approx(w.sum() / 4))
+
+
+def test_equal_variables_that_a_symmetry_holds_on_a_saddle():
+    """Each pair has its minimum, 0, where its sum is c and its difference is 1 or -1."""
+    c = np.linspace(1, 2, 400)
+
+    def both(x):
+        total, d = x[0] + x[1] - c, x[0] - x[1]
+        odd = 4 * d * (d**2 - 1)
+        return 1 + (total**2 + (d**2 - 1) ** 2).mean(), np.r_[
+            2 * total + odd, 2 * total - odd
+        ] / 400
+
+    result = minimax(both, np.zeros((2, 400)), jac=True, method="limited")
+    assert (result.success, result.fun) == (True, pytest.approx(1))
