@@ -73,6 +73,7 @@ def _follow_plan(problem: Statement, x0: Array) -> MinimaxResult:
     # kept for the method that is chosen.
     f = problem.take_first_values(x)
     plan = problem.plan_at(x, f, may_be_sparse and not has_fallen_back)
+    problem.most_steps = np.inf if has_fallen_back else plan.most_steps
 
     # 3. The first method needs a start of its own kind.
     method = plan.methods[0]
@@ -86,7 +87,8 @@ def _follow_plan(problem: Statement, x0: Array) -> MinimaxResult:
     # 4. Each further method goes on from the best point, with what is left of the limits. A solve
     # whose start has already fallen back does not do so again.
     for following in () if has_fallen_back else plan.methods[1:]:
-        if not plan.hands_over(method, result.status):
+        is_too_slow = result.status is Status.ITERATION_LIMIT and result.nit < problem.maxiter
+        if not (is_too_slow or plan.hands_over(method, result.status)):
             break
         if (limit := problem.limit_reached()) is not None:
             return problem.ended_by(limit, result)

@@ -4,13 +4,15 @@ The default estimates each method's time from the n variables, the m rows, of wh
 constraints, and the e entries of their Jacobian. The unit is some tens of nanoseconds, and the
 constants are rough fits to the sizes at which the methods take equally long.
 
-    dense      n^2 (n + m); 3% of that for a linear fit
+    dense      n^2 (n + m + 10 min(k, n)), as at most n constraints are active; 3% of that for a
+               linear fit
     limited    2e6 + n (6 m^2 + 400 k^2); without Jacobians, 3e9 in place of 2e6
     interior   5e5 + 2 e^2 / m + c (3e5 + 150 e), where a Hessian takes c Jacobians
 
 The dense method's test of a minimum is the surest, so it comes last, and the others go before it if
 they are cheaper. The interior-point method needs a sparse Jacobian. It is assumed to have c = 1,
-and hands over as soon as it finds a c at which the next method is cheaper.
+and hands over as soon as it finds a c at which the next method is cheaper. The limited-memory
+method is assumed to take 300 steps, and hands over once its steps have cost the dense estimate.
 
 The methods of one solve share its limits on iterations, calls and time, which `Statement` holds.
 """
@@ -23,11 +25,11 @@ from .._status import Status
 
 DENSE, LIMITED, INTERIOR = "dense", "limited", "interior"
 
-_LINEAR_SHARE = 0.03
+_LINEAR_SHARE, _PER_CONSTRAINT = 0.03, 10
 #: Without derivatives an iteration takes n calls, so the limited-memory method's further iterations
 #: cost more.
 _LIMITED_START, _LIMITED_DIFFERENCED = 2e6, 3e9
-_PER_ROW_PAIR, _PER_CONSTRAINT_PAIR = 6, 400
+_PER_ROW_PAIR, _PER_CONSTRAINT_PAIR, _LIMITED_STEPS = 6, 400, 300
 _INTERIOR_START, _PER_SPARSE_PRODUCT, _PER_JACOBIAN, _PER_ENTRY = 5e5, 2, 3e5, 150
 _FEW_JACOBIANS = 30  #: for a Hessian, which are never a reason to hand over
 _SPARSE = 0.25  #: the largest share of entries in a Jacobian that is only partly given as sparse
@@ -59,6 +61,7 @@ class Plan(NamedTuple):
     failures: tuple[Status, ...] = _STALLS  #: with which a method hands over to the next
     #: The interior-point method also hands over if a Hessian would take more Jacobians than this.
     most_jacobians: float = math.inf
+    most_steps: float = math.inf  #: after which the limited-memory method hands over
 
     def hands_over(self, method: str, status: Status) -> bool:
         return method != self.methods[-1] and status in self.failures
@@ -69,7 +72,8 @@ def plan(problem: Outline, method: str = "auto") -> Plan:
     if method != "auto":
         return Plan((method,))
     n, rows, entries = problem.n, problem.rows, problem.entries
-    dense = n**2 * (n + rows) * (_LINEAR_SHARE if problem.is_linear_fit else 1)
+    dense = n**2 * (n + rows + _PER_CONSTRAINT * min(problem.constraints, n))
+    dense *= _LINEAR_SHARE if problem.is_linear_fit else 1
     limited = _LIMITED_DIFFERENCED if problem.is_differenced else _LIMITED_START
     limited += n * (_PER_ROW_PAIR * rows**2 + _PER_CONSTRAINT_PAIR * problem.constraints**2)
     interior = _INTERIOR_START + _PER_SPARSE_PRODUCT * entries**2 / max(rows, 1)
@@ -87,7 +91,9 @@ def plan(problem: Outline, method: str = "auto") -> Plan:
         methods.append(DENSE)
     if problem.is_linear_fit:
         return Plan(tuple(methods), _LINEAR_FAILURES)
-    return Plan(tuple(methods), _STALLS, max((following - interior) / per_jacobian, _FEW_JACOBIANS))
+    most_jacobians = max((following - interior) / per_jacobian, _FEW_JACOBIANS)
+    most_steps = _LIMITED_STEPS * dense / limited if fits_dense else math.inf
+    return Plan(tuple(methods), _STALLS, most_jacobians, most_steps)
 
 
 def has_few_rows(n: int, rows: int) -> bool:

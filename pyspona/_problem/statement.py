@@ -16,7 +16,7 @@ from .._results import Iterate, MinimaxResult, active_functions
 from .._status import MESSAGES, VALUES_NOT_FINITE, Halt, NotFiniteAtStartError, Status, read_status
 from .function import GIVEN, Function, Shape
 from .options import Settings
-from .plan import INTERIOR, Outline, Plan, count_entries, plan
+from .plan import INTERIOR, LIMITED, Outline, Plan, count_entries, plan
 from .progress import IterationTable, read_callback
 from .rows import Rows, constraint_functions
 from .wide import warn_of_differences
@@ -90,7 +90,7 @@ class Statement:
         self.deadline = time.monotonic() + settings.maxtime
         self.method: str | None = None  #: the present one
         self.nit_spent = 0  #: by the methods before it
-        self.most_jacobians = np.inf  #: as in `Plan`
+        self.most_jacobians = self.most_steps = np.inf  #: as in `Plan`
         self.objective, self.x0, self.settings = objective, x0, settings
         self.x_shape = objective.call.x_shape
         self._given_absolute = absolute
@@ -112,9 +112,14 @@ class Statement:
         return time.monotonic() > self.deadline
 
     @property
+    def maxiter(self) -> int:
+        return int(self.settings.control("maxiter", 1000 + 100 * len(self.x0)))
+
+    @property
     def iterations_left(self) -> int:
         """For the present method, at its start."""
-        return int(self.settings.control("maxiter", 1000 + 100 * len(self.x0))) - self.nit_spent
+        left = self.maxiter - self.nit_spent
+        return int(min(left, self.most_steps)) if self.method == LIMITED else left
 
     def limit_reached(self) -> Status | None:
         """The limit, if there is one, that forbids a further call."""

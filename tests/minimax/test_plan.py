@@ -21,6 +21,7 @@ def thin(n, rows, per_row, **more):
     [
         (thin(63, 50_000, 1), "dense"),
         (thin(70, 70, 3), "dense"),
+        (thin(70, 36, 4, constraints=35), "interior dense"),
         (thin(100, 100, 3), "interior dense"),
         (thin(500, 2000, 500), "dense"),
         (thin(2000, 5000, 3), "interior dense"),
@@ -33,7 +34,7 @@ def thin(n, rows, per_row, **more):
         (full(1000, 450), "limited dense"),
         (full(1000, 550), "dense"),
         (full(1000, 45, constraints=40), "limited dense"),
-        (full(1000, 65, constraints=60), "dense"),
+        (full(1000, 75, constraints=70), "dense"),
         (full(1400, 5, is_differenced=True), "dense"),
         (full(1500, 5, is_differenced=True), "limited dense"),
         (full(2001, 5), "limited"),
@@ -153,3 +154,13 @@ def test_a_dense_hessian_is_left_to_the_dense_method(coupling, method):
 def test_the_result_names_its_method(asked, ran):
     result = minimax(lambda x: 1 + x @ x, np.ones(150), jac=lambda x: 2 * x, method=asked)
     assert (result.method, result.fun) == (ran, pytest.approx(1))
+
+
+def test_the_dense_method_takes_over_an_ill_conditioned_problem():
+    """A smoothing spline, whose minimum solves linear equations."""
+    n = 140
+    D, y = np.diff(np.eye(n), 2, axis=0) * n**2 / 100, np.sin(np.linspace(0, 9, n))
+    H = D.T @ D + np.eye(n)
+    result = minimax(lambda x: x @ H @ x / 2 - y @ x, np.zeros(n), jac=lambda x: H @ x - y)
+    assert (result.success, result.method) == (True, "dense")
+    assert result.fun == pytest.approx(-y @ np.linalg.solve(H, y) / 2, rel=1e-9)
