@@ -61,11 +61,12 @@ contains
     real(wp), intent(in) :: share
     real(wp), intent(out), contiguous :: c(:)
     real(wp), intent(out) :: level, residual
-    real(wp), dimension(size(f)) :: x, q, b, signs, misses, even
+    real(wp), dimension(size(f)) :: x, q, b, signs, misses, even, finite
     real(wp) :: trial(size(c)), change
     integer :: round, i
 
     x = cos(2*pi*f)
+    finite = min(weights, maxval(weights, weights <= huge(weights)))
     q = first_wave(waves, f)
     b = barycentric_weights(x)
     signs = [(merge(1, -1, mod(i, 2) == 0), i=1, size(f))]
@@ -79,10 +80,10 @@ contains
       misses = interpolated(x, b, (misses + change*signs/weights)/q, cos(2*pi*even))
       trial = c + transform(waves, misses*first_wave(waves, even))
       misses = gains + (level + change)*signs/weights - amplitudes(waves, trial, f)
-      if (.not. all(abs(weights*misses) < residual/2)) exit
+      if (.not. all(abs(finite*misses) < residual/2)) exit
       c = trial
       level = level + change
-      residual = maxval(abs(weights*misses))
+      residual = maxval(abs(finite*misses))
       if (residual <= share*abs(level)) exit
     end do
     level = abs(level)

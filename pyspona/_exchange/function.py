@@ -1,6 +1,8 @@
 """Calling a user's function of one variable."""
 
+import threading
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any, NoReturn
 
 import numpy as np
@@ -9,6 +11,8 @@ from .._input.arrays import Array, real_array
 
 #: How scalar arithmetic says that there is no value, where NumPy gives NaN or inf.
 UNDEFINED = (ArithmeticError, ValueError)
+#: mpmath's precision is one variable for all threads, and its own functions change it as they work.
+MPMATH_LOCK = threading.RLock()
 
 
 class OfOneVariable:
@@ -41,6 +45,10 @@ class OfOneVariable:
         """The values, which need not be finite."""
         if not len(t):
             return np.empty(0)
+        with MPMATH_LOCK if self.mpmath or not self.calls else nullcontext():
+            return self._values(t)
+
+    def _values(self, t: Array) -> Array:
         self.calls += len(t)
         if self._is_vectorised is None and len(t) > 1:
             try:

@@ -11,6 +11,10 @@ from collections.abc import Callable
 _BISECT_AFTER = 3  #: so many trials in a row on one side of a bracket
 
 
+class Late(Exception):
+    """Raised by `excess` to end the search, when the time is up."""
+
+
 def least_possible(
     excess: Callable[[int], float], first: int, sizes: range, at_zero: float
 ) -> int | None:

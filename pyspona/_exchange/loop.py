@@ -1,5 +1,6 @@
 """The exchange loop: solve on finitely many points, find the peaks of the error, and repeat."""
 
+import time
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
@@ -53,6 +54,7 @@ class Problem(ABC):
     is_level_bound = False  #: whether the level of a candidate is a lower bound
     most_rounds = 60
     rounds = 0
+    deadline = np.inf  #: of `time.monotonic`, after which a round is the last
 
     @abstractmethod
     def solve(self, points: Array, best: Survey | None) -> Candidate | None:
@@ -63,6 +65,9 @@ class Problem(ABC):
 
     def is_better(self, latest: Survey, best: Survey) -> bool:
         return latest.top < best.top
+
+    def is_late(self) -> bool:
+        return time.monotonic() > self.deadline
 
     def is_within(self, best: Survey, share: float) -> bool:
         return best.top - best.lower_bound <= share * best.top + self.rounding
@@ -76,7 +81,7 @@ class Problem(ABC):
         # Samples that differ by rounding alone would make peaks on a slope.
         rounding = max(self.rounding / 4, candidate.rounding)
         is_distinct = np.concatenate([[True], abs(e[1:] - e[:-1]) > rounding / 2])
-        is_distinct[t.searchsorted(self.edges)] = True
+        is_distinct[t.searchsorted(self.edges)] = is_distinct[abs(e).argmax()] = True
         t, e = t[is_distinct], e[is_distinct]
         tolerance = self.precision * abs(e).max() + rounding
         most = 4 * max(len(knots), self.alternations) + len(self.grid) // 4
@@ -120,7 +125,7 @@ class Problem(ABC):
             blur = candidate.rounding / max(latest.top, self.rounding, np.finfo(float).tiny)
             if self.is_within(best, self.precision + min(blur, PROVED / 2)) or idle > _PATIENCE:
                 break
-            if blur > _BLURRED and done >= _PATIENCE:
+            if (blur > _BLURRED and done >= _PATIENCE) or self.is_late():
                 break
             points = self.next_points(points, latest, best)
         assert best is not None
@@ -159,7 +164,7 @@ class LinearProblem(Problem):
     ) -> tuple[Array, Array, float, Status]:
         """The coefficients, the knots, the level and the status."""
         region = region or read_region(None, None, rows.shape[1])
-        found, dropped = solve_rows(rows, -targets, region, None)
+        found, dropped = solve_rows(rows, -targets, region, None, self.deadline)
         support = found.multipliers.nonzero()[0]
         knots = points[support] if len(support) > rows.shape[1] else points
         # If directions were dropped, the level only holds for the others. What a step along them

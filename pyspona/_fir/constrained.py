@@ -6,6 +6,7 @@ from .._exchange.loop import PROVED, ROUNDING, Candidate, LinearProblem, Survey
 from .._exchange.peaks import chebyshev_points
 from .._input.arrays import Array
 from .._input.constraints import LinearConstraint, read_region
+from .._input.limits import check_problem
 from .._status import Status
 from .bands import Bands
 from .response import LinearPhase
@@ -46,7 +47,7 @@ class FilterProblem(LinearProblem):
         # The rounding of the frequency counts once for each term.
         self.rounding = ROUNDING * (1 + phase.terms / 4) * float(abs(gains * weights).max())
 
-    def run(self) -> Survey:
+    def run(self) -> Survey | None:
         """Where a constraint alone sets the error, many filters are best, and the program wanders
         among the vertices of their set. The mean of its last solutions lies well inside."""
         best = self.exchange(self.first_points())
@@ -63,6 +64,7 @@ class FilterProblem(LinearProblem):
         return self.grid
 
     def solve(self, points: Array, best: Survey | None) -> Candidate | None:
+        check_problem(self._phase.terms, 2 * len(points))
         region, fitted = None, points
         if not self._is_free:
             inside = self._bands.contain(points)

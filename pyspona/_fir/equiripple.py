@@ -1,16 +1,20 @@
-"""A filter without constraints, by the exchange of Parks and McClellan, at O(n²) a round.
+"""A filter without a cap, by the exchange of Parks and McClellan, at O(n²) a round.
 
 The first reference is Leja's points in the bands. Rough rounds take the peaks from parabolas
 through a few samples, and the exchange loop then finishes with the true ones. The linear program of
 constrained.py takes over where rounding defeats the barycentric formula.
+
+A frequency with an exact gain is a point of every reference, with no error. The difference of two
+such filters vanishes there, so the signs of the errors alternate as if it were a peak.
 """
 
 import numpy as np
 
-from .._exchange.loop import Candidate, Survey
+from .._exchange.loop import PROVED, ROUNDING, Candidate, Survey
 from .._exchange.peaks import alternation
 from .._extension import kernels
 from .._input.arrays import Array, Indices
+from .._input.limits import check_problem
 from .bands import Bands
 from .constrained import FilterProblem
 from .response import LinearPhase
@@ -24,15 +28,48 @@ _NEAR_ROUNDING, _LONGER = 1e5, 1.6
 #: Where the taps cancel, the linear program gains a little but proves nothing. With more terms than
 #: this it would take minutes, and the longest filter that can be levelled is returned instead.
 _MOST_PIVOTED = 200
+_EXACT = 10  #: roundings, to which an exact gain must hold
+_NO_GAINS = np.empty(0), np.empty(0)
 _CLIMBS = 2  #: to the summit of a parabola, in a survey; each squares the error of the place
 
 
 class EquirippleProblem(FilterProblem):
-    def __init__(self, phase: LinearPhase, bands: Bands) -> None:
-        super().__init__(phase, bands, (np.empty(0), np.empty(0)), None)
+    def __init__(
+        self, phase: LinearPhase, bands: Bands, exact: tuple[Array, Array] = _NO_GAINS
+    ) -> None:
+        order = exact[0].argsort()
+        super().__init__(phase, bands, (exact[0][order], exact[1][order]), None)
+        self.alternations = phase.terms + 1 - len(order)
         self._is_blurred = False
 
-    def run(self) -> Survey:
+    def haar_order(self, t: Array) -> tuple[Indices, Array]:
+        f = self._exact[0]
+        return np.arange(len(t)), (-1.0) ** f.searchsorted(t) * ~np.isin(t, f)
+
+    def _levelled(self, reference: Array, share: float) -> tuple[Array, float, float]:
+        (f, exact), (gains, weights) = self._exact, self._bands.at(reference)
+        at = reference.searchsorted(f)
+        return self._phase.levelled(
+            np.insert(reference, at, f), np.insert(gains, at, exact),
+            np.insert(weights, at, np.inf), share,
+        )  # fmt: skip
+
+    def _with_exact_gains(self) -> Survey | None:
+        f, gains = self._exact
+        if self.alternations < 2 or np.isin(f, self._phase.nulls).any() or not np.diff(f).all():
+            return None
+        reference, _, top = self._rough_rounds(self.rounding)
+        if top == np.inf or (first := self.solve(reference, None)) is None:
+            return None
+        best = self.exchange(reference, self.survey(first))
+        misses = abs(self._phase.amplitude(best.candidate.form, f) - gains).max()
+        is_exact = misses <= ROUNDING * abs(best.candidate.form).sum() * _EXACT
+        return best if is_exact and (self.is_within(best, PROVED) or self.is_late()) else None
+
+    def run(self) -> Survey | None:
+        """None if the exact gains call for the linear program."""
+        if not self._is_free:
+            return self._with_exact_gains()
         reference, _, top = self._rough_rounds(self.rounding)
         if top < np.inf:
             return self.exchange(reference)
@@ -52,6 +89,7 @@ class EquirippleProblem(FilterProblem):
         """With at most so many terms. Any filter whose error is only rounding is as good as the
         best, and this one is found without pivoting."""
         short = EquirippleProblem(self._phase.shortened(min(terms, self._phase.terms)), self._bands)
+        check_problem(short._phase.terms, 2 * len(short.grid))
         gains, weights = self._bands.at(short.grid)
         rows = weights[:, None] * short._phase.basis(short.grid)
         c = np.zeros(rows.shape[1])
@@ -65,11 +103,11 @@ class EquirippleProblem(FilterProblem):
         """A reference, and the last filter and its error. That is infinite if the rounds failed."""
         phase, level = self._phase, 0.0
         reference = phase.leja_points(self.grid, self._bands.at(self.grid)[1])
+        for f in self._exact[0]:
+            reference = np.delete(reference, abs(reference - f).argmin())
         for _ in range(_MOST_ROUGH_ROUNDS):
             last = level
-            c, level, residual = phase.levelled(
-                reference, *self._bands.at(reference), _ROUGH_RESIDUAL
-            )
+            c, level, residual = self._levelled(reference, _ROUGH_RESIDUAL)
             if not np.isfinite(level) or residual == np.finfo(float).max:
                 break
             t = self._samples(reference, _ROUGH_SAMPLES)
@@ -77,12 +115,12 @@ class EquirippleProblem(FilterProblem):
             top = float(abs(heights).max())
             if top <= enough:
                 return reference, c, top
-            chosen = alternation(heights, self.alternations)
+            chosen = alternation(self.haar_order(places)[1] * heights, self.alternations)
             if len(chosen) < self.alternations or residual > level:
                 break
             reference = places[chosen]
             is_settled = abs(level - last) <= self.precision * level and top < 2 * level
-            if top - level <= _ROUGH_GAP * top + enough / 4 or is_settled:
+            if top - level <= _ROUGH_GAP * top + enough / 4 or is_settled or self.is_late():
                 return reference, c, top
             if level < last / 2:
                 break
@@ -92,9 +130,10 @@ class EquirippleProblem(FilterProblem):
         """The longest filter that the rough rounds can design, padded with zeros. Where the best
         error is below rounding, it is as good as any."""
         low, high, found = 0, self._phase.terms, None
-        while high - low > 1 + low // 32:
+        while high - low > 1 + low // (32 if low < _MOST_PIVOTED else 8):
             terms = (low + high) // 2
             shorter = EquirippleProblem(self._phase.shortened(terms), self._bands)
+            shorter.deadline = self.deadline
             reference, c, top = shorter._rough_rounds(self.rounding / 2)
             if top == np.inf:
                 high = terms
@@ -106,16 +145,18 @@ class EquirippleProblem(FilterProblem):
 
     def solve(self, points: Array, best: Survey | None) -> Candidate | None:
         if len(points) == self.alternations:
-            c, level, residual = self._phase.levelled(
-                points, *self._bands.at(points), _FINE_RESIDUAL
-            )
+            c, level, residual = self._levelled(points, _FINE_RESIDUAL if self._is_free else 0.0)
             is_level = residual <= self.precision * level + self.rounding
             borne = level if self._phase.terms > _MOST_PIVOTED else _ROUGH_GAP * level
             self._is_blurred = not is_level and residual <= borne
             if is_level or self._is_blurred:
                 return self.candidate(c, points, max(level - residual, 0.0))
         # The rounding of huge taps would blur the linear program's answer just as much.
-        return None if self._is_blurred else super().solve(points, best)
+        return None if self._is_blurred or not self._is_free else super().solve(points, best)
+
+    def next_points(self, points: Array, latest: Survey, best: Survey) -> Array:
+        """With exact gains the linear program is slow, so Remez's exchange is never left for it."""
+        return super().next_points(points, latest, best) if self._is_free else latest.points
 
     def survey(self, candidate: Candidate) -> Survey:
         if not self._bands.is_smooth:

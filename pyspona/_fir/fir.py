@@ -1,5 +1,6 @@
 """Equiripple filters with linear phase."""
 
+import time
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._input.arrays import Array, count, positive, real_array, vector
+from .._input.arrays import Array, count, positive, real_array, time_limit, vector
 from .bands import Bands
 from .result import FilterResult
 from .specification import Specification
@@ -31,6 +32,7 @@ def fir(
     ripple_db: ArrayLike | None = None,
     attenuation_db: ArrayLike | None = None,
     maxiter: int | None = None,
+    maxtime: float | None = None,
     grid_density: int | None = None,
 ) -> FilterResult:
     """Design the linear-phase filter whose largest weighted error in the bands is least.
@@ -60,6 +62,8 @@ def fir(
         is one whose desired gain is zero; it is measured from the largest desired gain.
     maxiter : int, optional
         A limit on the rounds of the exchange.
+    maxtime : float, optional
+        Seconds, after which the best filter so far is returned, with its true error.
     grid_density : int, optional
         Accepted for `remez`'s sake. The answer does not depend on a grid.
 
@@ -94,6 +98,7 @@ def fir(
     >>> result.success, round(result.fun, 4)
     (True, 0.0014)
     """
+    deadline = time.monotonic() + time_limit(maxtime)
     if type not in _TYPES:
         raise ValueError(f"type must be one of {', '.join(map(repr, _TYPES))}, not {type!r}")
     length = None if numtaps is None else count(numtaps, "numtaps", least=2)
@@ -115,6 +120,7 @@ def fir(
         _read_exact(exact, rate),
         None if transition_cap is None else positive(transition_cap, "transition_cap"),
         None if maxiter is None else count(maxiter, "maxiter", least=1),
+        deadline,
     )
     if length is None:
         result = specification.shortest()

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._extension import kernels
 from .._input.arrays import Array
+from .._input.limits import check_problem
 
 _MISSED = 10  #: a residual of so many times its aim is worth an O(n³) solve,
 _LOST = 1e-11  #: unless the level is below this share of the gains, and so near their rounding
@@ -38,10 +39,12 @@ class LinearPhase:
         self, f: Array, gains: Array, weights: Array, share: float
     ) -> tuple[Array, float, float]:
         """c and the level of its error on a reference, and how far the errors are from that level.
-        The aim for that is this share of the level."""
+        The aim for that is this share of the level. A point of infinite weight gets no error."""
         c, level, residual = kernels.levelled_filter(*self._waves, f, gains, weights, share)
-        if residual <= _MISSED * share * level or level < _LOST * abs(weights * gains).max():
+        size = abs(gains * np.where(np.isinf(weights), 0, weights)).max()
+        if residual <= _MISSED * share * level or level < _LOST * size or np.isinf(weights).any():
             return c, level, residual
+        check_problem(self.terms, len(f))
         # A huge gain between the bands defeats the barycentric formula, but not elimination.
         signs = (-1.0) ** np.arange(len(f))
         try:

@@ -1,13 +1,14 @@
 """What `fir` is asked for: one design, or the search for the shortest within the bands' limits."""
 
+import time
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._exchange.least_size import excess_of, least_possible
+from .._exchange.least_size import Late, excess_of, least_possible
+from .._exchange.loop import Survey
 from .._exchange.result import error_curve
 from .._input.arrays import Array
-from .._input.limits import check_problem
 from .._status import MESSAGES, Status
 from .bands import Bands
 from .constrained import FilterProblem
@@ -16,11 +17,11 @@ from .response import LinearPhase
 from .result import FilterResult, band_figures
 
 _NO_GAIN = 1e-12  #: relative to the largest
-_MOST_TAPS = 32768
+_MOST_TAPS, _LONGEST = 32768, 65536  #: of a search, and of any design
 #: Without an estimate of the length the search ends here. So it does with constraints, or at so
 #: many times the length that the bands alone need.
 _MOST_UNFORESEEN, _MOST_CONSTRAINED, _CONSTRAINTS_COST = 4096, 128, 3
-_FIRST_TAPS = 16
+_FIRST_TAPS, _WORTH_PROBING = 16, 256
 _MORE_LENGTHS = 2  #: so many are tried after the least that is not ruled out
 #: Taps of so many times the largest desired gain grow exponentially with the length, and soon
 #: cancel beyond double precision. So the search ends at so many times the length that has them.
@@ -41,6 +42,7 @@ class Specification:
     exact: tuple[Array, Array]
     cap: float | None
     most_rounds: int | None
+    deadline: float
 
     @property
     def _is_free(self) -> bool:
@@ -48,23 +50,27 @@ class Specification:
 
     def design(self, numtaps: int, precision: float | None = None) -> FilterResult:
         phase, bands = LinearPhase(numtaps, self.is_antisymmetric), self.bands
-        check_problem(phase.terms, 8 * phase.terms)
+        if numtaps > _LONGEST:
+            raise MemoryError(f"the problem is too large: fir takes up to {_LONGEST:,} taps")
         if (null := self._missed_null(phase)) is not None:
             other = ", or add a tap" if null else ""
             raise ValueError(
                 f"a filter of this type and length has no gain at frequency {null * bands.fs:g}, "
                 f"but desired asks for some: end the band short of it{other}"
             )
-        problem = (
-            EquirippleProblem(phase, bands)
-            if self._is_free
-            else FilterProblem(phase, bands, self.exact, self.cap)
-        )
-        problem.most_rounds = self.most_rounds or problem.most_rounds
-        problem.precision = precision or problem.precision
-        best = problem.run()
+        # The linear program takes the constraints that Remez's exchange cannot meet.
+        best = None
+        if self.cap is None:
+            problem: FilterProblem = EquirippleProblem(phase, bands, self.exact)
+            best = self._run(problem, precision)
+        if best is None:
+            problem = FilterProblem(phase, bands, self.exact, self.cap)
+            best = self._run(problem, precision)
+        assert best is not None
         message, status = problem.verdict(best)
-        if status is Status.STALLED and problem.rounds == problem.most_rounds:
+        if status is Status.STALLED and problem.is_late():
+            message, status = MESSAGES[Status.TIME_LIMIT], Status.TIME_LIMIT
+        elif status is Status.STALLED and problem.rounds == problem.most_rounds:
             message, status = MESSAGES[Status.ITERATION_LIMIT], Status.ITERATION_LIMIT
         elif status is Status.STALLED and best.candidate.rounding > problem.rounding:
             message = _CANCELLED
@@ -77,6 +83,11 @@ class Specification:
             problem.rounds, (bands.fs * f[inside], errors[inside]), bands.given, bands.fs,
             *band_figures(phase, c, bands, f[inside]),
         )  # fmt: skip
+
+    def _run(self, problem: FilterProblem, precision: float | None) -> Survey | None:
+        problem.most_rounds = self.most_rounds or problem.most_rounds
+        problem.precision, problem.deadline = precision or problem.precision, self.deadline
+        return problem.run()
 
     def within_limits(self, numtaps: int) -> FilterResult:
         """The bands are weighted by their limits, so an error of 1 just meets them."""
@@ -110,17 +121,35 @@ class Specification:
                 return free
             first = max(len(free.x), int(estimate) * (not free.success))
             most = max(_CONSTRAINTS_COST * first, _MOST_CONSTRAINED)
-        return self._search(lengths, first, most)
-
-    def _search(self, lengths: list[int], first: int, most: int) -> FilterResult:
-        """`lengths` holds the least odd and the least even one, if that parity can serve."""
         found: dict[int, FilterResult] = {}
+        try:
+            return self._search(found, lengths, first, most)
+        except Late:
+            best = min(found.values(), key=self._rank)
+            return replace(best, message=MESSAGES[Status.TIME_LIMIT], status=Status.TIME_LIMIT)
+
+    def _rank(self, result: FilterResult) -> tuple[int, float]:
+        return (0, len(result.x)) if self._meets(result) else (1, result.fun)
+
+    def _search(
+        self, found: dict[int, FilterResult], lengths: list[int], first: int, most: int
+    ) -> FilterResult:
+        """`lengths` holds the least odd and the least even one, if that parity can serve. Each
+        design is put in `found`."""
 
         def trial(numtaps: int) -> FilterResult:
             if numtaps not in found:
                 found[numtaps] = self.within_limits(numtaps)
+                if time.monotonic() > self.deadline:
+                    raise Late
             return found[numtaps]
 
+        # Wild taps at a quarter of the length would be their fourth power at the whole, and it
+        # takes O(n³) to learn that there.
+        for part in (first // 16, first // 4) if self._is_free else ():
+            numtaps = part - (part - lengths[0]) % 2
+            if part >= _WORTH_PROBING and self._wild_length(trial(numtaps)) < np.inf:
+                return replace(trial(numtaps), message=_CANCELLED, status=Status.STALLED)
         openings = {start: trial(first - (first - start) % 2) for start in lengths}
         if self._is_free and all(result.message == _CANCELLED for result in openings.values()):
             return openings[lengths[0]]  # no bound would steer the search
@@ -146,7 +175,7 @@ class Specification:
                 if self._meets(trial(start + 2 * k)):
                     first = most = start + 2 * k - 1
                     break
-        best = min(found.values(), key=lambda r: (0, len(r.x)) if self._meets(r) else (1, r.fun))
+        best = min(found.values(), key=self._rank)
         if not self._meets(best) and self._wild_length(best) < np.inf:
             message = (
                 f"Stalled: {len(best.x)} taps leave {best.fun:.4g} times the allowed error, "

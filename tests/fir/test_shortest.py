@@ -101,3 +101,25 @@ def test_limits_that_cannot_be_met(keywords, text):
 def test_bad_input(keywords, text):
     with pytest.raises(ValueError, match=text):
         fir(None, LOW_PASS, [1, 0], **keywords)
+
+
+def test_a_long_filter_with_an_exact_gain():
+    limits = {"ripple_db": 0.001, "attenuation_db": 120, "fs": 352800}
+    result = fir(None, [0, 20000, 22050, 176400], [1, 0], exact={0: 1}, **limits)
+    assert result.success
+    assert result.x.sum() == pytest.approx(1, abs=1e-13)
+    assert np.ptp(20 * np.log10(gains(result.x, 0, 20000 / 352800)[1])) <= 0.001
+    assert gains(result.x, 22050 / 352800, 0.5)[1].max() <= 1e-6
+
+
+def test_one_very_narrow_transition_ends_the_search():
+    result = fir(None, [0, 0.1, 0.102, 0.2, 0.25, 0.5], [0, 1, 0], ripple_db=0.1, attenuation_db=60)
+    assert (result.status, "transition_cap" in result.message) == (Status.STALLED, True)
+
+
+@pytest.mark.parametrize("numtaps", [None, 61])
+def test_out_of_time_the_error_is_still_true(numtaps):
+    result = fir(numtaps, LOW_PASS, [1, 0], max_error=1e-3, transition_cap=1, maxtime=1e-9)
+    passed, stopped = gains(result.x, 0, 0.2)[1], gains(result.x, 0.25, 0.5)[1]
+    assert result.status is Status.TIME_LIMIT
+    assert max(abs(passed - 1).max(), stopped.max()) == pytest.approx(1e-3 * result.fun, rel=1e-3)

@@ -4,7 +4,7 @@ import sys
 import numpy as np
 import pytest
 
-from pyspona import check_jacobian, solve_qp
+from pyspona import check_jacobian, fir, solve_qp
 from pyspona._input.limits import cgroup_limit
 
 
@@ -67,3 +67,10 @@ def test_check_jacobian_needs_memory_only_for_the_jacobian():
     assert check_jacobian(lambda x: x[-1] ** 2, lambda x: 2 * x * (x == 2), np.r_[np.ones(2999), 2])
     with pytest.raises(MemoryError, match="too large"):
         check_jacobian(lambda x: x, np.diag, np.ones(10**5))
+
+
+def test_a_long_filter_needs_no_square_matrix(monkeypatch):
+    monkeypatch.setattr("pyspona._input.limits._memory_in_bytes", lambda: 2**27)
+    result = fir(4001, [0, 0.1, 0.101, 0.5], [1, 0])
+    assert result.success
+    assert abs(np.fft.rfft(result.x, 10**6)[101_000:]).max() == pytest.approx(result.fun, rel=1e-3)
