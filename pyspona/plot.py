@@ -181,12 +181,13 @@ def _interval_curve(result: Approximation | FilterResult, ax: Any) -> Any:
                 ax.xaxis.get_major_locator().set_params(numticks=5)
             break
     ax.plot(np.insert(t, breaks, np.nan), np.insert(errors, breaks, np.nan), label="error")
-    return _mark(ax, points, peaks, label)
+    return _mark(ax, points, peaks, label, {-result.fun, result.fun})
 
 
-def _mark(ax: Any, places: Array, peaks: Array, xlabel: str) -> Any:
+def _mark(ax: Any, places: Array, peaks: Array, xlabel: str, levels: Any = None) -> Any:
+    """The guides are at `levels`, or else at the peaks."""
     ax.plot(places, peaks, "o", color="C3", label=f"{len(peaks)} active points")
-    for level in {*peaks[peaks >= 0][:1], *peaks[peaks < 0][:1]}:
+    for level in levels or {*peaks[peaks >= 0][:1], *peaks[peaks < 0][:1]}:
         ax.axhline(level, color="grey", linestyle=":", linewidth=1)
     ax.set(xlabel=xlabel, ylabel="error")
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
@@ -196,7 +197,7 @@ def _mark(ax: Any, places: Array, peaks: Array, xlabel: str) -> Any:
 def response(result: FilterResult, *, ax: Any = None) -> Any:
     """Plot the gain of a filter in decibels, with its bands shaded.
 
-    The pass bands are drawn again, magnified, against a second axis on the right.
+    Level pass bands are drawn again, magnified, against a second axis on the right.
 
     Parameters
     ----------
@@ -223,8 +224,10 @@ def response(result: FilterResult, *, ax: Any = None) -> Any:
     ax.set(xlabel="frequency", ylabel="gain (dB)", xlim=(0, result.fs / 2))
     ax.set_ylim(np.percentile(gains, 5) - 10, gains.max() + 5)
     passes = np.zeros(len(f), bool)
-    for low, high in result.bands[~np.isnan(result.ripple_db)]:
-        passes |= (low <= f) & (f <= high)
+    for (low, high), own in zip(result.bands, result.ripple_db, strict=True):
+        inside = (low <= f) & (f <= high)
+        if inside.any() and np.ptp(gains[inside]) <= 2 * own:  # so the desired gain is level
+            passes |= inside
     if passes.any() and (ripple := np.ptp(gains[passes])):
         magnified, middle = ax.twinx(), gains[passes].min() + ripple / 2
         magnified.plot(f, np.where(passes, gains, np.nan), color="C1")

@@ -1,13 +1,15 @@
 """The best polynomial or rational approximation on an interval."""
 
+import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from .._input.arrays import Array, Indices, count, positive, real_array, vector
+from .._input.arrays import Array, Indices, count, positive, real_array, time_limit, vector
 from .approximation import Approximation
+from .centre import read_center, shifted
 from .request import Request
 from .target import Target
 
@@ -22,7 +24,9 @@ def approximate(
     powers: Sequence[int] | None = None,
     fixed: Mapping[int, Any] | None = None,
     dtype: DTypeLike | None = None,
+    center: float | str = 0.0,
     max_error: float | None = None,
+    maxtime: float | None = None,
 ) -> Approximation:
     """Find the polynomial or rational function whose largest error on an interval is least.
 
@@ -49,8 +53,13 @@ def approximate(
     dtype : a NumPy floating-point type, optional
         Every coefficient of the polynomial is a number of this type, chosen so that rounding costs
         little. Those in `fixed` are rounded to the nearest.
+    center : float or "auto"
+        `powers`, `fixed`, the coefficients and code are in ``t - center``. "auto" is a short number
+        near the middle of the interval, about which the powers cancel least.
     max_error : float, optional
         A limit on `fun`. If it is not met, the result is no success.
+    maxtime : float, optional
+        Seconds, after which the best function so far is returned, with its true error.
 
     Returns
     -------
@@ -69,6 +78,11 @@ def approximate(
     MemoryError
         If the degree is too high.
 
+    Warns
+    -----
+    UserWarning
+        If the powers cancel so much that code in `dtype` would be far less accurate than `fun`.
+
     References
     ----------
     .. [1] E. W. Cheney, Introduction to Approximation Theory, McGraw-Hill, 1966, chapters 3 and 5.
@@ -79,6 +93,7 @@ def approximate(
     >>> round(result.fun, 6), round(float(result(1)), 6)
     (0.25, 0.75)
     """
+    deadline = time.monotonic() + time_limit(maxtime)
     edges = _read_intervals(interval)
     m, n = _read_degree(degree)
     limit = None if max_error is None else positive(max_error, "max_error")
@@ -87,16 +102,21 @@ def approximate(
     for name, value in (("powers", powers), ("fixed", fixed or None), ("dtype", dtype)):
         if value is not None and n != 0:
             raise ValueError(f"{name} is for polynomials: degree must be one integer")
-    request = Request(
-        None if powers is None else _read_powers(powers, m),
-        _read_fixed(fixed),
-        None if dtype is None else _read_dtype(dtype),
-        Target(f, edges, weight, relative),
-    )
-    if limit is not None:
-        return request.within(limit, m, n)
-    assert m is not None and n is not None
-    return request.solve(m, n)
+    chosen, given = None if powers is None else _read_powers(powers, m), _read_fixed(fixed)
+    kind = None if dtype is None else _read_dtype(dtype)
+    place = read_center(center, edges, kind)
+    try:
+        f, weight = shifted(f, place, edges), shifted(weight, place, edges)
+        request = Request(chosen, given, kind, Target(f, edges - place, weight, relative, deadline))
+        result = request.result(m, n, limit)
+    except ValueError as error:
+        if place:
+            error.args = (f"{error} (with places as t - center, for center = {place:g})",)
+        raise
+    result = result._moved(place, edges) if place else result
+    if kind is not None:
+        result._warn_if_code_cancels()
+    return result
 
 
 def _read_intervals(interval: Any) -> Array:
@@ -125,6 +145,7 @@ def _read_degree(degree: Any) -> tuple[int | None, int | None]:
 
 
 def _read_powers(powers: Any, m: int | None) -> Indices:
+    powers = sorted(powers) if isinstance(powers, set | frozenset) else powers
     if np.ndim(powers) != 1 or len(powers) == 0:
         raise ValueError("powers must be a sequence of at least one integer")
     chosen = np.unique([count(power, "each of powers") for power in powers])

@@ -1,7 +1,9 @@
-"""An approximation as one function in C, Fortran or Python."""
+"""An approximation as one function in C, Fortran or Python.
 
-import keyword
-import re
+A `Writer` turns a form of the function into assignments. Those are either printed, or run in NumPy
+with numbers of the same type, so that what is measured is what the caller gets.
+"""
+
 import textwrap
 from dataclasses import dataclass
 from typing import Any
@@ -11,16 +13,8 @@ from numpy.typing import NDArray
 
 from .forms import Quotient
 from .newton import Newton
+from .zeros import Zeros
 
-_C_WORDS = """alignas alignof asm auto bool break case char const constexpr continue default do
-    double else enum extern false float for goto if inline int long main nullptr register restrict
-    return short signed sizeof static static_assert struct switch thread_local true typedef typeof
-    union unsigned void volatile while"""
-_IDENTIFIERS = {
-    "c": r"[A-Za-z_]\w*",
-    "fortran": r"[A-Za-z]\w{0,62}",
-    "python": r"[A-Za-z_]\w*",
-}
 #: By NumPy's character for the type: its name in C, the suffix of a literal, and its Fortran kind.
 _TYPES = {
     "f": ("float", "f", "c_float"),
@@ -38,47 +32,82 @@ def arithmetic_of(dtype: np.dtype[Any]) -> np.dtype[Any]:
 
 
 @dataclass
+class Powers:
+    """zeros(x) above(x / unit) / below(x / unit). The unit is a power of two."""
+
+    above: NDArray[Any]
+    below: NDArray[Any]
+    zeros: Zeros | None = None
+    unit: float = 1.0
+
+
+Form = Powers | Quotient
+
+
 class Writer:
-    language: str
-    name: str
-    dtype: np.dtype[Any]
+    """The function of x is a form in x - center."""
 
-    def __post_init__(self) -> None:
-        if not isinstance(self.language, str) or self.language.lower() not in _IDENTIFIERS:
-            raise ValueError(f"language must be 'c', 'fortran' or 'python', not {self.language!r}")
-        self.language = self.language.lower()
-        reserved = {"c": _C_WORDS.split(), "python": keyword.kwlist}.get(self.language, [])
-        if not isinstance(self.name, str):
-            raise TypeError(f"name must be a string, not {self.name!r}")
-        if self.name in reserved or not re.fullmatch(_IDENTIFIERS[self.language], self.name, re.A):
-            raise ValueError(
-                f"name must be an identifier in {self.language.capitalize()}, not {self.name!r}"
-            )
-        if self.language == "python" and np.finfo(self.dtype).nmant > np.finfo(float).nmant:
-            raise ValueError(f"Python has no literals for {self.dtype}")
+    def __init__(self, language: str, name: str, dtype: np.dtype[Any], center: float) -> None:
+        if language == "python" and np.finfo(dtype).nmant > np.finfo(float).nmant:
+            raise ValueError(f"Python has no literals for {dtype}")
+        self.language, self.name, self.dtype, self._center = language, name, dtype, center
         # In Fortran no variable may have the function's name.
-        self._x, self._u, self._p, self._q, self._kind = (
-            word + "_" * (word == self.name.lower()) for word in ("x", "x2", "p", "q", "wp")
+        self._given, self._moved, self._scaled, self._u, self._p, self._q, self._kind = (
+            word + "_" * (word == name.lower()) for word in ("x", "d", "s", "x2", "p", "q", "wp")
         )
+        self._numbers: list[Any] = []
 
-    def in_powers(self, above: NDArray[Any], below: NDArray[Any] | None, comment: str) -> str:
-        steps, value = self._horner(self._p, above)
-        if below is not None:
-            more, divisor = self._horner(self._q, below)
+    def source(self, form: Form, comment: str, module: str | None) -> str:
+        if self.language == "fortran" and module is None:
+            comment += " It is elemental, so put it after CONTAINS in a module."
+        source = self._function(*self._statements(form), comment)
+        if module is None:
+            return source
+        body = textwrap.indent(source, "  ")
+        return f"module {module}\n  implicit none\ncontains\n{body}end module {module}\n"
+
+    def values(self, form: Form, t: NDArray[Any]) -> Any:
+        """Of the code at t, without fused multiply-adds."""
+        runner = Writer("numpy", "", self.dtype, self._center)
+        steps, value = runner._statements(form)
+        variables = {"x": t.astype(self.dtype), "numbers": runner._numbers}
+        with np.errstate(all="ignore"):
+            for variable, expression in [*steps, ("value", value)]:
+                variables[variable] = eval(expression, {}, variables)
+        return variables["value"]
+
+    def _statements(self, form: Form) -> tuple[Steps, str]:
+        steps, self._x = [], self._given
+        if self._center:
+            steps, self._x = [(self._moved, self._given + self._plus(-self._center))], self._moved
+        moved = self._x
+        more, value = self._in_powers(form) if isinstance(form, Powers) else self._nested(form)
+        if form.zeros is not None:
+            for place, shift in zip(form.zeros.places, form.zeros.shifts, strict=True):
+                distance = _grouped(moved + self._plus(-place) + self._plus(-shift))
+                factor = f"({distance} / {self._literal(form.zeros.unit)})"
+                more, value = [*more, (self._p, f"{_grouped(value)} * {factor}")], self._p
+        return steps + more, value
+
+    def _in_powers(self, form: Powers) -> tuple[Steps, str]:
+        scaling = []
+        if form.unit != 1:
+            scaling = [(self._scaled, f"{self._x} / {self._literal(form.unit)}")]
+            self._x = self._scaled
+        steps, value = self._horner(self._p, form.above)
+        if len(form.below) > 1:
+            more, divisor = self._horner(self._q, form.below)
             steps, value = steps + more, f"{_grouped(value)} / {_grouped(divisor)}"
         if any(self._u in text for text in [value, *(text for _, text in steps)]):
             steps.insert(0, (self._u, f"{self._x} * {self._x}"))
-        return self._function(steps, value, comment)
+        return scaling + steps, value
 
-    def nested(self, quotient: Quotient, comment: str) -> str:
+    def _nested(self, quotient: Quotient) -> tuple[Steps, str]:
         """The operations of a call of the result."""
-        steps, value, zeros = self._newton(self._p, quotient.p), self._p, quotient.zeros
+        steps, value = self._newton(self._p, quotient.p), self._p
         if len(quotient.q.nodes) or quotient.q.coefficients[0] != 1:
             steps += [*self._newton(self._q, quotient.q), (value, f"{value} / {self._q}")]
-        for place, shift in zip(zeros.places, zeros.shifts, strict=True):
-            distance = _grouped(self._x + self._plus(-place) + self._plus(-shift))
-            steps.append((value, f"{value} * ({distance} / {self._literal(zeros.unit)})"))
-        return self._function(steps, value, comment)
+        return steps, value
 
     def _horner(self, total: str, c: NDArray[Any]) -> tuple[Steps, str]:
         powers = c.nonzero()[0].tolist() or [0]
@@ -116,6 +145,9 @@ class Writer:
         if self.language == "python":
             return repr(float(value))
         number = self.dtype.type(value)
+        if self.language == "numpy":
+            self._numbers.append(number)
+            return f"numbers[{len(self._numbers) - 1}]"
         if self.language == "fortran":
             return f"{np.format_float_scientific(number, trim='0')}_{self._kind}"
         fraction, exponent = np.frexp(abs(number))
@@ -126,7 +158,7 @@ class Writer:
         return "-" * bool(number < 0) + text + _TYPES[self.dtype.char][1]
 
     def _function(self, steps: Steps, value: str, comment: str) -> str:
-        name, x, (ctype, _, kind) = self.name, self._x, _TYPES[self.dtype.char]
+        name, x, (ctype, _, kind) = self.name, self._given, _TYPES[self.dtype.char]
         variables = ", ".join(dict(steps))
         body = [f"{variable} = {text}" for variable, text in steps]
         mark = {"c": "//", "fortran": "!", "python": "#"}[self.language] + " "
@@ -140,7 +172,6 @@ class Writer:
             real = f"real({self._kind})"
             body = [
                 f"use, intrinsic :: iso_c_binding, only: {self._kind} => {kind}",
-                "implicit none",
                 f"{real}, intent(in) :: {x}",
                 f"{real} :: {', '.join([name, *dict(steps)])}",
                 *body,
@@ -148,7 +179,7 @@ class Writer:
             ]
             body = [" &\n      ".join(textwrap.wrap(text, _WIDTH)) for text in body]
             lines += [f"elemental function {name}({x})", *(f"  {text}" for text in body)]
-            lines.append(f"end function {name}")
+            lines += [f"end function {name}"]
         return "\n".join(lines) + "\n"
 
 

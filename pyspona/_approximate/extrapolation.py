@@ -17,7 +17,8 @@ from .newton import Newton
 
 _RATIO = 1.7  #: of successive distances; powers of two would hide the rounding
 _DEPTH, _LEAST_ULPS = 1e-40, 1e5  #: the last rung: a share of the first, and in units of rounding
-_CLUSTER = 1 + 1e-4 * np.array([0, 0.93, 2.11, 2.97, 4.19])  #: the samples of a rung
+CLUSTER_STEPS = np.array([0, 0.93, 2.11, 2.97, 4.19])
+_CLUSTER = 1 + 1e-4 * CLUSTER_STEPS  #: the samples of a rung
 _QUIET, _LOUD = 1e-8, 1e-5  #: the relative noise that is always borne, and the most that may be
 _ABOVE_USUAL = 100  #: between those, the noise may be so many times that of the first rungs
 _LEAST_RUNGS = 8
@@ -58,7 +59,7 @@ class Ladder:
         distances, values = t - place, f(t.ravel()).reshape(t.shape)
         with np.errstate(all="ignore"):
             sizes = np.maximum(abs(values[:, 0]), size)
-            noise = _roughness(distances, values) / sizes
+            noise = roughness(distances, values) / sizes
         noise[~((sizes > _UNDERFLOW) & np.isfinite(noise))] = np.inf
         self._borne = np.clip(_ABOVE_USUAL * np.median(noise[:_LEAST_RUNGS]), _QUIET, _LOUD)
         loud = np.r_[-1, (noise > self._borne).nonzero()[0], rungs]
@@ -96,7 +97,7 @@ class Ladder:
         return Patch(self._place, abs(d[rung]), polynomial, float(error))
 
 
-def _roughness(t: Array, values: Array) -> Array:
+def roughness(t: Array, values: Array) -> Array:
     """For each row, the divided difference of the highest order, with weights of unit length."""
     shares = (t - t[:, :1]) / (t[:, -1:] - t[:, :1])
     weights = 1 / (shares[:, :, None] - shares[:, None, :] + np.eye(t.shape[1])).prod(axis=2)

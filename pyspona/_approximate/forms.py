@@ -1,6 +1,7 @@
 """An approximation as it is evaluated and stored, and as `numpy.polynomial` objects."""
 
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -37,19 +38,6 @@ class Quotient:
     def roots(self) -> Any:
         return np.sort(np.r_[self.zeros.places + self.zeros.shifts, self.p.roots()])
 
-    def poles(self) -> Any:
-        return np.sort(self.q.roots())
-
-    def residues(self) -> Any:
-        """The slope of q at a pole is taken from its distances to the other poles. So the partial
-        fractions add up even where poles are too close together to be found accurately."""
-        poles = self.poles()
-        gaps = poles[:, None] - poles + np.eye(len(poles))
-        slopes = self.q.log_leading() + np.log(gaps).sum(axis=1)
-        with np.errstate(divide="ignore"):
-            found = np.exp(np.log(self.zeros(poles) * self.p(poles)) - slopes)
-        return np.where(poles.imag == 0, found.real, found)
-
     def in_powers(self) -> tuple[Digits, Digits]:
         """The numerator and the denominator, within `digits.arithmetic`."""
         above, zeros = expanded(self.p), self.zeros
@@ -58,12 +46,22 @@ class Quotient:
             above = np.convolve(above, np.array([-root, 1], object) / unit)
         return above, expanded(self.q)
 
-    def in_doubles(self, edges: Array) -> tuple[Array, Array]:
-        """As `in_powers`, with 1 as the denominator's lowest coefficient."""
+    def in_doubles(self, edges: Array, unit: float = 1.0) -> tuple[Array, Array]:
+        """As `in_powers`, of t / unit, with 1 as the denominator's lowest coefficient."""
         with arithmetic(len(self.zeros.places) + self.p.degree + self.q.degree, edges):
-            above, below = self.in_powers()
+            above, below = (
+                c * Decimal(unit) ** np.arange(len(c), dtype=object) for c in self.in_powers()
+            )
             lowest = below[below.nonzero()[0][0]]
             return (above / lowest).astype(float), (below / lowest).astype(float)
+
+    def apart(self) -> tuple["Quotient", Zeros]:
+        """The zeros that are not at the origin as a factor of their own, and the rest. Multiplied
+        out, they would be lost in the rounding of the other terms."""
+        places, shifts, unit = self.zeros.places, self.zeros.shifts, self.zeros.unit
+        moved = (places != 0) | (shifts != 0)
+        rest = Quotient(Zeros(places[~moved], shifts[~moved], unit), self.p, self.q)
+        return rest, Zeros(places[moved], shifts[moved], unit)
 
     def in_chebyshev(self, degree: int, edges: Array) -> Chebyshev:
         return Chebyshev.interpolate(self, degree, edges[[0, -1]])

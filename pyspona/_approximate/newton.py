@@ -43,12 +43,6 @@ class Newton:
     def degree(self) -> int:
         return len(self.nodes) * (1 + self.is_even)
 
-    def log_leading(self) -> complex:
-        """The logarithm of the highest coefficient that is not zero, which itself may overflow."""
-        n = self.coefficients.nonzero()[0].max(initial=0)
-        scales = np.log(self.scales[:n] + 0j).sum()
-        return complex(np.log(self.coefficients[n] + 0j) + (1 + self.is_even) * scales)
-
     def with_sizes(self, t: Array) -> tuple[Array, Array]:
         """The values, and the sums of the moduli of their terms."""
         if not (len(self.nodes) and len(t)):

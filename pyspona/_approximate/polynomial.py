@@ -37,7 +37,7 @@ class PolynomialProblem(LinearProblem):
                 "no sum of these powers has the zeros of f, as a relative error needs"
             )
         self._target, self._terms = target, terms
-        self.edges, self.grid = target.edges, target.grid
+        self.edges, self.grid, self.deadline = target.edges, target.grid, target.deadline
         self.alternations = terms + 1
         self.precision, self.rounding = PRECISION, target.rounding
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._exchange.function import OfOneVariable
+from .._exchange.function import MPMATH_LOCK, OfOneVariable
 from .._input.arrays import Array
 from .digits import to_decimal
 
@@ -27,7 +27,8 @@ _NEWTON_STEPS = 4  #: for a zero that is known to double precision
 class PreciseFunction(OfOneVariable):
     def __init__(self, function: Callable[..., Any], edges: Array, mpmath: Any) -> None:
         super().__init__(function, "f")
-        self.mpmath, self.bits = mpmath, max(mpmath.prec, _LEAST_BITS)
+        with MPMATH_LOCK:
+            self.mpmath, self.bits = mpmath, max(mpmath.prec, _LEAST_BITS)
         self.rounding = max(2.0 ** (_GUARD_BITS - self.bits), np.finfo(float).tiny ** 0.5)
         self._edges, self._width = edges, float(edges[-1] - edges[0])
         self._anchors = [0.0, *edges.tolist()]
@@ -57,7 +58,7 @@ class PreciseFunction(OfOneVariable):
         if not shift:
             return Decimal(place)
         mp = self.mpmath
-        with mp.workprec(2 * self.bits):
+        with MPMATH_LOCK, mp.workprec(2 * self.bits):
             z = mp.mpf(place) + shift
             for _ in range(_NEWTON_STEPS):
                 step = mp.ldexp(-shift, -self.bits)
@@ -77,7 +78,7 @@ class PreciseFunction(OfOneVariable):
     def _evaluate(self, t: Any, halvings: float) -> Any:
         self.calls += 1
         extra = int(_BITS_PER_HALVING * max(halvings, 0) / _BITS_STEP + 0.8) * _BITS_STEP
-        with self.mpmath.workprec(self.bits + extra):
+        with MPMATH_LOCK, self.mpmath.workprec(self.bits + extra):
             value = self.mpmath.convert(np.ravel(self._at(self.mpmath.mpf(t)))[0])
             if value.imag:
                 raise TypeError(f"f must be real, but f({float(t):.17g}) is complex")

@@ -18,16 +18,19 @@ import numpy as np
 from .._exchange.loop import PROVED, ROUNDING, Candidate, Problem, Survey
 from .._exchange.peaks import alternation, between, on_each, subdivide, within
 from .._input.arrays import Array
+from .._status import Status
 from .forms import Quotient
 from .newton import LejaBasis, Newton, constant
 from .polynomial import PRECISION
-from .rational_steps import Samples, corrections, is_out_of_reach, levelled
+from .rational_steps import Samples, corrections, is_out_of_reach, levelled, smoothed
 from .target import Target
 
 _POINTS_PER_RIPPLE = 8
 _ROUND_POLE = np.array([-4, -2, -1, -0.5, 0, 0.5, 1, 2, 4])  #: in its distance from the interval
 #: The denominator is at least this share of its terms. Below it, rounding would decide its sign.
 _LEAST_SHARE = 1e-8
+_ROUNDINGS = 16  #: in the target's `rounding`
+_NEAR_ROUNDING = 30  #: times that, below which the linear program sees only rounding
 _MOST_CHOICES = 2047  #: of the gaps in which q changes sign: all, for up to twelve intervals
 
 
@@ -39,6 +42,9 @@ def best_rational(target: Target, m: int, n: int) -> tuple[Quotient, Survey, "Ra
     bound = best.lower_bound
     for flips in islice(choices, _MOST_CHOICES):
         if best.top <= target.rounding:
+            break
+        if target.is_late():
+            bound = 0.0
             break
         rival, level = RationalProblem(target, flips=flips), best.lower_bound or best.top
         if rival.is_ruled_out(best, level, m, n):
@@ -60,11 +66,11 @@ def _with_one_sign(target: Target, m: int, n: int) -> tuple[Survey, "RationalPro
     if parity is not None and m >= parity:
         half = RationalProblem(target, parity)
         best = whole.mirror(half, half.climb((m - parity) // 2, n // 2), m, n)
-    if best is None or not whole.is_within(best, PROVED):
+    if best is None or whole.may_improve(best):
         best = _better(best, whole.climb(m, n))
     # Where this climb stalls, one towards a neighbouring type may get further.
     for lower in dict.fromkeys([(m - 1, n), (m, n - 1), (min(m, n),) * 2]):
-        if not whole.is_within(best, PROVED) and min(lower) >= 0 and lower != (m, n):
+        if whole.may_improve(best) and min(lower) >= 0 and lower != (m, n):
             other = whole.climb(*lower)
             if other.top < best.top:
                 best = whole.improve(other, m, n)
@@ -87,7 +93,7 @@ class RationalProblem(Problem):
         """q changes sign in the gaps that hold the `flips`, and is positive after the last."""
         self._flips = np.empty(0) if flips is None else flips
         self._target, self._is_even, self._power = target, parity is not None, parity or 0
-        self.edges, self.grid = target.edges, target.grid
+        self.edges, self.grid, self.deadline = target.edges, target.grid, target.deadline
         if self._is_even:
             right = self.edges[self.edges > 0]
             self.edges = np.r_[np.zeros(len(right) % 2), right]
@@ -109,19 +115,40 @@ class RationalProblem(Problem):
         q = Newton(np.r_[np.zeros(flips), 1], self._flips, np.full(flips, 1 / self._target.unit))
         best = self.survey(self._candidate(constant(0), q, np.empty(0)))
         for defect in range(min(m, n - flips), -1, -1):
-            if self.is_within(best, PROVED / 100):
+            is_rounding = best.top <= self.rounding
+            if self.is_late() or best.top <= self.rounding / _ROUNDINGS:
                 break
-            best = self.improve(
-                best, m - defect, n - defect, PROVED / 1000 if defect else PRECISION
-            )
+            if self.is_within(best, PROVED / 100) and not is_rounding:
+                break
+            last, precision = best, PROVED / 1000 if defect else PRECISION
+            best = self.improve(best, m - defect, n - defect, precision)
+            # Within rounding, a small gain may be no more than a pole that a zero cancels.
+            if is_rounding and best.top > last.top / 2:
+                best = last
             self.prove_for(best, m, n)
+            if best.top > last.top / 2 and self._is_near_floor(best):
+                break
         return best
+
+    def may_improve(self, best: Survey) -> bool:
+        """Whether another climb is worth its time."""
+        return not (self.is_within(best, PROVED) or self._is_near_floor(best) or self.is_late())
+
+    def _is_near_floor(self, best: Survey) -> bool:
+        return best.top <= max(_NEAR_ROUNDING * self.rounding, self._target.noise)
+
+    def verdict(self, best: Survey) -> tuple[str, Status]:
+        message, status = super().verdict(best)
+        if status is Status.STALLED and self._is_near_floor(best):
+            cause = "the noise in f" if self._target.noise else "the rounding of doubles"
+            message = f"Stalled: {cause} keeps the error at {best.top:.3g}."
+        return message, status
 
     def improve(self, best: Survey, m: int, n: int, precision: float = PRECISION) -> Survey:
         self._type, self.alternations, self.precision = (m, n), m + n + 2, precision
         best.lower_bound, self._level = 0.0, 0.0
         best = self.exchange(self._stretched(best), best)
-        if not self.is_within(best, PROVED):
+        if not (self.is_within(best, PROVED) or self.is_late()):
             self._level = 0.0
             best = self.exchange(self._leja_reference(), best)
         return best
@@ -247,7 +274,11 @@ class RationalProblem(Problem):
             points = self._spread(best)
         finer = np.union1d(self._subdivided(points, 2), self.grid)
         _, p0, q0 = best.candidate.form
-        for p, q in corrections(self._samples(points), p0, q0, *self._type):
+        if self._is_near_floor(best):  # the noise would swamp the linear program
+            steps = smoothed(self._samples(finer), p0, q0, *self._type)
+        else:
+            steps = corrections(self._samples(points), p0, q0, *self._type)
+        for p, q in steps:
             candidate = self._checked(p, q, points[::2])
             if candidate and abs(candidate.error(np.r_[finer, candidate.knots])).max() < best.top:
                 return candidate

@@ -1,4 +1,4 @@
-"""Two steps towards a best rational function p/q of type (m, n), on finitely many points.
+"""Three steps towards a best rational function p/q of type (m, n), on finitely many points.
 
 Levelling. On m + n + 2 points with the barycentric weights b_i = 1 / prod(t_i - t_j), the sum of
 b_i P(t_i) is zero for each polynomial P of degree m + n. So w (p - f q) = ±h q makes h an
@@ -7,6 +7,9 @@ polynomials of degree n times sqrt(|b| / w). No two eigenvectors have the same s
 
 Differential correction. If p0/q0 has the error E, the linear program
 min max (w |p - f q| - E q) / q0, with q bounded, gives a better one, from any start [2].
+
+Smoothing. Once the error is mostly rounding or noise, the least squares of w (p - f q) / q0 on many
+points average that out. The change of q is damped, since a free one fits the noise with poles.
 
 [1] S.-I. Filip, Y. Nakatsukasa, L. N. Trefethen and B. Beckermann, Rational minimax approximation
     via adaptive barycentric representations, SIAM J. Sci. Comput. 40 (2018), A2427-A2455.
@@ -29,6 +32,7 @@ from .newton import LejaBasis, Newton
 _MOST_HALVINGS = 20
 _MOST_NEWTON_STEPS = 3
 _LEVELLED = 4 * np.finfo(float).eps  #: the residual that ends them, relative to the target
+_DAMPINGS = np.geomspace(1e-2, 1e2, 5)  #: the cost of changing q by its own size, over the error
 _CLEARLY = 1e-6  #: a least value above this is not due to rounding
 
 
@@ -125,6 +129,29 @@ def corrections(
         a, b = a0 + share * step[0], b0 + share * step[1]
         size = abs(b).max()
         yield above.polynomial(a / size), below.polynomial(b / size)
+
+
+def smoothed(
+    samples: Samples, p0: Newton, q0: Newton, m: int, n: int
+) -> Iterator[tuple[Newton, Newton]]:
+    """Corrections of p0/q0 by least squares, ever more damped."""
+    bases, errors = samples.bases(q0(samples.t), m, n), samples.errors(p0, q0)
+    if bases is None or not 0 < (level := abs(errors).max()) < np.inf:
+        return
+    above, below = bases
+    U, R, _, V, S = _separated(above.columns, below.columns, samples.aims, level)
+    left, Q = np.split(V, 2)
+    ones = np.ones(len(errors))
+    for damping in _DAMPINGS:
+        wanted = np.r_[(errors - U @ (U.T @ errors)) / level, 0 * ones]
+        step = np.linalg.solve(S, np.linalg.lstsq(np.r_[left, damping * Q], wanted, rcond=None)[0])
+        q = below.polynomial(below.coordinates(ones) + step)
+        # p is fitted to this q as it was rounded, twice, so that its own rounding is corrected.
+        a = np.zeros(len(R))
+        for _ in range(2):
+            misses = samples.errors(above.polynomial(a), q) * (q(samples.t) / q0(samples.t))
+            a -= np.linalg.solve(R, U.T @ misses)
+        yield above.polynomial(a), q
 
 
 def _correction(P: Array, Q: Array, targets: Array, errors: Array) -> tuple[Array, Array] | None:

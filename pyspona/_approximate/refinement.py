@@ -5,6 +5,7 @@ double, and the exchange finds the best correction in the free powers. So the ro
 is relative to the error that the last one left.
 """
 
+import math
 from copy import copy
 from decimal import Decimal
 
@@ -23,6 +24,7 @@ _MOST_PASSES = 20  #: each gains a dozen digits
 _CLEAR = PROVED / 100  #: a pass is the last if its rounding is below this share of the error
 _ZERO_PASSES = 6  #: each moves the polynomial's zeros 16 digits nearer to those of f
 _HAS_ZEROS = 1e-12  #: what they may leave of the polynomial's value there
+_HEAVIEST = 1e150  #: a weight
 _MILD = 8  #: Horner's rule serves if its terms add up to no more than so many times the size of f
 
 
@@ -44,6 +46,9 @@ class Refinement:
         self._start = nothing(max([*powers.tolist(), *fixed]) + 1)
         self._start[list(fixed)] = list(fixed.values())
         self._samples: dict[float, tuple[Decimal, Decimal]] = {}
+        #: What is left of f is multiplied by this, and its weight divided, lest it underflow.
+        largest = target.at(target.grid)[1].max()
+        self._lift = 2.0 ** max(math.ceil(math.log2(largest / _HEAVIEST)), 0)
         self.rounds = 0
 
     def with_first(self, terms: int) -> "Refinement":
@@ -59,10 +64,10 @@ class Refinement:
             best = problem.exchange(problem.first_points())
             self.rounds += problem.rounds
             change = np.r_[problem.quotient(best.candidate.form).in_powers()[0], nothing(len(c))]
-            c[self.powers] += change[self.powers]
+            c[self.powers] += change[self.powers] / Decimal(self._lift)
             c = self._with_zeros(c)
             blur = max(problem.rounding - self.noise, best.candidate.rounding)
-            if blur <= _CLEAR * best.top + self.noise / 2:
+            if blur <= _CLEAR * best.top + self.noise / 2 or self.target.is_late():
                 break
         return c, best, problem
 
@@ -83,7 +88,8 @@ class Refinement:
             x, exact = np.array([*map(self._sample, t.tolist())], object).T
         else:
             x, exact = decimals(t), decimals(values)
-        return (exact - horner(reduced, x)).astype(float), weights
+        left = (exact - horner(reduced, x)) * Decimal(self._lift)
+        return left.astype(float), weights / self._lift
 
     def quotient(self, c: Digits) -> Quotient:
         """For double precision: in powers of t, or on Leja points if the powers would cancel."""
@@ -138,6 +144,7 @@ class _Remainder(Target):
     def __init__(self, refinement: Refinement, c: Digits) -> None:
         target = refinement.target
         self.edges, self.grid, self.zeros = target.edges, target.grid, target.zeros
+        self.deadline = target.deadline
         self._refinement, self._reduced = refinement, refinement.reduced(c)
         self._known: dict[float, tuple[float, float]] = {}
         self.size = float(abs(np.multiply(*self.at(self.grid))).max())

@@ -1,5 +1,6 @@
 """What `approximate` is asked for: the choice of a method, the search for a degree, the result."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -8,12 +9,13 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 from numpy.typing import NDArray
 
-from .._exchange.least_size import excess_of, least_possible
+from .._exchange.function import MPMATH_LOCK
+from .._exchange.least_size import Late, excess_of, least_possible
 from .._exchange.loop import PROVED, Problem, Survey
 from .._exchange.result import error_curve
 from .._input.arrays import Indices
 from .._input.limits import check_problem
-from .._status import Status
+from .._status import MESSAGES, Status
 from .approximation import Approximation
 from .digits import arithmetic, to_decimal
 from .forms import Quotient
@@ -31,6 +33,7 @@ _KEPT = 0.01  #: another form of the result keeps its accuracy if its error is l
 _MOST_DEGREE, _MOST_REFINED, _MOST_RATIONAL = 1000, 120, 80
 _FIRST_DEGREE = 4
 _MORE_DEGREES = 4  #: so many are tried after the least that is not ruled out
+_OUT_OF_REACH = 8  #: they are not, if noise or rounded coefficients miss the limit by this factor
 
 
 @dataclass
@@ -47,8 +50,23 @@ class Request:
         if self.dtype is not None and places.any():
             raise ValueError(
                 f"a relative error needs the zero of f at {places[places != 0][0]:.6g}, which "
-                "rounded coefficients would miss: shift the variable so that the zero is at 0"
+                "rounded coefficients would miss: give it as center"
             )
+
+    def result(self, m: int | None, n: int | None, limit: float | None) -> Approximation:
+        if limit is None:
+            assert m is not None and n is not None
+            found = self.solve(m, n)
+        else:
+            found = self.within(limit, m, n)
+        # A search that is cut short has not shown that its answer is the least.
+        is_search = None in (m, n) or self.dtype is not None
+        if self.target.is_late() and (is_search or not found.success):
+            return replace(found, message=MESSAGES[Status.TIME_LIMIT], status=Status.TIME_LIMIT)
+        if not np.isfinite(found.x).all():
+            message = "Stalled: the coefficients overflow. Scale f or its variable."
+            return replace(found, message=message, status=Status.STALLED)
+        return found
 
     def solve(self, m: int, n: int, is_rounded: bool = True) -> Approximation:
         target, shared = self.target, len(self.target.zeros.places)
@@ -87,14 +105,20 @@ class Request:
     def within(self, limit: float, m: int | None, n: int | None) -> Approximation:
         """Each None is replaced by the least degree with which the error is within the limit."""
         degrees = self._degrees(m, n)
+        noise = self.target.noise
+        known: list[int] = []
 
         @cache
         def trial(k: int, is_rounded: bool) -> tuple[Approximation, float]:
             pair = (degrees[k] if given is None else given for given in (m, n))
             result = self.solve(next(pair), next(pair), is_rounded)
-            return result, result.lower_bound - self._noise
+            known.append(k)
+            # An error that may be all noise rules out no degree.
+            return result, result.lower_bound - self._noise if result.lower_bound > noise else 0.0
 
         def excess(k: int) -> float:
+            if known and self.target.is_late():
+                raise Late
             try:
                 result, bound = trial(k, False)
             except NoSuchPolynomial:
@@ -106,13 +130,21 @@ class Request:
             message = "Stalled: max_error is below the rounding of a rational function in doubles."
             return replace(trial(_FIRST_DEGREE, False)[0], message=message, status=Status.STALLED)
         at_zero = np.log(max(self.target.size, limit)) - np.log(limit)
-        least = least_possible(excess, _FIRST_DEGREE, sizes, at_zero)
+        try:
+            least = least_possible(excess, _FIRST_DEGREE, sizes, at_zero)
+        except Late:
+            k = min(known, key=lambda k: (max(trial(k, False)[0].fun, limit), k))
+            return trial(k, self.dtype is not None)[0]
         tried = []
         for k in sizes[-1:] if least is None else sizes[least : least + 1 + _MORE_DEGREES]:
             tried.append(trial(k, self.dtype is not None and least is not None)[0])
-            if tried[-1].fun <= limit:
+            has_floor = self.dtype is not None or tried[-1].fun <= noise
+            is_hopeless = has_floor and tried[-1].fun > _OUT_OF_REACH * limit
+            if tried[-1].fun <= limit or is_hopeless or self.target.is_late():
                 break
         best = min(tried, key=lambda result: result.fun)
+        if m is None and n is None and best.fun <= limit:
+            best = self._lowered(best, limit)
         best.nfev, reached = self.target.f.calls, f"{best.fun:.3g}"
         if best.fun <= limit:
             return best
@@ -124,11 +156,23 @@ class Request:
             return replace(best, message=message, status=Status.INFEASIBLE)
         if self.dtype is not None and trial(k, False)[0].fun <= limit:
             cause = f"with coefficients in {self.dtype} the error stays at {reached}."
+        elif best.fun <= noise:
+            cause = f"the noise in the values of f keeps the error at {reached}."
         elif not best.success:
             cause = f"the exchange gets no further than an error of {reached}."
         else:
             cause = f"rounding keeps the error at {reached}." + self._advice(n == 0)
         return replace(best, message="Stalled above max_error: " + cause, status=Status.STALLED)
+
+    def _lowered(self, best: Approximation, limit: float) -> Approximation:
+        """The search has tried types (k, k). Lower either degree while the limit is met."""
+        m, n = best.numerator.degree(), best.denominator.degree()
+        for lower in (m - 1, n), (m, n - 1):
+            if min(lower) >= 0 and not self.target.is_late():
+                with suppress(NoSuchPolynomial):
+                    if (other := self.solve(*lower)).fun <= limit:
+                        return self._lowered(other, limit) if other.success else best
+        return best
 
     def _degrees(self, m: int | None, n: int | None) -> list[int]:
         """Those to search among."""
@@ -170,7 +214,7 @@ class Request:
                     )
                 c, best = exactly(exact), rounded
             elif self._precise and self._is_blurred(best.top):
-                with self._precise.mpmath.workprec(bits):
+                with MPMATH_LOCK, self._precise.mpmath.workprec(bits):
                     exact = np.array([self._precise.mpmath.mpf(str(value)) for value in c], object)
                 message += " The coefficients are mpmath numbers: set dtype to have them rounded."
             quotient = refinement.quotient(c)
@@ -211,7 +255,8 @@ class Request:
         with np.errstate(all="ignore"):
             zeros = target.zeros(t)
             ratio = numerator(t) / denominator(t)
-            lost = (weights * abs(ratio / zeros - values))[abs(zeros) > np.finfo(float).tiny].max()
+            lost = (weights * abs(ratio / zeros - values))[abs(zeros) > np.finfo(float).tiny]
+            lost = lost.max(initial=0)
             scales = weights / abs(zeros)
         if not lost <= (1 + _KEPT) * best.top + len(numerator) * target.rounding:
             message += (

@@ -27,6 +27,7 @@ from .lattice import reduced
 from .refinement import Refinement
 
 MOST_TERMS = 40  #: the time of the reduction grows as the fourth power
+_QUICK_TERMS, _MORE_TERMS = 12, 4
 _CARRIED = 8
 _MOST_SEARCHES = 6
 _FINEST = 2.0**-20  #: no step of a coefficient need change the error by less than this share of it
@@ -67,10 +68,13 @@ def round_coefficients(
     More terms than the type can use make large coefficients that cancel, and so coarse steps. So
     where rounding costs much, the highest powers are left out too.
     """
+    refinement, c, best = _of_useful_length(refinement, c, best, dtype)
     found = _rounded(refinement, c, best, dtype)
     error = found[1].top if found else np.inf
     fewer = []
     for terms in range(len(refinement.powers) - 1, 0, -1) if error > _COSTLY * best.top else ():
+        if refinement.target.is_late():
+            break
         shorter = refinement.with_first(terms)
         unrounded = shorter.solve()[:2]
         if _GAIN * unrounded[1].top >= error:
@@ -78,6 +82,8 @@ def round_coefficients(
         fewer.append((shorter, *unrounded))
     idle = 0
     for problem in reversed(fewer):
+        if refinement.target.is_late():
+            break
         other = _rounded(*problem, dtype)
         idle += 1
         if other and _GAIN * other[1].top < error:
@@ -91,6 +97,25 @@ def round_coefficients(
             "scale f or its variable"
         )
     return found
+
+
+def _of_useful_length(
+    refinement: Refinement, c: Digits, best: Survey, dtype: np.dtype[Any]
+) -> tuple[Refinement, Digits, Survey]:
+    """A long lattice takes seconds to reduce. So shorter ones are tried first, and if their error
+    has met the floor that the type sets, the last that gained stands for the whole."""
+    useful, least = None, np.inf
+    for terms in range(_QUICK_TERMS, len(refinement.powers) - _MORE_TERMS, _MORE_TERMS):
+        if refinement.target.is_late():
+            break
+        shorter = refinement.with_first(terms)
+        problem = (shorter, *shorter.solve()[:2])
+        found = _rounded(*problem, dtype)
+        error = found[1].top if found else np.inf
+        if useful and error > max(least / 2, _COSTLY**2 * problem[2].top):
+            return problem if error < least else useful
+        useful, least = problem, error
+    return refinement, c, best
 
 
 def _rounded(
@@ -127,7 +152,7 @@ def _rounded(
     found, latest, places = [in_type(c, dtype)], c, [min(floors)] * len(powers)
     for _ in range(_MOST_SEARCHES):
         needed = [*map(max, places, floors, (_last_place(v, dtype) for v in latest[powers]))]
-        if needed == places and latest is not c:
+        if (needed == places and latest is not c) or target.is_late():
             break
         places, latest = needed, closest(needed)
         found.append(in_type(latest, dtype))

@@ -1,5 +1,7 @@
 """The function to be approximated, its weight, and the grid where its error is always sampled."""
 
+import time
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,8 +10,8 @@ from .._exchange.function import OfOneVariable
 from .._exchange.loop import ROUNDING
 from .._exchange.peaks import on_each, within
 from .._input.arrays import Array
-from .extrapolation import Continued
-from .precise import read_function
+from .extrapolation import CLUSTER_STEPS, Continued, roughness
+from .precise import PreciseFunction, read_function
 from .zeros import Zero, Zeros, find_zeros, no_relative_error
 
 _GRID = 1025
@@ -17,7 +19,10 @@ _GRID = 1025
 #: for as long as f or the weight still changes.
 _DESCENT = np.geomspace(1e-3, 1e-18, 61)
 _PATCH_ERRORS = 8  #: the error of a patch on its far side, over that at its place
-_TINY = np.finfo(float).tiny
+_TINY, _LARGEST = np.finfo(float).tiny, np.finfo(float).max / 1024
+#: The noise is measured on so many clusters of points, whose spacing is this share of the width.
+_CLUSTERS, _SPACING = 40, 1e-6
+_NOISE_PEAK = 16  #: the largest noise anywhere on the interval, over its usual size
 
 
 class Target:
@@ -27,8 +32,10 @@ class Target:
     relative error the dips of |f|.
     """
 
-    def __init__(self, f: Any, edges: Array, weight: Any, relative: bool) -> None:
-        self.f = read_function(f, edges)
+    def __init__(
+        self, f: Any, edges: Array, weight: Any, relative: bool, deadline: float = np.inf
+    ) -> None:
+        self.f, self.deadline = read_function(f, edges), deadline
         self._values = Continued(self.f, edges)
         self._weight = None if weight is None else Continued(OfOneVariable(weight, "weight"), edges)
         kinds = ["weighted"] * (weight is not None) + ["relative"] * bool(relative)
@@ -46,6 +53,10 @@ class Target:
         values, weights = self.at(self.grid)
         if not weights.any():
             raise ValueError("weight is zero on the whole interval")
+        if abs(values).max() > _LARGEST:
+            raise ValueError(
+                f"f reaches {abs(values).max():.3g}, so sums of its values would overflow: scale it"
+            )
         self.size = float(abs(weights * values).max())
         self.rounding = ROUNDING * self.size + self._patch_error()
         for anchor in self.anchors[within(self.anchors, edges)]:
@@ -56,9 +67,25 @@ class Target:
         weights = np.ones(len(t)) if self._weight is None else self._weight(t)
         if (weights < 0).any():
             raise ValueError(f"weight is negative at {t[weights.argmin()]:.6g}")
-        if self.is_relative and (abs(values) < _TINY).any():
+        if self.is_relative and (abs(values) < _TINY / 4).any():
             raise no_relative_error(t[abs(values).argmin()])
         return values, weights / abs(values) if self.is_relative else weights
+
+    def is_late(self) -> bool:
+        return time.monotonic() > self.deadline
+
+    @cached_property
+    def noise(self) -> float:
+        """A bound on the weighted error of f's values, as in single precision; 0 if that is only
+        rounding. Differences of the fourth order measure it: they leave nothing of a smooth f."""
+        starts = on_each(self.edges, _CLUSTERS + 2)
+        t = starts[:, None] + _SPACING * self.width * CLUSTER_STEPS
+        t = t[within(t, self.edges).all(axis=1) & (np.diff(t) > 0).all(axis=1)]
+        if not len(t) or isinstance(self.f, PreciseFunction):
+            return 0.0
+        values, weights = (part.reshape(t.shape) for part in self.at(t.ravel()))
+        usual = np.percentile(weights[:, 0] * roughness(t, values), 85)
+        return _NOISE_PEAK * float(usual) if usual > self.rounding else 0.0
 
     def parity(self) -> int | None:
         """0 if the problem is even on its grid, and 1 if it is odd. The zeros are divided out."""

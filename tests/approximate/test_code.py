@@ -68,6 +68,14 @@ def test_the_code_has_the_stated_error(case, evaluate, tmp_path):
     assert f"{result.fun:.4e}" in code
 
 
+def test_fortran_in_a_module_of_its_own(tmp_path):
+    code = solved("rational").to_code("fortran", "f", module="kernels")
+    (tmp_path / "f.f90").write_text(f"{code}use kernels\nprint *, f([1d0, 2d0])\nend\n")
+    run("gfortran", "-Wall", "-Werror", f"-J{tmp_path}", tmp_path / "f.f90", "-o", tmp_path / "f")
+    values = np.array(run(tmp_path / "f").split(), float)
+    assert values == pytest.approx(np.tanh([1, 2]), abs=1e-4)
+
+
 def test_literals_are_exact_and_odd_powers_use_the_square():
     result = approximate(mp.sin, (0, 0.8), 7, dtype=float, **ODD)
     code = result.to_code("c")
@@ -86,6 +94,11 @@ def test_literals_are_exact_and_odd_powers_use_the_square():
         ("c", "two words", "identifier"),
         ("c", "f\n", "identifier"),
         ("c", "double", "identifier"),
+        ("c", "exp", "library"),
+        ("c", "sinf", "library"),
+        ("c", "_Bool", "identifier"),
+        ("c", "linux", "identifier"),
+        ("python", "__debug__", "identifier"),
         ("python", "lambda", "identifier"),
         ("fortran", "_f", "identifier"),
     ],

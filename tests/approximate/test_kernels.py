@@ -50,6 +50,7 @@ def test_fun_is_the_error_of_the_rounded_polynomial(f, interval, powers, fixed, 
     assert result.fun <= cost * unrounded
 
 
+@pytest.mark.filterwarnings("ignore:The powers cancel")
 def test_rounding_beats_fitting_again_after_each_coefficient():
     t = 1.5 + np.cos(np.linspace(0, np.pi, 500)) / 2
     left, columns = np.log(t), np.vander(t, 9, increasing=True)
@@ -59,6 +60,7 @@ def test_rounding_beats_fitting_again_after_each_coefficient():
     assert result.fun <= min(abs(left).max(), 1.1 * result.lower_bound)
 
 
+@pytest.mark.filterwarnings("ignore:The powers cancel")
 def test_more_terms_than_the_type_can_use_do_no_harm():
     assert approximate(np.log, (1, 2), 13, dtype="f4").fun < 4e-9  # degree 8 has 3e-8
 
@@ -160,7 +162,7 @@ def test_a_limit_that_cannot_be_met(f, keywords, text):
         ({"dtype": "f4", "degree": 60}, "40 free"),
         ({"dtype": "f2", "f": lambda t: 1e6 * t}, "beyond the range"),
         ({"dtype": "f2", "fixed": {0: 1e6}}, "beyond the range"),
-        ({"dtype": "f4", "interval": (3, 4), "relative": True}, "shift the variable"),
+        ({"dtype": "f4", "interval": (3, 4), "relative": True}, "give it as center"),
         ({"fixed": {0: 1}, "relative": True}, "cannot have the zeros"),
         ({"fixed": {1: 1}, "powers": [1]}, "none of the powers"),
         ({"fixed": {1: np.nan}}, "NaN"),

@@ -94,6 +94,7 @@ def test_results_and_programs_of_format_2_load_whole(second):
         ("rational with a zero", np.tan, (1e-3, 1), True),
     ],
 )
+@pytest.mark.filterwarnings("ignore:the partial fractions cancel")
 def test_approximations_of_formats_2_and_3_keep_their_error(later, name, f, interval, relative):
     result, t = later[name], np.linspace(*interval, 2000)
     for values in (result(t), result.numerator(t) / result.denominator(t)):

@@ -60,6 +60,17 @@ def test_response_magnifies_the_ripple():
     assert plot.error_curve(result).get_xlabel() == "frequency"
 
 
+def test_response_does_not_magnify_a_sloped_band():
+    result = fir(41, [0, 0.1, 0.15, 0.3, 0.35, 0.5], [0, 1, 1, 1, 0, 0], transition_cap=1.1)
+    assert np.ptp(plot.response(result).figure.axes[1].get_ylim()) < 10
+
+
+def test_the_guides_of_a_rounded_kernel_are_at_its_error():
+    result = approximate(np.exp2, (0, 1), 3, dtype="f2")
+    guides = sorted(line.get_ydata()[0] for line in plot.error_curve(result).lines[2:])
+    assert guides == [-result.fun, result.fun]
+
+
 def test_counts_put_the_paper_on_the_x_axis():
     lines = {line.get_label(): line for line in plot.counts(tables.compute("3b")).lines}
     assert lines["lp"].get_xdata().tolist() == [7, 56, 9, 7, 7]
