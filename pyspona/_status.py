@@ -43,6 +43,7 @@ MESSAGES = {
     Status.STALLED: "Stalled: rounding errors stopped the method short of the optimality test.",
     Status.STOPPED: "Stopped: the callback raised StopIteration.",
 }
+OVERFLOW = "Stalled: the objective is beyond the range of double precision. Scale the problem."
 VALUES_NOT_FINITE = "fun or a constraint is not finite (NaN or inf) at the starting point x0"
 JACOBIAN_NOT_FINITE = "the Jacobian (jac) is not finite (NaN or inf) at the starting point x0"
 

@@ -3,7 +3,7 @@ module spona_py_kernels
   implicit none
   private
   public :: alternation, amplitude, levelled_filter, leja, ripple_samples, summits, newton, roots, &
-            colouring, ldl_analyse, ldl_eliminate, ldl_solve
+            colouring, ldl_order, ldl_analyse, ldl_eliminate, ldl_solve
 
 contains
 
@@ -121,6 +121,22 @@ contains
 
     call colour_columns(row_start, columns, column_start, rows, order, colours)
   end subroutine colouring
+
+  subroutine ldl_order(n, entries, start, columns, most_fill, seconds, places, fill)
+    use iso_c_binding, only: c_double
+    use spona_minimum_degree, only: order_by_degree
+    use spona_signals, only: python_controls
+    use spona_solution, only: qp_controls
+    !f2py threadsafe
+    integer, intent(in) :: n, entries, start(n + 1), columns(entries)
+    real(c_double), intent(in) :: most_fill, seconds
+    integer, intent(out) :: places(n)
+    real(c_double), intent(out) :: fill
+    type(qp_controls) :: controls
+
+    controls = python_controls(0, seconds)
+    call order_by_degree(start, columns, most_fill, controls%watch, places, fill)
+  end subroutine ldl_order
 
   subroutine ldl_analyse(n, entries, i, j, a, places, start, rows, values, parent, counts)
     use iso_c_binding, only: c_double

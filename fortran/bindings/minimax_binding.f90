@@ -3,7 +3,7 @@
 module spona_py_drivers
   implicit none
   private
-  public :: project, create, step, points, finish, report, destroy, uses_blas, wake_blas
+  public :: project, create, step, points, finish, report, destroy, uses_blas
   public :: request_codes, start_estimate, advance_estimate, report_estimate
   public :: detail, serve, values_at, gradients_at, compiler, thresholds
 
@@ -211,11 +211,5 @@ contains
 
     name = compiler_version()
   end subroutine compiler
-
-  subroutine wake_blas()
-    use spona_products, only: take_blas_buffer
-
-    call take_blas_buffer()
-  end subroutine wake_blas
 
 end module spona_py_drivers

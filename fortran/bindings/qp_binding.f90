@@ -3,7 +3,7 @@
 module spona_py_programs
   implicit none
   private
-  public :: worst_entry, symmetric, qp, define_program, solve_program
+  public :: worst_entry, symmetric, repeats, cancelled, qp, define_program, solve_program
   public :: minimax_qp, chebyshev, min_norm, min_norm_path, read_path, abs_qp
 
 contains
@@ -29,6 +29,28 @@ contains
 
     answer = merge(1, 0, is_symmetric(n, a))
   end subroutine symmetric
+
+  subroutine repeats(n, k, a, apart, gaps, misfits, stat)
+    use iso_c_binding, only: c_double
+    use spona_repeats, only: measure_repeats
+    !f2py threadsafe
+    integer, intent(in) :: n, k
+    real(c_double), intent(in) :: a(n, k), apart
+    real(c_double), intent(out) :: gaps(k), misfits(k)
+    integer, intent(out) :: stat
+
+    call measure_repeats(a, apart, gaps, misfits, stat)
+  end subroutine repeats
+
+  subroutine cancelled(n, k, a, y, share)
+    use iso_c_binding, only: c_double
+    use spona_repeats, only: cancellation
+    integer, intent(in) :: n, k
+    real(c_double), intent(in) :: a(n, k), y(k)
+    real(c_double), intent(out) :: share
+
+    share = cancellation(a, y)
+  end subroutine cancelled
 
   !> Every size is a free one, since the solver checks its input itself.
   subroutine qp(np1, np2, ng, mg, na, ka, n, m, k, nl, nu, w, p, g, a, q, h, b, lower, upper, &

@@ -317,14 +317,16 @@ contains
   pure logical function suits_blas(n, k)
     integer, intent(in) :: n, k
 
-    suits_blas = k >= 4 .and. (n >= long_column .or. (n >= 8 .and. k >= large_matrix/max(n, 1)))
+    ! A longer column would be shared among threads even on its own.
+    suits_blas = k >= 4 .and. n <= vector_tile .and. &
+                 (n >= long_column .or. (n >= 8 .and. k >= large_matrix/max(n, 1)))
   end function suits_blas
 
   !> Columns in a tile: a multiple of four, which the BLAS kernels take at a time.
   pure integer function tile_width(n)
     integer, intent(in) :: n
 
-    tile_width = max(1, vector_tile/n)
+    tile_width = vector_tile/n
     if (tile_width > 4) tile_width = tile_width - iand(tile_width, 3)
   end function tile_width
 #endif

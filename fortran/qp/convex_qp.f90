@@ -5,7 +5,7 @@
 module spona_convex_qp
   use spona_convexity, only: inspect_hessian
   use spona_dual_method, only: dual_solver
-  use spona_kinds, only: infinity, wp
+  use spona_kinds, only: infinity, is_finite, wp
   use spona_polish, only: least_polished, polish
   use spona_products, only: all_finite, dot, dot_columns
   use spona_semidefinite, only: semidefinite_method
@@ -176,6 +176,8 @@ contains
 
     call dot_columns(size(x), size(x), p, size(x), x, px)
     quadratic_value = dot(size(x), x, px)/2 + dot(size(x), x, q)
+    ! If both terms overflow, their sum is NaN.
+    if (.not. is_finite(quadratic_value)) quadratic_value = dot(size(x), x, px/2 + q)
   end function quadratic_value
 
 end module spona_convex_qp

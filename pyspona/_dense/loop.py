@@ -31,7 +31,7 @@ def feasible_start(problem: Statement, x0: Array) -> tuple[Array, Status]:
     region = problem.region
     n, rows = len(x0), region.A.shape[0]
     check_problem(n, rows, is_square=rows > 0 and not has_few_rows(n, rows))
-    region.A = real_array(region.A, "A of the constraints")
+    region.make_dense()
     return _project(problem, x0, region.A, region.lower, region.upper)
 
 

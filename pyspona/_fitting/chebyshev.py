@@ -107,7 +107,8 @@ def chebyshev(
         found = solve_sparse_rows(rows, offsets, region, pivot_limit(maxiter), deadline)
         if not planned.hands_over(INTERIOR, found.status):
             return found
-        rows, region.A = matrix(rows, "A"), matrix(region.A, "A of the constraints", n)
+        rows = matrix(rows, "A")
+        region.make_dense()
     check_problem(n, m)
     if "c" not in (rows.dtype.kind, offsets.dtype.kind):
         return solve_rows(rows, offsets, region, maxiter, deadline)[0]

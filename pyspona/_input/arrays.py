@@ -1,9 +1,10 @@
 """Turning what callers pass into float arrays, with errors that name the argument."""
 
+import functools
 import math
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,9 +14,23 @@ from .limits import LARGEST_INDEX, check_size
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
+_P = ParamSpec("_P")
+_Result = TypeVar("_Result")
 
 FLOAT = np.dtype(float)
 _HAS_INFINITY, _HAS_NAN = 1, 2
+
+
+def quietly(function: Callable[_P, _Result]) -> Callable[_P, _Result]:
+    """Run it with NumPy's floating-point warnings off. As a decorator, the `errstate` of NumPy 1
+    keeps the caller's settings in one place for all calls, so a nested call would lose them."""
+
+    @functools.wraps(function)
+    def call(*given: _P.args, **named: _P.kwargs) -> _Result:
+        with np.errstate(all="ignore"):
+            return function(*given, **named)
+
+    return call
 
 
 def as_numpy(value: Any) -> Any:
@@ -42,7 +57,18 @@ def is_tensor(value: Any) -> bool:
     return hasattr(type(value), "detach")
 
 
+def _holds_masks(items: list[Any] | tuple[Any, ...]) -> bool:
+    """NumPy would drop the masks of the arrays in a list."""
+    kinds = set(map(type, items))
+    if any(issubclass(kind, np.ma.MaskedArray) for kind in kinds):
+        return True
+    is_nested = list in kinds or tuple in kinds
+    return is_nested and any(_holds_masks(i) for i in items if isinstance(i, list | tuple))
+
+
 def _stacked(value: Any) -> NDArray[Any]:
+    if isinstance(value, list | tuple) and _holds_masks(value):
+        return np.ma.stack([_stacked(item) for item in value])
     try:
         array: NDArray[Any] = np.asanyarray(as_numpy(value))
     except (TypeError, RuntimeError):  # a list of tensors that NumPy may not read

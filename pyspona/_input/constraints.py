@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import FLOAT, Array, as_numpy, broadcast, flat, matrix, real_array
+from .arrays import FLOAT, Array, any_array, as_numpy, broadcast, flat, matrix, real_array
+from .repeats import repeated_equalities
 from .sparse import is_sparse, scipy_sparse, sparse_matrix
 
 
@@ -91,10 +92,23 @@ class Region:
     nonlinear: dict[str, Any] = field(default_factory=dict)  #: by their names in messages
     #: For each constraint in the order given: its number of rows, or None if it is nonlinear.
     layout: list[int | None] = field(default_factory=list)
+    is_dense: bool = False  #: `make_dense` has been called
 
     @property
     def bounds(self) -> tuple[Array, Array]:
         return self.lower[self.A.shape[0] :], self.upper[self.A.shape[0] :]
+
+    def make_dense(self) -> None:
+        """For the active set methods. They hold each equality exactly, so one that only repeats
+        others loses its limits. It keeps its place, and gets no multiplier."""
+        if self.is_dense or not (k := self.A.shape[0]):
+            return
+        self.A, self.is_dense = real_array(self.A, "A of the constraints"), True
+        rows = (self.lower[:k] == self.upper[:k]).nonzero()[0]
+        if len(rows) > 1:
+            name = "the linear constraints"
+            rows = rows[repeated_equalities(self.A[rows], self.lower[rows], rows, name)]
+            self.lower[rows], self.upper[rows] = -np.inf, np.inf
 
 
 def read_limits(
@@ -103,10 +117,8 @@ def read_limits(
     """Lower and upper limits that do not cross. None is no limit."""
     if _are_open_ranges(lb, ub, size):
         return lb, ub
-    if shape:
-        lb, ub = (v if v is None else flat(v, shape, name) for v in (lb, ub))
-    lower = broadcast(-np.inf if lb is None else lb, f"lb of {name}", size, infinite=True)
-    upper = broadcast(np.inf if ub is None else ub, f"ub of {name}", size, infinite=True)
+    lower = _read_side(lb, -np.inf, f"lb of {name}", size, shape)
+    upper = _read_side(ub, np.inf, f"ub of {name}", size, shape)
     crossed = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
     if np.count_nonzero(crossed):
         i = crossed.argmax()
@@ -115,6 +127,16 @@ def read_limits(
             f"the lower limit lb = {lower[i]} and the upper limit ub = {upper[i]}"
         )
     return lower, upper
+
+
+def _read_side(
+    limits: Any, no_limit: float, name: str, size: int, shape: tuple[int, ...] | None
+) -> Array:
+    if limits is None:
+        limits = no_limit
+    elif not isinstance(limits, float | int) and (given := any_array(limits, name)).dtype == object:
+        limits = np.where(np.equal(given, np.array(None)), no_limit, given)
+    return broadcast(flat(limits, shape, name), name, size, infinite=True)
 
 
 def _are_open_ranges(lb: Any, ub: Any, size: int) -> bool:
@@ -206,4 +228,6 @@ def read_linear_region(
     region = read_region(bounds, constraints, n, keep_sparse=keep_sparse)
     if region.nonlinear:
         raise ValueError(f"{solver} takes no nonlinear constraints; minimax(method='auto') does")
+    if not keep_sparse:
+        region.make_dense()
     return region

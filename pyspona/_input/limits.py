@@ -2,20 +2,26 @@
 
 import mmap
 import os
-import time
+import threading
 from contextlib import suppress
 from pathlib import Path
 
 from .._extension import drivers
 
+try:
+    import resource
+
+    _UNLIMITED = resource.RLIM_INFINITY
+except ImportError:  # Windows has no such limits
+    resource = None  # type: ignore[assignment]
+
 LARGEST_INDEX = 2**31 - 1
 #: Smaller needs are not worth the time that it takes to read the limits.
 _WORTH_CHECKING = 2**24
-_SMALL = 100_000
+SMALL = 100_000  #: entries, below which a matrix needs no check of its size
 _VECTORS = 100  #: of length n, that the limited-memory method holds
 #: OpenBLAS maps a buffer of up to this size on first use. If it cannot, it tries again for ever.
 _BLAS_BUFFER = 2**27 + 2**20
-_THREAD_START = 0.02  #: seconds
 _LIMIT_FILES = {"": "memory.max", "memory": "memory.limit_in_bytes"}  # by controller: v2, and v1
 
 
@@ -51,16 +57,23 @@ def _can_map(size: int) -> bool:
     return True
 
 
-def _reserve_blas_buffer() -> bool:
-    # Each thread of OpenBLAS takes a free buffer for good when it starts, so ours must come later.
-    time.sleep(_THREAD_START)
-    if drivers.uses_blas() and not _can_map(_BLAS_BUFFER):
-        return False
-    drivers.wake_blas()
-    return True
+def has_address_limit() -> bool:
+    return resource is not None and resource.getrlimit(resource.RLIMIT_AS)[0] != _UNLIMITED
 
 
-_has_blas_buffer = _reserve_blas_buffer()
+def _check_blas_buffers() -> None:
+    """Any running thread may be about to call BLAS, and each then needs a buffer of its own."""
+    threads = threading.active_count()
+    if drivers.uses_blas() and not _can_map(threads * _BLAS_BUFFER):
+        raise MemoryError(
+            f"the limit on this process's address space (ulimit -v) leaves BLAS no room for its "
+            f"buffers: each running thread needs {_BLAS_BUFFER >> 20} MiB, and there are {threads}"
+        )
+
+
+def most_entries(copies: int) -> float:
+    """The size above which `check_size` refuses an array that is held so many times."""
+    return min(LARGEST_INDEX, _memory_in_bytes() / (8 * copies))
 
 
 def check_size(name: str, entries: int, total: int = 0) -> None:
@@ -80,21 +93,11 @@ def check_size(name: str, entries: int, total: int = 0) -> None:
         raise MemoryError(f"{need}, and this process may not have that much more")
 
 
-def is_small(entries: int) -> bool:
-    """Whether matrices of so many entries need no check at all."""
-    return _has_blas_buffer and entries < _SMALL
-
-
 def check_problem(n: int, rows: int, copies: int = 1, is_square: bool = True) -> None:
     """Refuse n variables under `rows` rows, which are held `copies` times beside n by n arrays."""
-    global _has_blas_buffer
-    if not _has_blas_buffer:
-        _has_blas_buffer = _reserve_blas_buffer()
-        if not _has_blas_buffer:
-            raise MemoryError(
-                "the limit on this process's memory leaves BLAS no room for its buffer"
-            )
-    if n * (n + rows) < _SMALL:
+    if has_address_limit():
+        _check_blas_buffers()
+    if n * (n + rows) < SMALL:
         return
     total = (8 * n if is_square else _VECTORS) * n + copies * n * rows + 12 * rows
     if is_square:

@@ -29,7 +29,8 @@ class Shift:
         self._factoriser, self._keeps_stiff = task.factoriser, task.sides.has_equalities
         #: Where the sure factors are dear, lean ones serve until their steps become inaccurate, or
         #: the iteration sticks, or a minimum is to be tested.
-        self._lean = Factoriser(is_lean=True) if task.sides.has_equalities else None
+        lean = Factoriser(task.factoriser.deadline, is_lean=True)
+        self._lean = lean if task.sides.has_equalities else None
         self._value, self._was_raised = 0.0, False
         self._first = _FIRST  #: to be tried when zero fails: the last one that was used, if less
         #: Of the latest point: the unit of F, and the curvatures that the shift multiplies.

@@ -20,7 +20,7 @@ class Progress:
     def __init__(
         self, maxiter: int, deadline: float, notify: Callable[[State], bool] | None = None
     ) -> None:
-        self._maxiter, self._deadline, self._notify = maxiter, deadline, notify
+        self._maxiter, self.deadline, self._notify = maxiter, deadline, notify
         self.nit = 0
         #: The feasible point with the least F, or else the one with the least violation.
         self.best: State | None = None
@@ -28,7 +28,7 @@ class Progress:
 
     @property
     def seconds_left(self) -> float:
-        return self._deadline - time.monotonic()
+        return self.deadline - time.monotonic()
 
     @property
     def iterations_left(self) -> int:

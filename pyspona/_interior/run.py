@@ -64,6 +64,7 @@ class Run:
     ) -> None:
         self.task, self.tol, self.progress, self.goal = task, tol, progress, goal
         self._report, self.is_main = report, report is None
+        task.factoriser.deadline = progress.deadline
         #: The scales of the start.
         self.first = Scales(task, task.start, task.first_values, task.first_jacobian)
 

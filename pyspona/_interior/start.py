@@ -87,6 +87,7 @@ class _Polyhedron:
     def enter(self, x: Array, progress: Progress) -> tuple[Array, Any] | None:
         """A point near x, and for each inequality whether its slack has vanished."""
         sides, k = self._sides, self._sides.inequalities.stop
+        self._factoriser.deadline = progress.deadline
         g = self._values(x)
         distance = max(PUSH, (sides.violations(g) / self._units).max())
         # A slack that is small is raised, but to no more than a share of its range.

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from .._extension import programs
 from .._input.arrays import block, matrix, pivot_limit, positive, time_limit, variables
 from .._input.limits import check_problem
+from .._input.repeats import without_repeats
 from .._results import QPResult
 from .convex import qp_result
 from .hessian import read_hessian
@@ -82,6 +83,7 @@ def solve_abs_qp(
     m = len(limits)
     rows = np.zeros((m, n)) if P is None else matrix(P, "P", n, m)
     equalities, targets = block(A, b, "Ab", n)
+    equalities, targets = without_repeats(equalities, targets) or (equalities, targets)
     if regularization not in (11, 12):
         raise ValueError(f"regularization must be 11 or 12, not {regularization!r}")
     form, shift = (0, 0.0) if alpha is None else (regularization, positive(alpha, "alpha"))

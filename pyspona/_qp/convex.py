@@ -1,6 +1,7 @@
 """The convex quadratic program."""
 
-from math import inf
+import time
+from math import inf, isfinite
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,16 @@ from numpy.typing import ArrayLike
 from .._extension import programs
 from .._input.arrays import Array, block, pivot_limit, time_limit, variables
 from .._input.constraints import read_limits
-from .._input.limits import check_problem, is_small
+from .._input.limits import SMALL, check_problem, has_address_limit
+from .._input.repeats import without_repeats
 from .._results import Certificate, QPResult
-from .._status import INVALID_INPUT, MESSAGES, NOT_SYMMETRIC, Status, read_timed_status
+from .._status import INVALID_INPUT, MESSAGES, NOT_SYMMETRIC, OVERFLOW, Status, read_timed_status
 from .hessian import read_hessian
 
 NO_VECTOR, _NO_MATRIX, _NO_GUESS = np.empty(0), np.empty((0, 0)), np.empty(0, np.int32)
 _DOUBLE = NO_VECTOR.dtype
 _solve = programs.qp
+_CANCELLING = 1e-4
 _REFUSED = INVALID_INPUT, NOT_SYMMETRIC
 _CONVERGED, _SOLVED = Status.CONVERGED, MESSAGES[Status.CONVERGED]
 
@@ -45,8 +48,10 @@ def solve_qp(
         part is used, with a warning.
     q : array_like, shape (n,)
     G, h, A, b : array_like, optional
-        The rows may be dependent, repeated or in any scale, and h may be infinite.
+        The rows may be dependent, repeated or in any scale, and h may be infinite. An equality
+        that repeats others to ten digits is taken as redundant; to six, it gets a warning.
     lb, ub : array_like or float, optional
+        None, for a variable or for all, is no limit.
     warm_start : QPResult, optional
         The result for a problem of the same shape; the solve starts from its active set.
     maxiter : int, optional
@@ -81,10 +86,12 @@ def solve_qp(
     array([0.5, 0.5])
     """
     most_pivots = -1 if maxiter is None else pivot_limit(maxiter)
-    seconds = inf if maxtime is None else time_limit(maxtime)
+    seconds, started = (inf, 0.0) if maxtime is None else (time_limit(maxtime), time.monotonic())
+    result = None
     # Plain arrays go straight to the Fortran. If it refuses them, the checks below find out why.
     if (
         warm_start is None
+        and not has_address_limit()
         and _is_plain_block(P, q)
         and (G is h is None or _is_plain_block(G, h))
         and (A is b is None or _is_plain_block(A, b))
@@ -98,7 +105,9 @@ def solve_qp(
             _NO_GUESS, most_pivots, seconds,
         )  # fmt: skip
         if answer[-1] not in _REFUSED:
-            return qp_result(answer, "P")
+            result = qp_result(answer, "P")
+            if A is None or not may_rest_on_repeats(A, result):
+                return result
     linear = variables(q, "q")
     n = len(linear)
     check_problem(n, 0)
@@ -109,10 +118,25 @@ def solve_qp(
     guess = (
         _NO_GUESS if warm_start is None else _active_sides(warm_start, len(limits), len(targets), n)
     )
-    answer = _solve(
-        hessian.T, rows.T, equalities.T, linear, limits, targets, *box, guess, most_pivots, seconds
-    )
-    return qp_result(answer, "P")
+
+    def solved(A: Array, b: Array) -> QPResult:
+        left = seconds - (time.monotonic() - started)
+        answer = _solve(hessian.T, rows.T, A.T, linear, limits, b, *box, guess, most_pivots, left)
+        return qp_result(answer, "P")
+
+    if result is None:
+        result = solved(equalities, targets)
+    if may_rest_on_repeats(equalities, result) and (fewer := without_repeats(equalities, targets)):
+        return solved(*fewer)
+    return result
+
+
+def may_rest_on_repeats(A: Array, result: QPResult) -> bool:
+    """Equalities that nearly repeat each other give huge multipliers that cancel, or a failure.
+    This spares the other programs a factorisation of A."""
+    if len(A) < 2 or result.status is Status.TIME_LIMIT:
+        return False
+    return not result.success or bool(programs.cancelled(A.T, result.y) < _CANCELLING)
 
 
 def is_plain(vector: Any) -> bool:
@@ -126,7 +150,7 @@ def _is_plain_block(matrix: Any, vector: Any) -> bool:
         and matrix.dtype == vector.dtype == _DOUBLE
         and matrix.ndim == 2
         and vector.ndim == 1
-        and is_small(matrix.size)
+        and matrix.size < SMALL
     )
 
 
@@ -141,6 +165,10 @@ def read_box(lb: Any, ub: Any, n: int) -> tuple[Array, Array]:
 def qp_result(answer: tuple[Any, ...], hessian_name: str) -> QPResult:
     x, u, active, listed, value, pivots, code = answer
     m, n = len(active), len(x)
+    if code == 0 and not isfinite(value):
+        return QPResult(
+            OVERFLOW, Status.STALLED, value, x, u[:m], u[m:-n], u[-n:], active[:0], pivots
+        )
     if code == 0:
         return QPResult(
             _SOLVED, _CONVERGED, value, x, u[:m], u[m:-n], u[-n:], active[:listed], pivots

@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 from .._extension import drivers, programs
 from .._input.arrays import matrix, pivot_limit, time_limit, vector
 from .._input.limits import check_problem
+from .._input.repeats import without_repeats
 from .._results import QPResult
 from .._status import INVALID_INPUT, read_status
-from .convex import NO_VECTOR, is_plain, qp_result, read_box
+from .convex import NO_VECTOR, is_plain, may_rest_on_repeats, qp_result, read_box, solve_qp
 from .hessian import read_hessian
 
 
@@ -97,6 +98,14 @@ class QP:
             If shapes do not fit, an entry is NaN, or lb > ub.
         """
         seconds = self._seconds if maxtime is None else time_limit(maxtime)
+        result = self._solve(q, h, b, lb, ub, seconds)
+        P, G, A = self._matrices
+        if may_rest_on_repeats(A, result) and (fewer := without_repeats(A, vector(b, "b"))):
+            limits: dict[str, Any] = {"maxiter": self._maxiter, "maxtime": seconds}
+            return solve_qp(P, q, G, () if h is None else h, *fewer, lb, ub, **limits)
+        return result
+
+    def _solve(self, q: Any, h: Any, b: Any, lb: Any, ub: Any, seconds: float) -> QPResult:
         with self._lock:
             if (
                 is_plain(q)

@@ -1,5 +1,6 @@
 """The quadratic minimax subproblem, and the result that it shares with the linear one."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._extension import programs
-from .._input.arrays import Array, flags, matrix, pivot_limit, time_limit, vector
+from .._input.arrays import Array, flags, matrix, pivot_limit, quietly, time_limit, vector
 from .._input.constraints import Region, read_linear_region
 from .._input.limits import check_problem
 from .._results import MinimaxResult, active_functions
-from .._status import MESSAGES, Status, read_timed_status
+from .._status import MESSAGES, OVERFLOW, Status, read_timed_status
 from .convex import failure_evidence
 from .hessian import read_hessian
 
@@ -84,6 +85,7 @@ def minimax_qp(
     return linear_minimax_result(answer, offsets, slopes, signs, region, hessian @ answer[0])
 
 
+@quietly
 def linear_minimax_result(
     answer: Sequence[Any],
     offsets: Array,
@@ -105,9 +107,12 @@ def linear_minimax_result(
     )
     terms = abs(forces).sum() + abs(slopes[levels.argmax()]).sum()
     optimality = abs(forces.sum(axis=0)).sum() / terms if terms else 0.0
+    value, message = top + float(x @ quadratic_gradient) / 2, MESSAGES[status]
+    if status is Status.CONVERGED and not math.isfinite(value):
+        status, message = Status.STALLED, OVERFLOW
     converged = status is Status.CONVERGED
     return MinimaxResult(
-        MESSAGES[status], status, top + float(x @ quadratic_gradient) / 2, x, values,
+        message, status, value, x, values,
         active_functions(levels, top, u[:m], converged), u[:m], u[m:-n], u[-n:],
         float(optimality) if converged else np.inf, pivots, certificate=certificate,
         direction=direction, method="dense",

@@ -3,8 +3,10 @@ import sys
 
 import numpy as np
 import pytest
+from scipy import sparse
 
-from pyspona import check_jacobian, fir, solve_qp
+from pyspona import Status, chebyshev, check_jacobian, fir, solve_qp
+from pyspona._extension import drivers
 from pyspona._input.limits import cgroup_limit
 
 
@@ -31,30 +33,41 @@ def test_the_limit_of_any_enclosing_group_counts(tmp_path, groups, file):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
-@pytest.mark.parametrize("before_buffer", [False, True])
-def test_little_address_space_gives_an_answer_or_memory_error(tmp_path, before_buffer):
-    limit = (
-        "used = int(open('/proc/self/statm').read().split()[0]) * resource.getpagesize()\n"
-        "resource.setrlimit(resource.RLIMIT_AS, (used + 100 * 2**20, -1))\n"
-    )
-    # The first of these imports the package, which takes the buffer of BLAS if it can.
-    load = "import pyspona\n" + limit
-    if before_buffer:
-        load = (
-            "class Hook:\n"
-            "    def find_spec(self, name, *_):\n"
-            "        if name == 'pyspona._input.limits':\n"
-            "            import pyspona._extension\n"
-            f"            exec({limit!r})\n"
-            "sys.meta_path.insert(0, Hook())\nimport pyspona\n"
-        )
-    script = (
-        f"import resource, sys, numpy as np\n{load}"
-        "try: print(pyspona.solve_qp(np.eye(200), np.ones(200), lb=-0.5).fun)\n"
-        "except MemoryError: print('refused')"
-    )
+@pytest.mark.parametrize(("spare", "expected"), [(100, b"refused"), (200, b""), (1000, b"-75.0")])
+def test_little_address_space_gives_an_answer_or_memory_error(tmp_path, spare, expected):
+    """With 200 MiB, one thread's buffer fits and a second's does not."""
+    script = f"""
+import resource, threading, numpy as np, pyspona
+def solve():
+    together.wait()
+    try: print(pyspona.solve_qp(np.eye(200), np.ones(200), lb=np.full(200, -0.5)).fun)
+    except MemoryError: print('refused')
+together = threading.Barrier(3)
+for _ in range(2): threading.Thread(target=solve).start()
+used = int(open('/proc/self/statm').read().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (used + {spare} * 2**20, -1))
+together.wait()
+"""
     output = subprocess.check_output([sys.executable, "-c", script], timeout=60, cwd=tmp_path)
-    assert output.strip() in [b"-75.0", b"refused"][: 1 + before_buffer]
+    assert output.count(b"-75.0") + output.count(b"refused") == 2
+    assert (expected if drivers.uses_blas() else b"-75.0") in output
+
+
+def random_rows(n):
+    rng = np.random.default_rng(0)
+    places = np.arange(2 * n).repeat(3), rng.integers(n, size=6 * n)
+    return sparse.csr_array((rng.normal(size=6 * n), places), (2 * n, n)), rng.normal(size=2 * n)
+
+
+def test_a_factor_that_cannot_fit_is_refused(monkeypatch):
+    monkeypatch.setattr("pyspona._input.limits._memory_in_bytes", lambda: 2**28)
+    with pytest.raises(MemoryError, match="sparse factor"):
+        chebyshev(*random_rows(20_000))
+
+
+def test_the_time_limit_ends_a_factorisation():
+    result = chebyshev(*random_rows(10_000), maxtime=0.5)
+    assert (result.status, result.nit) == (Status.TIME_LIMIT, 0)
 
 
 def test_no_check_calls_the_blas_of_numpy(monkeypatch):

@@ -2,6 +2,7 @@
 
 import sys
 import time
+import warnings
 from functools import partial
 
 from random_programs import cone_program, fault, random_program, rescaled_program, unbounded_program
@@ -30,5 +31,6 @@ def count_faults(name, count):
 
 
 if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "rows .* are equalities that repeat")
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 30_000
     sys.exit(sum(count_faults(name, count) for name in FAMILIES) > 0)

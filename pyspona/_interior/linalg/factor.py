@@ -9,19 +9,22 @@ That order is why the factorisation is our own: QDLDL takes no order, and SuperL
 On a mesh it costs ten times the work of the best order, which a lean factoriser takes instead.
 """
 
+import math
+import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 from scipy.sparse.csgraph import reverse_cuthill_mckee
-from scipy.sparse.linalg import spilu
 
 from ..._extension import kernels
 from ..._input.arrays import Array
-from ..._input.limits import check_size
-from ..pattern import FEW_ENTRIES, row_maxima, row_of_entries, with_entries
+from ..._input.limits import check_size, most_entries
+from ..._problem.statement import OutOfTime
+from ..pattern import FEW_ENTRIES, row_maxima, row_of_entries
 
 #: A band is used if it holds at most this many times the matrix's own entries.
 _BAND_FILL = 16
@@ -29,7 +32,8 @@ _BAND_FILL = 16
 _OUTGROWN = 1.1
 #: No row waits for a variable that has this many times the median number of neighbours.
 _HUB = 10
-_BETWEEN_PAUSES = 10**8  #: products of an elimination, after which Python can see Ctrl-C
+_BETWEEN_PAUSES = 10**8  #: products of an elimination, after which Ctrl-C and the clock are seen
+_COPIES = 3  #: the memory of the factors, in doubles for each entry
 
 
 class Factors(NamedTuple):
@@ -41,8 +45,8 @@ class Factoriser:
     """It keeps the order of elimination from one matrix to the next. A lean one does not delay the
     rows, which must then be the same in each matrix."""
 
-    def __init__(self, is_lean: bool = False) -> None:
-        self.is_lean, self._entries = is_lean, -1
+    def __init__(self, deadline: float = math.inf, is_lean: bool = False) -> None:
+        self.is_lean, self.deadline, self._entries = is_lean, deadline, -1
         self.work = 0.0  #: the products that the latest L D L' takes
         self._band_places: Any = None  #: each variable's place in the order of least bandwidth
         self._sparse_places: Any = None  #: and in the order of least fill
@@ -69,11 +73,11 @@ class Factoriser:
             if self.is_lean and rows is not None:
                 if self._sparse_places is None or len(self._sparse_places) != n + rows.shape[0]:
                     whole = sparse.block_array([[matrix, rows.T], [rows, None]], format="csr")
-                    self._sparse_places = _minimum_degree_order(whole)
+                    self._sparse_places = self._minimum_degree_order(whole)
                 places = self._sparse_places
             elif width > FEW_ENTRIES // 2:
                 if self._sparse_places is None:
-                    self._sparse_places = _minimum_degree_order(matrix)
+                    self._sparse_places = self._minimum_degree_order(matrix)
                 places = self._sparse_places
             entries = matrix.data
             if rows is not None:
@@ -84,13 +88,26 @@ class Factoriser:
             self._analyse(i, j, entries, places)
         self._places, self._order = places, _inverse(places)
 
+    def _minimum_degree_order(self, matrix: Any) -> Any:
+        """It ends as soon as the time is up, or the factor is known to be too large."""
+        seconds, most = self.deadline - time.monotonic(), most_entries(_COPIES)
+        columns = matrix.indices if matrix.nnz else [0]  # f2py takes no empty arrays
+        places, fill = kernels.ldl_order(matrix.indptr, columns, most, seconds)
+        self._check_time()
+        check_size("the sparse factor", math.ceil(fill), _COPIES * math.ceil(fill))
+        return places
+
+    def _check_time(self) -> None:
+        if time.monotonic() > self.deadline:
+            raise OutOfTime
+
     def _analyse(self, i: Any, j: Any, entries: Array, places: Any) -> None:
         if not len(entries):  # f2py takes no empty arrays
             i, j, entries = [0], [0], np.zeros(1)
         *self._upper, counts = kernels.ldl_analyse(i, j, entries, places)
         self.work = float((counts.astype(float) ** 2).sum()) / 2
         self._fill = max(int(counts.sum(dtype=np.int64)), 1)
-        check_size("the sparse factor", self._fill, 3 * self._fill)
+        check_size("the sparse factor", self._fill, _COPIES * self._fill)
         self._starts = np.concatenate([[0], counts.cumsum()], dtype=np.intc)
 
     def factor(self, diagonal: Array) -> Factors | None:
@@ -107,6 +124,7 @@ class Factoriser:
         starts, pivots, row = self._starts, diagonal[order], 0
         ends, lower = starts[:-1].copy(), (np.empty(self._fill, np.intc), np.empty(self._fill))
         while 0 <= row < len(pivots):
+            self._check_time()
             row = kernels.ldl_eliminate(
                 *self._upper, starts, ends, *lower, pivots, _BETWEEN_PAUSES, row
             )
@@ -131,9 +149,11 @@ def factor_dense(matrix: Array) -> Factors | None:
     if failure:
         return None
     negatives = (factors.diagonal()[swaps > 0] < 0).sum() + (swaps < 0).sum() // 2
-    return Factors(
-        lambda b: scales * lapack.dsytrs(factors, swaps, scales * b, lower=1)[0], int(negatives)
-    )
+    if hasattr(lapack, "dsytrs"):
+        solve = partial(lapack.dsytrs, factors, swaps, lower=1)
+    else:  # before SciPy 1.15
+        solve = partial(lapack.dgetrs, *lapack.dgetrf(np.tril(scaled) + np.tril(scaled, -1).T)[:2])
+    return Factors(lambda b: scales * solve(scales * b)[0], int(negatives))
 
 
 def _inverse(permutation: Any) -> Any:
@@ -146,18 +166,6 @@ def _narrowest_order(matrix: Any, rows: Any) -> Any:
     """The given order, or reverse Cuthill-McKee's."""
     orders = np.arange(matrix.shape[0]), _inverse(reverse_cuthill_mckee(matrix, True))
     return min(orders, key=lambda places: (places[rows] - places[matrix.indices]).max(initial=0))
-
-
-def _minimum_degree_order(matrix: Any) -> Any:
-    """SuperLU shows its order only with factors. So it is given a dominant matrix of this pattern,
-    and told to drop every entry."""
-    dominant = with_entries(matrix, np.ones(matrix.nnz)) + sparse.diags_array(
-        np.diff(matrix.indptr) + 1.0
-    )
-    return spilu(
-        dominant.tocsc(), drop_tol=1, fill_factor=1, permc_spec="MMD_AT_PLUS_A",
-        diag_pivot_thresh=0, relax=1, panel_size=1, options={"SymmetricMode": True},
-    ).perm_c  # fmt: skip
 
 
 def _with_rows_delayed(places: Any, rows: Any, neighbours: Any) -> Any:
