@@ -117,7 +117,9 @@ contains
       if (solver%u(j) < 0 .and. .not. solver%rows%is_equality(side)) cycle
       call solver%rows%add_normal(side, solver%multiplier_of(j), gradient)
       if (abs(side) <= solver%rows%function_rows) then
-        call solver%rows%add_terms(side, solver%multiplier_of(j), terms)
+        ! The functions' multipliers add up to the weight, and each has the rounding of that sum.
+        call solver%rows%add_terms(side, max(solver%multiplier_of(j), &
+                                             rounding_share*solver%weight), terms)
       else
         call solver%rows%add_terms(side, solver%multiplier_of(j), cancelling)
       end if

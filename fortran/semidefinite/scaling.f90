@@ -15,6 +15,9 @@ module spona_scaling
   real(wp), parameter :: settled = 0.05_wp  !< the change of an exponent in one sweep
   !> A limit this many bits below the largest is a zero with rounding errors.
   real(wp), parameter :: rounding_bits = 40
+  !> An entry below this share of the largest in its row, and in its column too, says nothing of
+  !> units. The tails of a Gaussian basis would otherwise outweigh its peaks.
+  real(wp), parameter :: negligible = 1.0e-12_wp
   real(wp), parameter :: no_limit = 1.0e19_wp  !< a larger one stands for infinity
 
   type :: program_units
@@ -137,8 +140,16 @@ contains
     real(wp), intent(in) :: hessian(:, :), linear(:)
     type(exponent_table), intent(out) :: table
     integer, intent(out) :: stat
+    real(wp) :: tallest(rows%n)  !< the largest entry of each column
     integer :: i, k, listed
 
+    tallest = 0
+    do i = 1, rows%first_end
+      tallest = max(tallest, abs(rows%first(:, i)))
+    end do
+    do i = 1, rows%second_end - rows%first_end
+      tallest = max(tallest, abs(rows%second(:, i)))
+    end do
     k = 2*rows%n
     if (rows%first_end > 0) k = k + count(abs(rows%first) > 0)
     if (rows%second_end > rows%first_end) k = k + count(abs(rows%second) > 0)
@@ -159,11 +170,13 @@ contains
 
     subroutine add_row(entries)
       real(wp), intent(in) :: entries(:)
+      real(wp) :: largest
       integer :: j
 
       k = table%first(listed)
+      largest = merge(maxval(abs(entries)), 0.0_wp, listed <= rows%second_end)
       do j = 1, size(entries)
-        if (.not. abs(entries(j)) > 0) cycle
+        if (.not. abs(entries(j)) > negligible*min(largest, tallest(j))) cycle
         table%entry(k) = exponent(entries(j))
         table%column(k) = j
         k = k + 1

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from random_programs import awkward_rows, positive_definite
+from scipy.optimize import linprog
 
 from pyspona import Bounds, LinearConstraint, Status, minimax_qp
 
@@ -76,3 +77,30 @@ def test_infeasible_and_malformed():
         minimax_qp([[-1]], [0], [[1]])
     with pytest.raises(ValueError, match="jac must have shape"):
         minimax_qp(np.eye(2), [0, 0, 0], np.ones((2, 3)))
+
+
+def _by_highs(f, jac, bounds=(None, None)):
+    m, n = np.shape(jac)
+    return linprog(
+        np.eye(n + 1)[n], np.c_[jac, -np.ones(m)], -f, bounds=[bounds] * n + [(None, None)]
+    )
+
+
+def test_degenerate_linear_programs():
+    for seed in range(300):
+        rng = np.random.default_rng(seed)
+        m, n = rng.integers(2, 10), rng.integers(1, 5)
+        jac = rng.integers(-2, 3, (m, n)) * (rng.random((m, n)) < 0.5)
+        f = rng.integers(-1, 2, m) * (seed % 2)
+        peer, result = _by_highs(f, jac), minimax_qp(np.zeros((n, n)), f, jac)
+        assert result.status.name == ("CONVERGED" if peer.success else "UNBOUNDED")
+        assert not peer.success or result.fun == pytest.approx(peer.fun, abs=1e-9)
+
+
+@pytest.mark.parametrize("n", [70, 106])
+def test_a_basis_whose_tails_underflow(n):
+    t = np.linspace(0, 1, 10 * n)
+    basis = np.exp(-((n * (t[:, None] - np.linspace(0, 1, n))) ** 2))
+    f, jac = np.r_[-np.sin(9 * t), np.sin(9 * t)], np.r_[basis, -basis]
+    result = minimax_qp(np.zeros((n, n)), f, jac)
+    assert (result.success, result.fun) == (True, pytest.approx(_by_highs(f, jac).fun, rel=1e-5))
