@@ -1,6 +1,7 @@
 # make tables    the 1985 tables, computed and published (ARGS="3a --format csv")
 # make test      the test suite (VARIANT=checked: run-time checks, no warnings, no BLAS),
-#                on all cores (JOBS=0: in one process, as a debugger needs)
+#                on all cores (JOBS=0: in one process, as a debugger needs;
+#                OLDEST=1: with the oldest NumPy and SciPy that the package allows)
 # make flang     build the library with flang, and run its Fortran and C tests
 # make lint      ruff, mypy, fortitude and the order of the Fortran folders and Python packages
 # make docs      the manual and the API reference as a site, in build/site
@@ -34,8 +35,8 @@ build: $(BUILT)
 tables: $(BUILT)
 	@$(VENV)/bin/pyspona tables $(ARGS)
 
-test: $(BUILT) $(VENV)/has-test
-	$(VENV)/bin/pytest -q -n $(JOBS) --dist loadfile --no-loadscope-reorder $(ARGS)
+test: $(BUILT) $(VENV)/has-test $(if $(OLDEST),$(VENV)/has-oldest)
+	$(if $(OLDEST),PYTHONPATH=$(CURDIR)/$(VENV)/oldest) $(VENV)/bin/pytest -q -n $(JOBS) --dist loadfile --no-loadscope-reorder $(ARGS)
 
 flang: | $(VENV)/ready
 	@command -v $(FLANG) >/dev/null || sh tools/install-system-packages.sh $(PYTHON) flang-19
@@ -96,6 +97,10 @@ $(VENV)/ready:
 
 $(VENV)/has-lint $(VENV)/has-docs $(VENV)/has-wheel: $(VENV)/has-%: pyproject.toml | $(VENV)/ready
 	@$(STEP) "Installing the $* tools" $(PIP) --group $*
+	@touch $@
+
+$(VENV)/has-oldest: pyproject.toml | $(VENV)/ready
+	@$(STEP) "Installing the oldest NumPy and SciPy" $(PIP) --upgrade --target $(VENV)/oldest --group oldest
 	@touch $@
 
 $(VENV)/has-test $(VENV)/has-bench: $(VENV)/has-%: pyproject.toml | $(BUILT)

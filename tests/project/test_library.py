@@ -60,6 +60,17 @@ def test_cmake_links_the_static_library_from_c(folder, tmp_path):
     assert "worst error 0.0547" in run(tmp_path / "build/fit")
 
 
+@pytest.mark.parametrize(("versions", "found"), [("0.1...99", 1), ("0.0...0.1", 0), ("0...<{}", 0)])
+def test_cmake_heeds_both_ends_of_a_range(folder, tmp_path, versions, found):
+    versions = versions.format((ROOT / "fortran/version.txt").read_text().strip())
+    (tmp_path / "CMakeLists.txt").write_text(
+        "cmake_minimum_required(VERSION 3.19)\nproject(fit C)\n"
+        f'find_package(spona {versions} QUIET)\nmessage(STATUS "found ${{spona_FOUND}}")\n'
+    )
+    prefix = f"-DCMAKE_PREFIX_PATH={folder}/local"
+    assert f"found {found}" in run("cmake", "-S", tmp_path, "-B", tmp_path / "build", prefix)
+
+
 def test_the_example_solves_l1_as_python_does(folder):
     output = run(folder / "library/fortran/tests/example")
     rows = [line.split() for line in output.splitlines()[1:]]
