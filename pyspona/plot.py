@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ._approximate.approximation import Approximation
 from ._fir.result import FilterResult
 from ._input.arrays import Array, vector
-from ._results import Iterate, MinimaxResult
+from ._results import Iterate, MinimaxResult, Result
 from .tables import Cell, Comparison
 
 __all__ = ["History", "convergence", "counts", "error_curve", "profile", "response"]
@@ -39,6 +39,21 @@ def _axes(ax: Any, size: tuple[float, float] = (7, 4)) -> Any:
     except ImportError as error:
         raise ImportError("pictures need matplotlib: run `pip install matplotlib`") from error
     return pyplot.subplots(figsize=size, layout="constrained")[1]
+
+
+def _require(value: Any, name: str, *kinds: type) -> None:
+    if not isinstance(value, kinds):
+        wanted = " or ".join(kind.__name__ for kind in kinds)
+        raise TypeError(f"{name} must be of type {wanted}, not {type(value).__name__}")
+
+
+def _listed(items: Any, name: str, kind: type) -> list[Any]:
+    if isinstance(items, Result) or not isinstance(items, Iterable):
+        raise TypeError(f"{name} must hold {kind.__name__} objects, not a {type(items).__name__}")
+    items = list(items)
+    for item in items:
+        _require(item, f"each entry of {name}", kind)
+    return items  # type: ignore[no-any-return]
 
 
 def convergence(
@@ -72,7 +87,7 @@ def convergence(
     ValueError
         If `history` is empty.
     """
-    states = list(history)
+    states = _listed(history, "history", Iterate)
     if not states:
         raise ValueError("history is empty: pass a History as the callback of a solve")
     errors = np.array(
@@ -142,6 +157,7 @@ def error_curve(
     ValueError
         If the result has no values, or `xdata` has another length.
     """
+    _require(result, "result", MinimaxResult, Approximation, FilterResult)
     if isinstance(result, Approximation | FilterResult):
         return _interval_curve(result, _axes(ax))
     errors = (abs(result.values) if np.iscomplexobj(result.values) else result.values).ravel()
@@ -214,6 +230,7 @@ def response(result: FilterResult, *, ax: Any = None) -> Any:
     ImportError
         If matplotlib is not installed.
     """
+    _require(result, "result", FilterResult)
     length = 64 * max(len(result.x), 64)
     gains = 20 * np.log10(np.maximum(abs(np.fft.rfft(result.x, length)), np.finfo(float).eps))
     ax = _axes(ax)
@@ -255,6 +272,7 @@ def counts(cells: Iterable[Cell], *, ax: Any = None) -> Any:
     ImportError
         If matplotlib is not installed.
     """
+    cells = _listed(cells, "cells", Cell)
     runs = {c.run: (c.published.NI, c.computed.NI) for c in cells if c.published and c.computed}
     ax = _axes(ax, (6, 6))
     line = np.geomspace(2, 500)

@@ -10,8 +10,8 @@
 !> themselves. It is also followed far out, where a plateau may end.
 !>
 !> An eigenvalue of H that is below the resolution cannot be told from zero. `turn` then makes its
-!> eigenvector a column, so that the next measurement can stretch it. The eigenvectors that were well
-!> resolved need none.
+!> eigenvector a column, so that the next measurement can stretch it. The eigenvectors that were
+!> well resolved need none.
 module spona_hessian
   use spona_assertions, only: assert, is_checked
   use spona_candidate, only: candidate

@@ -46,7 +46,7 @@ def read_language(language: Any, name: Any, module: Any) -> str:
         _check_name(language, module, "module")
         if language != "fortran" or module.lower() == name.lower():
             raise ValueError("module is for Fortran, and must differ from name")
-    return language
+    return str(language)
 
 
 def _check_name(language: str, name: Any, argument: str) -> None:

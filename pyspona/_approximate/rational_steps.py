@@ -23,7 +23,7 @@ from typing import Any
 
 import numpy as np
 
-from .._input.arrays import Array
+from .._input.arrays import Array, quietly
 from .._input.constraints import Bounds, LinearConstraint
 from .._qp.minimax import minimax_qp
 from .._results import MinimaxResult
@@ -46,11 +46,11 @@ class Samples:
     is_even: bool
     sides: Array  #: the sign that q is to have
 
-    @np.errstate(all="ignore")
+    @quietly
     def errors(self, p: Newton, q: Newton) -> Array:
         return np.asarray(self.weights * (p(self.t) / q(self.t)) - self.aims)
 
-    @np.errstate(all="ignore")
+    @quietly
     def terms(self, p: Newton, q: Newton) -> float:
         """The largest change in an error, if each term of p and q changed by its own size."""
         (above, p_sizes), (below, q_sizes) = p.with_sizes(self.t), q.with_sizes(self.t)
@@ -68,7 +68,7 @@ class Samples:
         return (above, below) if is_finite else None
 
 
-@np.errstate(all="ignore")
+@quietly
 def levelled(samples: Samples, m: int, n: int) -> tuple[Newton, Newton, float] | None:
     """p, q and the level of their error, if q has its signs on these m + n + 2 points."""
     t, signs = samples.t, (-1.0) ** np.arange(m + n + 2)

@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from .._input.arrays import Array, real_array
+from .._input.arrays import Array, quietly, real_array
 
 #: How scalar arithmetic says that there is no value, where NumPy gives NaN or inf.
 UNDEFINED = (ArithmeticError, ValueError)
@@ -33,14 +33,14 @@ class OfOneVariable:
             self.refuse(t[i], values[i])
         return values
 
-    @np.errstate(all="ignore")
+    @quietly
     def refuse(self, t: float, value: float, other: str = "") -> NoReturn:
         """Raise the function's own exception at t, if it has one."""
         if not self._is_vectorised:
             self._function(float(t))
         raise ValueError(f"{self._name}({t:.17g}) is {value}, but it must be finite{other}")
 
-    @np.errstate(all="ignore")
+    @quietly
     def unchecked(self, t: Array) -> Array:
         """The values, which need not be finite."""
         if not len(t):

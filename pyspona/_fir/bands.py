@@ -54,11 +54,16 @@ class _ByBand:
         return values
 
 
+def at_nyquist(edges: Array, fs: float) -> Array:
+    """An edge is fs/2 if it is so in single precision, in which it or fs may have been given."""
+    return np.where(abs(2 * edges - fs) <= np.finfo(np.float32).eps * fs, fs / 2, edges)
+
+
 class Bands:
     """Frequencies are in cycles a sample, but the user's functions get them in units of fs."""
 
     def __init__(self, bands: Any, desired: Any, weight: Any, fs: float, is_slope: bool) -> None:
-        given = vector(real_array(bands, "bands").ravel(), "bands")
+        given = at_nyquist(vector(real_array(bands, "bands").ravel(), "bands"), fs)
         if len(given) == 0 or len(given) % 2:
             raise ValueError(f"bands must hold two edges for each band, not {len(given)} in all")
         if (given[1:] < given[:-1]).any():

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._input.arrays import Array, count, positive, real_array, time_limit, vector
-from .bands import Bands
+from .bands import Bands, at_nyquist
 from .result import FilterResult
 from .specification import Specification
 
@@ -155,6 +155,7 @@ def _read_exact(exact: Any, fs: float) -> tuple[Array, Array]:
     if pairs.ndim != 2 or pairs.shape[1] != 2:
         raise ValueError("exact must be a dict of gains by frequency, or (frequency, gain) pairs")
     f, gains = (vector(column, "exact") for column in pairs.T)
+    f = at_nyquist(f, fs)
     if f.min() < 0 or f.max() > fs / 2:
         raise ValueError(f"the frequencies of exact must lie between 0 and fs/2 = {fs / 2:g}")
     return f / fs, gains

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._exchange.peaks import find_peaks
 from .._exchange.result import IntervalResult
-from .._input.arrays import Array
+from .._input.arrays import Array, quietly
 from .bands import Bands
 from .response import LinearPhase
 
@@ -73,7 +73,7 @@ def band_figures(
     return _figures(np.split(phase.amplitude(c, f), cuts), np.split(bands.at(f)[0], cuts))
 
 
-@np.errstate(all="ignore")
+@quietly
 def _figures(amplitudes: list[Array], gains: list[Array]) -> tuple[Array, Array, Array]:
     errors, ripples, attenuations = np.full((3, len(gains)), np.nan)
     largest = np.nanmax([0, *(abs(desired).max() for desired in gains)]) or 1

@@ -24,6 +24,7 @@ from .._input.habits import forgiving, refuse_keywords
 from .._input.sparse import is_sparse, scaled_rows, sparse_matrix
 from .._minimax.solve import minimax
 from .._results import MinimaxResult
+from .abscissas import Abscissas
 from .points import Mask, missing, read_weights, select, with_all_points
 
 _PASSED_ON = inspect.signature(minimax).parameters.keys() - {"fun", "x0", "absolute", "unknown"}
@@ -35,17 +36,17 @@ class _Residuals:
 
     model: Callable[..., Any]
     model_jacobian: Any
-    xdata: Any
+    xdata: Abscissas
     ydata: Array
     scale: Array
     kept: Mask | None  #: the model is given all points, and these are picked from its values
 
     @property
     def is_complex(self) -> bool:
-        return is_complex(self.ydata) or is_complex(self.xdata)
+        return is_complex(self.ydata) or is_complex(self.xdata.given)
 
     def values(self, p: Array) -> Any:
-        answer = self.model(self.xdata, *p)
+        answer = self.xdata.passed_to(self.model, p)
         is_stepped = p.dtype.kind == "c"
         answer = number_array(answer, "the result of model")
         fitted = answer.ravel()
@@ -58,7 +59,7 @@ class _Residuals:
             return self.scale * (self._picked(fitted) - self.ydata)
 
     def jacobian(self, p: Array) -> Any:
-        slopes = self.model_jacobian(self.xdata, *p)
+        slopes = self.xdata.passed_to(self.model_jacobian, p)
         slopes = slopes.tocsr() if is_sparse(slopes) else number_array(slopes, "the result of jac")
         slopes = self._picked(slopes[:, None] if slopes.ndim == 1 else slopes)
         # A wrong shape is left for the evaluation loop to explain.
@@ -93,6 +94,7 @@ def fit(
     model, xdata, ydata, p0
         As in `scipy.optimize.curve_fit`. Without `p0`, a parameter starts midway between its
         bounds, one away from its only bound, or at one. Masked points are left out.
+        Each call gets its own copy of an array or a table, with integers as floats.
         The data and the model may be complex; the parameters are real.
     sigma, weights : array_like, optional
         The errors are divided by `sigma` and multiplied by `weights`.
@@ -148,9 +150,8 @@ def fit(
     targets = by_parts(vector, data.ravel(), "ydata")
     if len(targets) == 0:
         raise ValueError("ydata is empty, or has no point that is not left out")
-    residuals = _Residuals(
-        model, jac, xdata, targets, _error_scale(targets, sigma, weights, relative), kept
-    )
+    scale = _error_scale(targets, sigma, weights, relative)
+    residuals = _Residuals(model, jac, Abscissas(xdata), targets, scale, kept)
     if not (bounds is None or hasattr(bounds, "lb")):
         bounds = as_numpy(bounds)
         if not (hasattr(bounds, "__len__") and len(bounds) == 2):

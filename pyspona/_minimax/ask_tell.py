@@ -19,6 +19,7 @@ from .._results import MinimaxResult
 from .._status import NotFiniteAtStartError, Status
 
 _History = list[tuple[Array, Any]]  #: points, each with its values and Jacobian
+_ENDED = "the solve has ended: call result()"
 _FEASIBLE = 1e-9  #: a relative violation that does not count, in choosing where to go on from
 
 
@@ -97,7 +98,7 @@ class AskTell:
     def ask_batch(self) -> Array:
         """All the points that are wanted now, one a row, in the order that `tell` takes them."""
         if self.done:
-            raise RuntimeError("the solve has ended: call result()")
+            raise RuntimeError(_ENDED)
         points = self._points[len(self._answers) :].copy()
         if self._known:
             points = points[[x.tobytes() not in self._known for x in points]]
@@ -105,7 +106,10 @@ class AskTell:
 
     def ask(self) -> Array:
         """The next point. It stays the same until `tell` has its values."""
-        return np.asarray(self.ask_batch()[0])
+        if self.done:
+            raise RuntimeError(_ENDED)
+        x: Array = self._points[len(self._answers)].copy()
+        return x.reshape(self._problem.x_shape or x.shape)
 
     def tell(self, values: ArrayLike, jac: ArrayLike | None = None) -> None:
         """Give the values at the point of `ask`, or one NaN if they could not be had.

@@ -13,7 +13,7 @@ from .._input.constraints import Bounds, Region, as_bounds, read_bounds, read_re
 from .._input.habits import forgiving
 from .._parallel.outcomes import Raised
 from .._parallel.workers import Spread, Workers, read_workers
-from .._problem.feasibility import is_feasible
+from .._problem.feasibility import is_feasible, nonlinear_excess
 from .._problem.statement import read_start
 from .._results import MinimaxResult, Result
 from .._status import Status
@@ -68,6 +68,12 @@ class _Run:
         """A run that ends after one call of fun."""
         quiet: dict[str, Any] = {"maxfev": 1, "callback": None, "options": None}
         return minimax(self.fun, start, **self.keywords | quiet)
+
+    def witness(self, start: Array) -> list[Array]:
+        """The values of fun and of the nonlinear constraints."""
+        first = self.first_value(start)
+        region = read_region(None, self.keywords.get("constraints"), start.size, keep_sparse=True)
+        return [first.values, nonlinear_excess(region, first.x)]
 
 
 @forgiving("func", "f")
@@ -140,7 +146,7 @@ def multistart(
         keywords["constraints"] = list(keywords["constraints"])
     region = read_region(bounds, keywords.get("constraints"), len(lower), shape, keep_sparse=True)
     solve = _Run(fun, {**keywords, "bounds": bounds})
-    spread = Spread(solve, read_workers(workers))
+    spread = Spread(solve, read_workers(workers), solve.witness)
     outcomes = []
     try:
         for outcome in spread(list(starts)):

@@ -76,7 +76,8 @@ def minimax(
     noise : float, or one for each function, optional
         The absolute error of the values. It is measured if not given.
     diff_step : float, or one for each variable, optional
-        The difference step, relative to the variable. It is chosen to suit the noise if not given.
+        The difference step, relative to the variable. It is chosen to suit the noise if not given,
+        and is never below 1e-13.
     jac_sparsity : sparse matrix or array_like, shape (m, n), optional
         Where the Jacobian may have entries. Without `jac`, the interior-point method then
         differences many variables at once.

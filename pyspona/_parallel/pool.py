@@ -70,6 +70,13 @@ class Pool:
                     )
             yield outcomes.pop(index) if index in outcomes else self._task(items[index])
 
+    def starts_afresh(self) -> bool:
+        """Whether a worker would import the caller's modules anew, rather than inherit them."""
+        with suppress(CannotStart):
+            context, is_loky = choose_start(self._task)
+            return is_loky or context.get_start_method() != "fork"
+        return False
+
     def _hand_out(self, items: list[Any], unsent: deque[int]) -> None:
         while unsent and len(self._busy) < self._size:
             connection = self._idle_worker()
@@ -94,7 +101,11 @@ class Pool:
         context, is_loky = choose_start(self._task)
         ours, theirs = context.Pipe()
         process = context.Process(target=_serve, args=(self._task, theirs, is_loky))
-        process.start()
+        method = multiprocessing.get_start_method(allow_none=True)
+        try:
+            process.start()
+        finally:  # a spawn fixes the default, after which the caller could not choose another
+            multiprocessing.set_start_method(method, force=True)
         self._processes[ours] = process
         self._starting.add(ours)
         theirs.close()

@@ -1,16 +1,28 @@
 """Spreading the calls of one function over processes, or over any map."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterable, Iterator
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from .._input.arrays import count
+import numpy as np
+
+from .._input.arrays import Array, count
 from .outcomes import Guarded, Raised
 
 if TYPE_CHECKING:
     from .pool import Pool
 
 Workers = int | Callable[..., Iterable[Any]] | None
+Witness = Callable[[Any], list[Array]]
+
+_SAME = 1e-12  #: two values agree if they differ by at most this share of the largest
+_ANOTHER_FUNCTION = (
+    "a worker computes other values than this process does at the same point, so the work is done "
+    "here instead. A new process does not see a module's variables as you set them, nor settings "
+    "such as mpmath's precision. Pass them in args, or set them inside the function."
+)
 
 
 def read_workers(workers: Any) -> Workers:
@@ -29,31 +41,77 @@ def read_workers(workers: Any) -> Workers:
     return None if number == 1 else number
 
 
+class _Witnessed(NamedTuple):
+    """An item for the witness, not for the task."""
+
+    item: Any
+
+
+@dataclass
+class _Either:
+    task: Callable[[Any], Any]
+    witness: Witness
+
+    def __call__(self, item: Any) -> Any:
+        return self.witness(item.item) if isinstance(item, _Witnessed) else self.task(item)
+
+
 class Spread:
     """Gives the outcome of `task` for each item, in order: its result, or a `Raised`.
-    Processes start on first use and last until `close`."""
+    Processes start on first use and last until `close`.
 
-    def __init__(self, task: Callable[[Any], Any], workers: Workers) -> None:
-        self._task = task
-        self._workers = workers
+    A worker that is no fork imports the user's modules anew, and so misses what the caller has set
+    in them. `witness` gives a few of the user's values for an item, which must agree in both.
+    """
+
+    def __init__(self, task: Callable[[Any], Any], workers: Workers, witness: Witness) -> None:
+        self._task, self._workers = _Either(task, witness), workers
         self._pool: Pool | None = None
+        self._has_begun = False
 
     def __call__(self, items: list[Any]) -> Iterator[Any]:
-        if self._workers is None:
-            return map(Guarded(self._task), items)
+        if self._workers is not None and items and not self._has_begun:
+            self._begin(_Witnessed(items[0]), len(items))
+        return self._map(items)
+
+    def _map(self, items: list[Any]) -> Iterator[Any]:
         if callable(self._workers):
-            return _collect(
-                self._workers(Guarded(self._task, os.urandom(16).hex()), items), len(items)
-            )
-        if self._pool is None:
+            guarded = Guarded(self._task, os.urandom(16).hex())
+            return _collect(self._workers(guarded, items), len(items))
+        return self._pool.map(items) if self._pool else map(Guarded(self._task), items)
+
+    def _begin(self, first: _Witnessed, wanted: int) -> None:
+        self._has_begun = True
+        if isinstance(self._workers, int):
             from .pool import Pool  # multiprocessing is slow to import
 
             self._pool = Pool(Guarded(self._task), self._workers)
-        return self._pool.map(items)
+            if not self._pool.starts_afresh():
+                return
+        # Each process gets one, so that they start side by side.
+        copies = min(wanted, self._workers) if isinstance(self._workers, int) else 1
+        theirs, *_ = self._map([first] * copies)
+        ours = theirs if isinstance(theirs, Raised) else Guarded(self._task)(first)
+        # A function that is random cannot be told from another.
+        if _differ(theirs, ours) and not _differ(ours, Guarded(self._task)(first)):
+            self.close()
+            self._workers = self._pool = None
+            warnings.warn(_ANOTHER_FUNCTION, stacklevel=2)
 
     def close(self) -> None:
         if self._pool is not None:
             self._pool.close()
+
+
+def _differ(one: Any, other: Any) -> bool:
+    """An exception is no evidence: the tasks themselves will meet it."""
+    if isinstance(one, Raised) or isinstance(other, Raised):
+        return False
+    return any(
+        a.shape != b.shape
+        or not np.allclose(a, b, 0, _SAME * abs(a[np.isfinite(a)]).max(initial=0), equal_nan=True)
+        for a, b in zip(one, other, strict=True)
+    )
 
 
 def _collect(answers: Iterable[Any], expected: int) -> Iterator[Any]:

@@ -27,6 +27,11 @@ from .compiled import Compiled
 GIVEN, FORWARD, CENTRAL, COMPLEX_STEP = 0, 1, 2, -1
 _SCHEMES = {"2-point": FORWARD, "3-point": CENTRAL, "cs": COMPLEX_STEP}
 
+_MATLAB_PAIR = (
+    "If it is MATLAB's pair (c, ceq), write two constraints: NonlinearConstraint(c, ub=0) and "
+    "NonlinearConstraint(ceq, 0, 0)"
+)
+
 Shape = tuple[int, ...] | None  #: None for a vector
 
 
@@ -42,7 +47,12 @@ class Call:
     may_be_complex: bool = False
 
     def read(self, answer: Any, name: str) -> Array:
-        return (number_array if self.may_be_complex else real_array)(answer, name)
+        try:
+            return (number_array if self.may_be_complex else real_array)(answer, name)
+        except (TypeError, ValueError) as error:
+            if "fun of constraints" in name and type(answer) in (tuple, list) and len(answer) == 2:
+                error.args = (f"{error}. {_MATLAB_PAIR}",)
+            raise
 
     def apply(self, function: Callable[..., Any], x: Any) -> Any:
         return function(x if self.x_shape is None else x.reshape(self.x_shape), *self.args)
@@ -92,6 +102,7 @@ class Function:
         self.moduli = 0  #: how many rows are moduli of complex values
         self.nfev = self.njev = 0
         self.sparsity: Any = None  #: of the Jacobian, if it is to be differenced
+        self.steps: Array | None = None  #: relative ones of its own, for those differences
         self._latest_jacobian: Any = None
         self._peeked: tuple[Array, Any] | None = None
         if jac is True or callable(jac):
@@ -105,6 +116,11 @@ class Function:
                 f"{self._jac_name} must be a callable, True, None, '2-point', '3-point' or 'cs', "
                 f"not {jac!r:.60}"
             )
+
+    @property
+    def has_jacobian(self) -> bool:
+        """Whether the user gave one."""
+        return self.scheme == GIVEN and self.steps is None
 
     def compiled(self) -> Compiled | None:
         """The user's routines, if a solve can call them without Python: their values are the rows

@@ -54,6 +54,7 @@ _OPTIONS = {
     "compact": ("eps0", "eps1", "eps6", *_DESCENT),
     "qp": _DESCENT,
 }
+_LEAST_STEP = 1e-13  #: a shorter relative step would leave a difference no digits
 _COMMON = ("disp", "tol", "maxiter", "maxfev", "maxtime", "noise", "diff_step")
 
 
@@ -139,4 +140,4 @@ def read_steps(value: Any, name: str, n: int) -> Array:
     steps = broadcast(value, name, n)
     if not ((steps > 0) & (steps <= 1)).all():
         raise ValueError(f"{name} is relative to each variable: it must be positive and at most 1")
-    return steps
+    return np.maximum(steps, _LEAST_STEP)

@@ -72,7 +72,7 @@ def plan(problem: Outline, method: str = "auto") -> Plan:
     if method != "auto":
         return Plan((method,))
     n, rows, entries = problem.n, problem.rows, problem.entries
-    dense = n**2 * (n + rows + _PER_CONSTRAINT * min(problem.constraints, n))
+    dense: float = n**2 * (n + rows + _PER_CONSTRAINT * min(problem.constraints, n))
     dense *= _LINEAR_SHARE if problem.is_linear_fit else 1
     limited = _LIMITED_DIFFERENCED if problem.is_differenced else _LIMITED_START
     limited += n * (_PER_ROW_PAIR * rows**2 + _PER_CONSTRAINT_PAIR * problem.constraints**2)

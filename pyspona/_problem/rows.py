@@ -46,14 +46,15 @@ class _Sample:
 
 
 class _OwnSteps(Function):
-    """A constraint that is differenced with its own `finite_diff_rel_step`."""
+    """A constraint that is differenced with its own `finite_diff_rel_step`. The Fortran drivers
+    have one step for all rows, so to them its Jacobian is given."""
 
     def difference_by(self, steps: Array, bounds: tuple[Array, Array]) -> None:
-        self.scheme, self._steps, self._bounds = GIVEN, steps, bounds
+        self.scheme, self.steps, self._bounds = GIVEN, steps, bounds
 
     def jacobian(self, x: Array, read_sparse: Callable[[Any], Any] | None = None) -> Array:
         f = self.values(x.copy()).copy()
-        return estimate_jacobian(self.values, x, f, self._bounds, self._steps).jacobian
+        return estimate_jacobian(self.values, x, f, self._bounds, self.steps).jacobian
 
 
 def constraint_functions(region: Region, x_shape: Shape) -> Iterator[Function]:
@@ -153,7 +154,8 @@ class Rows:
 
     def _evaluate(self, points: Any, chosen: list[int]) -> list[list[Array]]:
         if self._spread is None:
-            self._spread = Spread(_Sample([part.call for part in self.parts]), self._workers)
+            sample = _Sample([part.call for part in self.parts])
+            self._spread = Spread(sample, self._workers, witness=sample)
         taken = []
         for outcome in self._spread([(x, chosen) for x in points]):
             if isinstance(outcome, Raised):

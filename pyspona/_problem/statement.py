@@ -134,13 +134,13 @@ class Statement:
         rows = len(f) + A.shape[0]
         entries, has_sparse_functions = rows * n, False
         if may_be_sparse and np.isfinite(f).all() and not self.objective.moduli:
-            blocks = [part.peek(x) if part.scheme == GIVEN else part.sparsity for part in parts]
+            blocks = [part.peek(x) if part.has_jacobian else part.sparsity for part in parts]
             entries = count_entries(A, A.shape[0], n) + sum(
                 count_entries(block, part.size, n)
                 for block, part in zip(blocks, parts, strict=True)
             )
             has_sparse_functions = is_sparse(blocks[0])
-        is_differenced = any(part.scheme != GIVEN for part in parts)
+        is_differenced = not all(part.has_jacobian for part in parts)
         constraints = rows - len(self.absolute)
         outline = Outline(n, rows, entries, constraints, has_sparse_functions, is_differenced)
         found = plan(outline, self.settings.method)

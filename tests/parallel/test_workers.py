@@ -236,3 +236,23 @@ def test_an_integer_inside_another_worker(workers):
     )
     assert [type(failure).__name__ for failure in found.failures.values()] == ["MinimaxResult"]
     assert found.fun == pytest.approx((found.x[0] - 1) ** 2 + 1)
+
+
+@pytest.mark.parametrize(
+    "call", ["multistart(model.fun, [(-5, 5)], workers=2)", "minimax(model.fun, [0], workers=2)"]
+)
+def test_a_new_process_that_sees_another_function_is_not_used(tmp_path, call):
+    (tmp_path / "model.py").write_text("AIM = 0\ndef fun(x):\n    return (x - AIM) ** 2 + 1\n")
+    (tmp_path / "script.py").write_text(
+        "import multiprocessing, threading, model, pyspona\n"
+        "if __name__ == '__main__':\n"
+        "    threading.Thread(target=threading.Event().wait, daemon=True).start()  # so no fork\n"
+        "    model.AIM = 3\n"
+        f"    print(round(pyspona.{call}.x[0], 4))\n"
+        "    multiprocessing.set_start_method('spawn')  # which is still free\n"
+    )
+    done = subprocess.run(
+        [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True, timeout=60
+    )
+    assert (done.returncode, done.stdout.strip()) == (0, "3.0"), done.stderr
+    assert "Pass them in args" in done.stderr

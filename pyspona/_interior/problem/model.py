@@ -17,7 +17,7 @@ from scipy import sparse
 
 from ..._input.arrays import Array
 from ..._input.limits import check_size
-from ..._problem.function import COMPLEX_STEP, GIVEN
+from ..._problem.function import COMPLEX_STEP
 from ..._problem.rows import complex_steps
 from ..._problem.statement import Statement
 from ..._status import Halt, Status
@@ -103,13 +103,13 @@ class UserModel(Model):
         self._patterns = {
             i: _read_pattern(part.sparsity, counts[i], len(x0))
             for i, part in enumerate(self._rows.parts)
-            if part.scheme != GIVEN
+            if not part.has_jacobian
         }
         self._starts = np.r_[0, np.cumsum(counts)]
         self._blocks: list[Any] = [None] * len(counts)
         self._readers, self._stack = [Reader() for _ in counts], Stack()
-        schemes = np.repeat([part.scheme for part in self._rows.parts], counts)
-        self.is_differenced = np.r_[schemes > GIVEN, np.zeros(self._linear.shape[0], bool)]
+        by_part = [not p.has_jacobian and p.scheme != COMPLEX_STEP for p in self._rows.parts]
+        self.is_differenced = np.repeat([*by_part, False], [*counts, self._linear.shape[0]])
         self.noise = np.r_[problem.noise, np.zeros(len(self.is_differenced) - len(problem.noise))]
         self._first_size, self._shortened = abs(first).max(), np.ones(len(x0))
         self._is_declared = self.noise > 0
@@ -147,7 +147,7 @@ class UserModel(Model):
     def _block(self, i: int, x: Array, is_latest: bool) -> Any:
         """The Jacobian of the objective or of one constraint."""
         part = self._rows.parts[i]
-        if part.scheme != GIVEN:
+        if not part.has_jacobian:
             return self._differences(i, x)
         with self.as_caller():
             if not is_latest and part.call.gives_both:
@@ -178,7 +178,7 @@ class UserModel(Model):
             slopes, bends = self._parabolas(i, x, base)
             size = max(abs(base).max(), self._first_size) or np.inf
             is_wild = ~(bends <= _WILD * size + _WILD_NOISE * self.noise.max())
-            if not is_wild.any() or len(self._given_steps):
+            if not is_wild.any() or len(self._given_steps) or self._rows.parts[i].steps is not None:
                 break
             self._shortened[pattern.columns[is_wild]] /= _SHORTER
         return with_entries(pattern.ones, slopes)
@@ -186,11 +186,9 @@ class UserModel(Model):
     def _parabolas(self, i: int, x: Array, base: Array) -> tuple[Array, Array]:
         """For each entry, the slope of a parabola through three points, which are central unless a
         bound is near, and the size of its quadratic term over the step."""
-        pattern, bounds, h = (
-            self._patterns[i],
-            self._problem.region.bounds,
-            self.difference_steps(x),
-        )
+        pattern, bounds = self._patterns[i], self._problem.region.bounds
+        own = self._rows.parts[i].steps
+        h = self.difference_steps(x) if own is None else own * np.maximum(abs(x), self.sizes)
         is_central = (x - h >= bounds[0]) & (x + h <= bounds[1])
         far = np.where(is_central, (x + h) - x, inward(x, 2 * h, bounds))
         near = (x + np.where(is_central, -far, far / 2)) - x
