@@ -669,8 +669,7 @@ contains
     class(local_search), intent(in) :: self
 
     associate (ruled => self%verdict%ruled)
-      is_firm_minimum = self%status == converged .and. &
-                        .not. (ruled%is_degenerate .and. ruled%noise > 0)
+      is_firm_minimum = self%status == converged .and. .not. ruled%is_vague
     end associate
   end function is_firm_minimum
 

@@ -7,6 +7,7 @@ module spona_solver
   use spona_detail, only: step_detail
   use spona_driver, only: driver
   use spona_kinds, only: infinity, wp
+  use spona_orthonormal, only: generic_number
   use spona_region, only: linear_region
   use spona_restoration, only: restoration
   use spona_sampling, only: sampling_options
@@ -22,6 +23,7 @@ module spona_solver
             samples_wanted
 
   integer, parameter :: most_restorations = 10  !< in a row, with no lower feasible point between
+  real(wp), parameter :: aside = 0.3_wp  !< the distance of the second start, relative to x0
 
   type :: minimax_solver
     private
@@ -37,7 +39,9 @@ module spona_solver
     integer :: restorations = 0
     real(wp) :: least_feasible = infinity  !< F, when the last one began
     logical :: is_infeasible = .false.  !< one has ended at a minimum of the violation
-    real(wp), allocatable :: start(:)  !< until a restoration has set out from it
+    !> x0 and a point beside it, from which the violation is minimised before the solve fails.
+    real(wp), allocatable :: starts(:, :)
+    integer :: starts_used = 0
   contains
     procedure :: define, step, finish, point_count, get_points, get_iterate, state, detail
   end type minimax_solver
@@ -53,7 +57,7 @@ contains
     type(linear_region), intent(in) :: region
     real(wp), intent(in) :: floor(:), ceiling(:)  !< the limits of the nonlinear constraints
     type(sampling_options), intent(in) :: options
-    integer :: stat
+    integer :: stat, j
 
     if (size(x) == 0 .or. size(absolute) == 0 .or. .not. method%controls%is_valid()) return
     if (size(floor) > 0 .and. method%is_published()) return
@@ -63,7 +67,10 @@ contains
     if (size(floor) > 0) then
       allocate (self%fresh_method, source=method)
       self%options = options
-      self%start = x
+      associate (move => merge(aside*abs(x), 1.0_wp, abs(x) > 0)* &
+                 generic_number([(j, j=1, size(x))]))
+        self%starts = reshape([x, x + move], [size(x), 2])
+      end associate
     end if
     self%most_evaluations = method%controls%max_evaluations
     self%status = running
@@ -121,9 +128,7 @@ contains
     self%restorations = self%restorations + 1
     if (self%restorations > most_restorations) call self%finish(stalled)
     if (self%status /= running) return
-    if (allocated(self%start)) then
-      if (.not. any(abs(x - self%start) > 0)) deallocate (self%start)
-    end if
+    if (.not. any(abs(x - self%starts(:, 1)) > 0)) self%starts_used = max(self%starts_used, 1)
     if (.not. allocated(self%restoring)) allocate (self%restoring)
     call self%restoring%start(self%search%problem, x, self%fresh_method, self%options, stat)
     if (stat /= 0) call self%finish(out_of_memory)
@@ -158,8 +163,8 @@ contains
   end subroutine advance_restoration
 
   !> The restoration has ended, and no feasible point is known. F may have drawn the search to a
-  !> local minimum of the violation, so that is minimised from the start too, before the solve
-  !> fails.
+  !> local minimum of the violation, and x0 may be on a saddle that noise hides. So the violation
+  !> is minimised from the other `starts` too, before the solve fails.
   subroutine end_restoration(self, goes_on)
     class(minimax_solver), intent(inout), target :: self
     logical, intent(out) :: goes_on  !< the search does
@@ -180,8 +185,9 @@ contains
       call self%finish(status)
     else
       self%is_infeasible = self%is_infeasible .or. self%restoring%is_firm_minimum()
-      if (allocated(self%start)) then
-        x = self%start
+      if (self%starts_used < size(self%starts, 2)) then
+        self%starts_used = self%starts_used + 1
+        x = self%search%problem%nearest(self%starts(:, self%starts_used))
         call start_restoration(self, x)
       else
         call self%finish(merge(infeasible, stalled, self%is_infeasible))

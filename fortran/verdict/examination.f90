@@ -60,6 +60,7 @@ module spona_examination
     logical :: is_plain = .true.           !< no promise was broken, as one may be at a kink
     real(wp), allocatable :: broken_step(:)  !< Newton's, if it broke its promise
     logical :: is_flat = .false.           !< H is not clearly positive definite
+    logical :: is_plateau = .false.        !< no limit holds the point, and nothing bends there
     !> Newton's step broke no promise, and other probes failed only since the rows bend.
     logical :: is_explained = .true.
     logical :: has_ties = .false.          !< as in `share_among_ties`
@@ -158,6 +159,7 @@ contains
           call hessian%run(problem, at, basis, asked)
           if (asked%is_open()) return
           found%is_flat = .not. hessian%is_curved
+          found%is_plateau = basis%loose == problem%n .and. all(hessian%is_limited)
           if (.not. hessian%is_regular) then
             found%is_plain = .false.
             found%is_explained = .false.

@@ -19,7 +19,7 @@ module spona_local_model
   use spona_problem, only: minimax_problem
   use spona_products, only: add_product
   use spona_split_basis, only: split_basis
-  use spona_status, only: converged, interrupt_watch, out_of_memory, running
+  use spona_status, only: converged, interrupt_watch, out_of_memory, running, stalled
   use spona_subproblem, only: subproblem
   implicit none (type, external)
   private
@@ -130,6 +130,9 @@ contains
     call self%qp%solve_from(problem, at%multipliers)
     call take_solution(self)
     self%fall = infinity
+    if (self%status /= converged) return
+    ! From huge first multipliers, rounding can leave the program with none that bound F at all.
+    if (complementarity_gap(problem, self%multipliers(problem)) >= infinity) self%status = stalled
     if (self%status /= converged) return
     self%bend = sum(self%qp%scaled**2)
     self%fall = max(0.0_wp, -self%level - self%bend/2)

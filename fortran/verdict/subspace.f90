@@ -27,7 +27,7 @@ module spona_subspace
   !> At a fall of one threshold, |r|'sizes is about sqrt(threshold F); more if the curvature is
   !> uneven.
   real(wp), parameter :: nearly_stationary = 30
-  real(wp), parameter :: as_before = 4            !< a factor
+  real(wp), parameter :: as_before = 4, absurd = 10  !< factors
 
   type :: subspace
     private
@@ -49,7 +49,7 @@ contains
   subroutine build(self, whole, at, given, is_wide, has_walls, stat)
     class(subspace), intent(out) :: self
     type(minimax_problem), intent(in) :: whole
-    type(candidate), intent(in) :: at
+    type(candidate), intent(inout) :: at  !< its constraints lose multipliers that are absurd
     real(wp), intent(in) :: given(:, :)  !< directions, as columns
     logical, intent(in) :: is_wide       !< so that a variable's own value says little of its size
     !> The nearest bounds are to be constraints. Otherwise they only clip the steps, which leaves
@@ -70,6 +70,12 @@ contains
       side = merge(-1, 0, x - region%lower_bounds() <= on_bound*sizes)
       where (region%upper_bounds() - x <= on_bound*sizes) side = merge(1, 2, side == 0)
       r = sizes*row_gradient(whole, at%multipliers)
+      ! Multipliers are there to cancel the functions' gradients. But a metric that has grown far
+      ! too stiff needs huge ones just to correct the rounding of a constraint.
+      if (sum(abs(r), side == 0) > absurd*sum(sizes*whole%steepness())) then
+        call at%take_multipliers(whole, [at%multipliers(:whole%m), 0*at%multipliers(whole%m + 1:)])
+        r = sizes*row_gradient(whole, at%multipliers)
+      end if
       self%release = gain_at_bounds(self, r)
       self%is_stationary = self%release + sum(abs(r), side == 0) <= &
                            nearly_stationary*sqrt(at%threshold)*sqrt(at%unit) .and. &

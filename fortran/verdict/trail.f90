@@ -23,6 +23,7 @@ module spona_trail
   !> A solve has run off if a variable has grown by the first factor, and its last doubling lowered
   !> F by less than the second share.
   real(wp), parameter :: far_out = 1.0e4_wp, little_gain = 1.0e-3_wp
+  real(wp), parameter :: cancelling = 1.0e8_wp  !< the terms of a row, over F
 
   type :: trail
     private
@@ -127,15 +128,23 @@ contains
     end associate
   end function is_symmetric
 
-  !> Whether x is far out on a ray along which F only levels off, as it does with 1 / distance.
+  !> Whether x is far out, and F only levels off there, as it does with 1 / distance; or has fallen
+  !> until the rounding of the rows hides the way on, as it does along a parabola.
   pure logical function has_run_off(self, problem)
     class(trail), intent(in) :: self
     type(minimax_problem), intent(in) :: problem
+    real(wp) :: worth
+    integer :: i
 
+    has_run_off = .false.
+    if (.not. problem%growth() > far_out) return
     associate (f => problem%now%value, &
                half_way => merge(1, 2, problem%growth() >= 2*self%last_growth))
-      has_run_off = problem%growth() > far_out .and. &
-                    abs(self%value_at_doubling(half_way) - f) < little_gain*abs(f)
+      has_run_off = abs(self%value_at_doubling(half_way) - f) < little_gain*abs(f)
+      do i = 1, merge(problem%m + problem%p, 0, f < -far_out)
+        worth = merge(1.0_wp, abs(problem%multipliers(i)), i <= problem%m)
+        if (worth*problem%terms(i) > cancelling*abs(f)) has_run_off = .true.
+      end do
     end associate
   end function has_run_off
 

@@ -57,8 +57,9 @@ module spona_verdict
     logical :: has_wrong_slopes = .false.  !< the values do not change as the gradients say
     !> The minimum is so degenerate that a way down could hide from any Hessian.
     logical :: is_degenerate = .false.
-    !> The point is far out on a ray along which F only levels off, as it does with 1 / distance.
-    logical :: has_run_off = .false.
+    logical :: has_run_off = .false.  !< as in trail.f90
+    !> The minimum is a plateau, or is flat to within the noise, so F may well fall further off.
+    logical :: is_vague = .false.
     real(wp), allocatable :: curvature(:, :)  !< as in `finding`
   contains
     procedure :: is_real_fall
@@ -351,6 +352,8 @@ contains
       if (found%outcome == is_minimum) ruled%outcome = minimum
       if (found%outcome == is_not_minimum) ruled%outcome = lower_point
       ruled%status = found%failure
+      ruled%is_vague = found%is_plateau .or. ((found%is_flat .or. ruled%is_degenerate) .and. &
+                                              limiting_noise(self%at, problem) > 0)
       ruled%optimality = found%fall/self%at%unit
       call move_alloc(found%broken_step, self%broken_step)
       call move_alloc(found%lower, ruled%x)

@@ -26,6 +26,10 @@ _MESSAGES = MESSAGES | {
     Status.STALLED: "Stalled: no step lowers the maximum, yet the point is not optimal. "
     "Check the Jacobian with pyspona.check_jacobian, and that fun is smooth."
 }
+_OUTSIDE = (
+    "Stalled outside the nonlinear constraints: no step reduces their violation, but they may hold "
+    "elsewhere. Try a start that is nearer to feasible."
+)
 _WRONG_JACOBIAN = (
     "Stalled: the values do not change as the Jacobian (jac) says. Check it with "
     "pyspona.check_jacobian. If it is right, fun or a constraint has a kink here. "
@@ -227,6 +231,8 @@ class Statement:
             message = (_WRONG_JACOBIAN if is_given else _KINK) + _REMEDY_FOR_KINKS
         elif status in (Status.ITERATION_LIMIT, Status.STALLED) and self.settings.skips_updates():
             message += _TRY_DAMPING
+        elif status is Status.STALLED and self._is_outside(f):
+            message = _OUTSIDE
         elif status is Status.STOPPED and self.halt:
             message = f"Stopped: {self.halt}."
         if self.settings.disp:
@@ -243,6 +249,12 @@ class Statement:
             active, multipliers, of_rows, self._shown(u[-n:]), optimality,
             self.nit_spent + nit, own.nfev, own.njev, noise or None, method=self.method,
         )  # fmt: skip
+
+    def _is_outside(self, f: Array) -> bool:
+        """Whether some nonlinear constraint is violated by a large share of its value and limit."""
+        c = f[len(self.absolute) :]
+        nearest = np.clip(c, self.floor, self.ceiling)
+        return bool((abs(c - nearest) > 1e-3 * np.maximum(abs(c) + abs(nearest), 1)).any())
 
     def ended_by(self, limit: Status, result: MinimaxResult) -> MinimaxResult:
         """The result of a method that a limit keeps from being followed by the next."""

@@ -172,3 +172,14 @@ def test_equal_variables_that_a_symmetry_holds_on_a_saddle():
 
     result = minimax(both, np.zeros((2, 400)), jac=True, method="limited")
     assert (result.success, result.fun) == (True, pytest.approx(1))
+
+
+@pytest.mark.parametrize(("decades", "seed"), [(6, 3), (8, 1)])
+def test_a_stiff_metrics_multipliers_prove_nothing(decades, seed):
+    """The least of sum(w / x), for a given sum(x) = V, is sum(sqrt(w))^2 / V."""
+    w = 10 ** np.random.default_rng(seed).uniform(0, decades, 1000) / 2e11
+    result = minimax(
+        lambda x: ((w / x).sum(), -w / x**2), np.full(1000, 1e-4), jac=True, bounds=(1e-9, None),
+        constraints=LinearConstraint(np.ones(1000), ub=0.1), method="limited", maxiter=900,
+    )  # fmt: skip
+    assert not result.success or result.fun == pytest.approx(np.sqrt(w).sum() ** 2 / 0.1)

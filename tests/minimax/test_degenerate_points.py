@@ -196,3 +196,32 @@ def test_only_a_variable_that_equals_its_bound_has_a_multiplier(method, tol):
         assert (result.x == np.where(u > 0, upper, lower))[u != 0].all()
         held += np.count_nonzero(u)
     assert held > 100
+
+
+@pytest.mark.parametrize("x0", [(0, 0), (1, 2), (-1, 0.5)])
+def test_rounding_far_along_a_parabola_is_no_minimum(x0):
+    rotated = NonlinearConstraint(lambda x: (x[0] + x[1]) ** 2 - (x[0] - x[1]), ub=0)
+    for result in (
+        minimax(lambda x: [-x[0], x[0] ** 2 - x[1]], x0),
+        minimax(lambda x: -x[0] - x[1], x0, constraints=rotated),
+    ):
+        assert not result.success
+        assert result.fun < -1e8
+
+
+@pytest.mark.parametrize(
+    ("g", "least"),
+    [
+        (lambda x: x[0] * x[1] ** 3 / 100**4, 4e4 / 27**0.25),
+        (lambda x: x[0] * x[1] + 1e-6 * np.sin(1e9 * (x @ [1.3, 2.1, 0.77]) + 2), 2),
+    ],
+)
+def test_a_flat_or_rippled_saddle_of_the_violation(g, least):
+    result = minimax(lambda x: x @ x, np.zeros(3), constraints=NonlinearConstraint(g, lb=1))
+    assert (result.success, result.fun) == (True, pytest.approx(least, rel=1e-4))
+
+
+def test_a_plateau_of_the_violation_is_not_called_infeasible():
+    remote = NonlinearConstraint(lambda x: x[0] * x[1] ** 3 / 1e24, lb=1)
+    result = minimax(lambda x: x @ x, np.zeros(2), constraints=remote)
+    assert result.success or "outside the nonlinear constraints" in result.message
