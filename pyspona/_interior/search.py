@@ -26,7 +26,8 @@ _ROUNDINGS = 100  #: by which a linear row may miss its prediction
 _ABSORBED = 0.5  #: a slack takes its true value if that is at least this share of it
 _LEAP = 100  #: the most by which that may raise the product of a slack and its multiplier
 #: A step may be this many times the lengths of the variables, or as many times what it needs.
-_LONGEST = 100
+#: Those lengths are only a guess. Bounds up to its square apart keep a variable from drifting.
+_LONGEST = 1e4
 
 
 class Adrift(Exception):
@@ -96,7 +97,9 @@ class FilterSearch:
         needed = (sides.violations(g) / scales.units).max()
         if scales.violation(g) <= 1:
             needed = -w[-1] / scales.units[0]
-        return bool(abs(w[:-1] / scales.lengths).max() > _LONGEST * max(1.0, needed))
+        lower, upper = self._task.bounds
+        moves = abs(w[:-1] / scales.lengths)[upper - lower > _LONGEST**2 * scales.lengths]
+        return bool(moves.max(initial=0) > _LONGEST * max(1.0, needed))
 
     def _is_as_predicted(self, trial: Point, stepper: Stepper) -> bool:
         """Whether the rows have changed linearly, so that no search is needed."""

@@ -124,3 +124,40 @@ def test_an_exact_fit_ends_once_its_error_is_rounding():
     assert (result.success, result.method) == (True, "interior")
     assert result.nit < 30
     assert result.x == pytest.approx(x, abs=1e-9)
+
+
+@pytest.mark.parametrize("steps", [60, 400])
+def test_a_train_in_si_units_takes_few_steps_on_any_mesh(steps):
+    """The least time for 2 km, with a force of 2e5 N on 2e5 kg, is 2 sqrt(2000) seconds."""
+    k, one = steps + 1, np.ones(steps)
+    rise, mean = (
+        sparse.diags_array([a * one, b * one], offsets=[0, 1], shape=(steps, k))
+        for a, b in ((-1, 1), (0.5, 0.5))
+    )
+
+    def rows(x):
+        (place, speed, force), h = x[:-1].reshape(3, k), x[-1] / steps
+        return np.r_[
+            rise @ place - h * mean @ speed, rise @ speed - h * mean @ force / 2e5, force * speed
+        ]
+
+    def slopes(x):
+        (_, speed, force), h = x[:-1].reshape(3, k), x[-1] / steps
+        by_time = [-(mean @ v)[:, None] / steps for v in (speed, force / 2e5)]
+        return sparse.block_array([
+            [rise, -h * mean, None, sparse.csr_array(by_time[0])],
+            [None, rise, -h * mean / 2e5, sparse.csr_array(by_time[1])],
+            [None, sparse.diags_array(force), sparse.diags_array(speed), None],
+        ])  # fmt: skip
+
+    lower, upper = np.repeat([-np.inf, 0, -2e5], k), np.repeat([np.inf, 99, 2e5], k)
+    ends = [0, steps, k, k + steps]
+    lower[ends] = upper[ends] = 0, 2000, 0, 0
+    limits = (np.r_[np.zeros(2 * steps), np.full(k, v)] for v in (-np.inf, 2e7))
+    result = minimax(
+        lambda x: x[-1], np.r_[np.linspace(0, 2000, k), np.repeat([10, 0], k), 300],
+        jac=lambda x: np.eye(1, 3 * k + 1, 3 * k), bounds=(np.r_[lower, 1], np.r_[upper, np.inf]),
+        constraints=NonlinearConstraint(rows, *limits, jac=slopes),
+    )  # fmt: skip
+    assert (result.success, result.fun) == (True, pytest.approx(2 * 2000**0.5, rel=1e-3))
+    assert result.nit < 40
