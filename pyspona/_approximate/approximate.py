@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from .._input.arrays import Array, Indices, count, positive, real_array, time_limit, vector
+from .._exchange.peaks import read_intervals
+from .._input.arrays import Indices, count, positive, time_limit, vector
 from .approximation import Approximation
-from .centre import read_center, shifted
+from .centre import moved_inward, read_center, shifted
 from .request import Request
 from .target import Target
 
@@ -94,7 +95,7 @@ def approximate(
     (0.25, 0.75)
     """
     deadline = time.monotonic() + time_limit(maxtime)
-    edges = _read_intervals(interval)
+    edges = read_intervals(interval, "interval")
     m, n = _read_degree(degree)
     limit = None if max_error is None else positive(max_error, "max_error")
     if limit is None and None in (m, n):
@@ -106,9 +107,9 @@ def approximate(
     kind = None if dtype is None else _read_dtype(dtype)
     place = read_center(center, edges, kind)
     try:
-        f, weight = shifted(f, place, edges), shifted(weight, place, edges)
-        request = Request(chosen, given, kind, Target(f, edges - place, weight, relative, deadline))
-        result = request.result(m, n, limit)
+        moved_f, moved_weight = shifted(f, place, edges), shifted(weight, place, edges)
+        target = Target(moved_f, moved_inward(edges, place), moved_weight, relative, deadline)
+        result = Request(chosen, given, kind, target).result(m, n, limit)
     except ValueError as error:
         if place:
             error.args = (f"{error} (with places as t - center, for center = {place:g})",)
@@ -117,22 +118,6 @@ def approximate(
     if kind is not None:
         result._warn_if_code_cancels()
     return result
-
-
-def _read_intervals(interval: Any) -> Array:
-    """The ends, in order. Intervals that touch or overlap are joined."""
-    given = real_array(interval, "interval")
-    is_several = given.ndim == 2 and given.shape[1] == 2 and len(given) > 0
-    ends = vector(given.ravel() if is_several else given, "interval", None if is_several else 2)
-    edges: list[float] = []
-    for low, high in sorted(ends.reshape(-1, 2).tolist()):
-        if not (low < high and high - float(ends.min()) < np.inf):
-            raise ValueError(f"interval must be (low, high) with low < high, not {(low, high)}")
-        if edges and low <= edges[-1]:
-            edges[-1] = max(edges[-1], high)
-        else:
-            edges += [low, high]
-    return np.array(edges)
 
 
 def _read_degree(degree: Any) -> tuple[int | None, int | None]:

@@ -12,16 +12,20 @@ from numpy.polynomial import Chebyshev, Polynomial
 from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike, NDArray
 
+from .._exchange.loop import PROVED
 from .._exchange.peaks import on_each, within
 from .._exchange.result import IntervalResult
 from .._input.arrays import Array
+from .._status import Status
+from .centre import exact_sum, moved_series
 from .code import Form, Powers, Writer, arithmetic_of
 from .digits import arithmetic, horner, to_decimal
 from .forms import Quotient
 from .fractions import partial_fractions
 from .names import read_language
 
-_EPS = np.finfo(float).eps
+_EPS, _DOUBLE = np.finfo(float).eps, np.dtype(float)
+_SLOPE_STEP = 1000  #: units of rounding
 #: A form keeps the error if it adds no more than this share of it, or so many roundings of the
 #: largest value.
 _KEPT, _ROUNDINGS = 1e-4, 8
@@ -73,7 +77,9 @@ class Approximation(IntervalResult):
         points = points.astype(np.result_type(points, float))
         if self._exact is not None and points.dtype in (object, np.longdouble):
             return self._exactly(points.ravel()).reshape(points.shape)[()]
-        return self._quotient(points.ravel() - self._center).reshape(points.shape)[()]
+        quotient, t = self._quotient, points.ravel()
+        rest = quotient.p(t - self._center) / quotient.q(t - self._center)
+        return (quotient.zeros.moved(self._center)(t) * rest).reshape(points.shape)[()]
 
     def _exactly(self, t: NDArray[Any]) -> NDArray[Any]:
         """In the type of t, rounded once. The powers may cancel beyond its precision."""
@@ -92,14 +98,29 @@ class Approximation(IntervalResult):
     def _moved(self, center: float, edges: Array) -> "Approximation":
         """This one, which was found in t - center, in t."""
         points, t = (np.clip(u + center, edges[0], edges[-1]) for u in (self.points, self.curve[0]))
-        above, below = (
-            type(series)(series.coef, series.domain + center, series.window)
-            for series in (self.numerator, self.denominator)
-        )
-        return replace(
+        above, below = (moved_series(s, center) for s in (self.numerator, self.denominator))
+        moved = replace(
             self, points=points, curve=(t, self.curve[1]), numerator=above, denominator=below,
             _edges=edges, _center=center,
         )  # fmt: skip
+        added = moved._error_of_subtraction()
+        if added <= PROVED * self.fun + _ROUNDINGS * _EPS * moved._size(*moved._samples(_DOUBLE)):
+            return moved
+        message = (
+            f"Stalled: the rounding of t - center adds {added:.2g} to the error of {self.fun:.2g}. "
+            "Choose a center nearer to 0."
+        )
+        return replace(moved, message=message, status=Status.STALLED, fun=self.fun + added)
+
+    def _error_of_subtraction(self) -> float:
+        """The most that rounding t - center adds to the error. It is exact unless t is small."""
+        t, weights = self._samples(_DOUBLE)
+        u, lost = exact_sum(t, -self._center)
+        p, q, zeros = self._quotient.p, self._quotient.q, self._quotient.zeros.moved(self._center)
+        step = _SLOPE_STEP * np.spacing(abs(u))
+        slopes = (p(u + step) / q(u + step) - p(u) / q(u)) / step
+        largest = np.where(lost != 0, np.spacing(abs(u)) / 2, 0)
+        return float(abs(weights * zeros(t) * slopes * largest).max(initial=0))
 
     @property
     def center(self) -> float:
@@ -157,7 +178,7 @@ class Approximation(IntervalResult):
         """The function is `polynomial_part` plus the sum of ``residues / (t - poles)``. If those
         terms cancel so much that they lose the accuracy `fun`, a warning gives their error."""
         poles, residues, whole = self._fractions()
-        t, weights = self._samples(np.dtype(float))
+        t, weights = self._samples(_DOUBLE)
         with np.errstate(all="ignore"):
             values = whole(t) + (residues / (t[:, None] - poles)).sum(axis=1).real
         if len(poles) and self._spoils(added := self._added(values, t, weights), _EPS):
@@ -262,14 +283,15 @@ class Approximation(IntervalResult):
             warnings.warn(note, stacklevel=3)
 
     def _spoils(self, added: float, eps: float) -> bool:
-        return added > self.fun + _SPOILT * eps * self._size(*self._samples(np.dtype(float)))
+        return added > self.fun + _SPOILT * eps * self._size(*self._samples(_DOUBLE))
 
     def _samples(self, dtype: np.dtype[Any]) -> tuple[NDArray[Any], Array]:
         """Numbers of this type in the intervals, and the weight of an error at each."""
         edges, curve, zeros = self.intervals.ravel(), self.curve[0], self._quotient.zeros
         steps = np.r_[-_BESIDE, _BESIDE] * zeros.unit
         beside = self._center + zeros.places[:, None] + steps
-        t = np.r_[curve, on_each(edges, _SAMPLES), beside.ravel()]
+        near_ends = edges[:, None] * (1 + np.r_[-_BESIDE, _BESIDE])
+        t = np.r_[curve, on_each(edges, _SAMPLES), beside.ravel(), near_ends.ravel()]
         with np.errstate(all="ignore"):
             t = np.unique(t.astype(dtype))
             t = t[within(t, edges)].astype(np.result_type(dtype, float))

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
 
 from .._input.arrays import Array, vector
 
@@ -22,9 +23,23 @@ def read_center(center: Any, edges: Array, dtype: np.dtype[Any] | None) -> float
     (place,) = vector(center, "center", 1)
     with np.errstate(over="ignore"):
         place = float(place if dtype is None else np.promote_types(dtype, "f4").type(place))
-    if not (math.isfinite(place) and (np.diff(edges - place) > 0).all()):
+    if not (math.isfinite(place) and (np.diff(moved_inward(edges, place)) > 0).all()):
         raise ValueError(f"center = {center} is too far from the interval")
     return place
+
+
+def exact_sum(a: Any, b: Any) -> tuple[Any, Any]:
+    """a + b as it is rounded, and what that has lost (Knuth's two-sum)."""
+    total = a + b
+    of_b = total - a
+    return total, (a - (total - of_b)) + (b - of_b)
+
+
+def moved_inward(edges: Array, center: float) -> Array:
+    """The ends in t - center, each rounded towards the inside of its interval."""
+    moved, lost = exact_sum(edges, -center)
+    inward = np.resize([1, -1], len(edges))
+    return np.asarray(np.where(lost * inward > 0, np.nextafter(moved, inward * np.inf), moved))
 
 
 def shifted(function: Any, center: float, edges: Array) -> Callable[[Any], Any]:
@@ -39,8 +54,8 @@ def shifted(function: Any, center: float, edges: Array) -> Callable[[Any], Any]:
     def moved(u: Any) -> Any:
         if hasattr(u, "_mpf_"):
             return function(u + center)
-        t = np.clip(u + center, edges[0], edges[-1])
-        values, missed = at(t), u - (t - center)
+        t, missed = exact_sum(u, center)
+        values = at(t)
         if not np.any(missed):
             return values
         beside = np.clip(np.nextafter(t, np.copysign(np.inf, missed)), edges[0], edges[-1])
@@ -48,3 +63,12 @@ def shifted(function: Any, center: float, edges: Array) -> Callable[[Any], Any]:
         return np.where(share != 0, values + (at(beside) - values) * share, values)[()]
 
     return moved
+
+
+def moved_series(series: Chebyshev | Polynomial, center: float) -> Chebyshev | Polynomial:
+    """A series in t - center, in t."""
+    if series.mapparms() != (0, 1):
+        return type(series)(series.coef, series.domain + center, series.window)
+    # Its own domain may vanish beside the centre. This one gives the same map without rounding.
+    window = np.array([0, -math.copysign(2.0 ** math.floor(math.log2(abs(center))), center)])
+    return type(series)(series.coef, window + center, window)

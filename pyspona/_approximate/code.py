@@ -80,11 +80,11 @@ class Writer:
         steps, self._x = [], self._given
         if self._center:
             steps, self._x = [(self._moved, self._given + self._plus(-self._center))], self._moved
-        moved = self._x
         more, value = self._in_powers(form) if isinstance(form, Powers) else self._nested(form)
         if form.zeros is not None:
-            for place, shift in zip(form.zeros.places, form.zeros.shifts, strict=True):
-                distance = _grouped(moved + self._plus(-place) + self._plus(-shift))
+            zeros = form.zeros.moved(self._center)
+            for place, shift in zip(zeros.places, zeros.shifts, strict=True):
+                distance = _grouped(self._given + self._plus(-place) + self._plus(-shift))
                 factor = f"({distance} / {self._literal(form.zeros.unit)})"
                 more, value = [*more, (self._p, f"{_grouped(value)} * {factor}")], self._p
         return steps + more, value

@@ -50,7 +50,7 @@ class Request:
         if self.dtype is not None and places.any():
             raise ValueError(
                 f"a relative error needs the zero of f at {places[places != 0][0]:.6g}, which "
-                "rounded coefficients would miss: give it as center"
+                "rounded coefficients would miss: give it as center, if dtype holds it exactly"
             )
 
     def result(self, m: int | None, n: int | None, limit: float | None) -> Approximation:

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._exchange.peaks import find_peaks, longer_side
 from .._input.arrays import Array
+from .centre import exact_sum
 from .extrapolation import Ladder, Patch
 
 _ULPS = np.array([-1024, -32, -1, 1, 32, 1024])  #: the neighbours of a dip, in units of rounding
@@ -41,6 +42,11 @@ class Zeros:
     def times(self, other: "Zeros") -> "Zeros":
         """The other has the same unit."""
         return Zeros(np.r_[self.places, other.places], np.r_[self.shifts, other.shifts], self.unit)
+
+    def moved(self, center: float) -> "Zeros":
+        """These, which are in t - center, in t. That difference would lose a zero near t = 0."""
+        places, lost = exact_sum(self.places, center)
+        return Zeros(*exact_sum(places, lost + self.shifts), self.unit) if center else self
 
     def at_origin(self, order: int) -> "Zeros":
         """A power of t, in the same unit."""

@@ -6,13 +6,29 @@ from typing import Any
 import numpy as np
 
 from .._extension import kernels
-from .._input.arrays import Array, Indices
+from .._input.arrays import Array, Indices, real_array, vector
 
 Curve = Callable[[Array], Array]
 
 _ZOOM = np.linspace(0, 1, 17)  #: the samples of a bracket; the next is an eighth as wide
 _MOST_ZOOMS = 40
 _GEOMETRIC = 0.5  #: the logarithm of a ratio of distances that is no longer near 1
+
+
+def read_intervals(interval: Any, name: str) -> Array:
+    """The ends, in order. Intervals that touch or overlap are joined."""
+    given = real_array(interval, name)
+    is_several = given.ndim == 2 and given.shape[1] == 2 and len(given) > 0
+    ends = vector(given.ravel() if is_several else given, name, None if is_several else 2)
+    edges: list[float] = []
+    for low, high in sorted(ends.reshape(-1, 2).tolist()):
+        if not (low < high and high - float(ends.min()) < np.inf):
+            raise ValueError(f"{name} must be (low, high) with low < high, not {(low, high)}")
+        if edges and low <= edges[-1]:
+            edges[-1] = max(edges[-1], high)
+        else:
+            edges += [low, high]
+    return np.array(edges)
 
 
 def chebyshev_points(low: float, high: float, count: int) -> Array:
@@ -89,12 +105,12 @@ def find_peaks(
     # Two samples each way, since the nearest may be too near to tell apart.
     low, high = t[np.maximum(at - 2, first)], t[np.minimum(at + 2, last)]
     signs, places, heights = signs[at], t[at], abs(e[at])
-    _zoom(error, signs, places, heights, (low, high), (t[first], t[last]), tolerance)
+    zoom(error, signs, places, heights, (low, high), (t[first], t[last]), tolerance)
     order = places.argsort(kind="stable")
     return places[order], (signs * heights)[order]
 
 
-def _zoom(
+def zoom(
     error: Curve,
     signs: Array,
     places: Array,

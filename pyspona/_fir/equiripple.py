@@ -159,7 +159,8 @@ class EquirippleProblem(FilterProblem):
         return super().next_points(points, latest, best) if self._is_free else latest.points
 
     def survey(self, candidate: Candidate) -> Survey:
-        if not self._bands.is_smooth:
+        # An exact gain can put a peak nearer to a band's edge than the first sample.
+        if not (self._bands.is_smooth and self._is_free):
             return super().survey(candidate)
         t = self._samples(np.sort(candidate.knots), _FINE_SAMPLES)
         e = candidate.error(t)

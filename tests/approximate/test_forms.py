@@ -222,3 +222,25 @@ def test_out_of_time_the_error_is_still_true(asked):
     result, t = approximate(abs, (-1, 2), maxtime=1e-9, **asked), np.linspace(-1, 2, 3001)
     assert result.status is Status.TIME_LIMIT
     assert abs(result(t) - abs(t)).max() == pytest.approx(result.fun, rel=1e-3)
+
+
+def test_a_zero_at_the_origin_survives_a_centre():
+    result, names = approximate(np.sin, (0, 3), 14, relative=True, center="auto"), {}
+    exec(result.to_code("python"), names)
+    t = np.geomspace(1e-20, 3, 200)
+    for values in result(t), names["approximation"](t):
+        assert abs(values / np.sin(t) - 1).max() <= result.fun + 20 * EPS < 1e-12
+
+
+def test_a_centre_that_hides_a_small_end_says_so():
+    result = approximate(np.expm1, (1e-12, 1), 14, relative=True, center="auto")
+    t = np.geomspace(1e-12, 1, 2000)
+    assert (result.status, "center" in result.message) == (Status.STALLED, True)
+    assert result.lower_bound < 1e-14 < abs(result(t) / np.expm1(t) - 1).max() <= result.fun
+
+
+@pytest.mark.parametrize("unit", [1e-20, 1e20])
+def test_the_numerator_about_a_huge_or_tiny_centre(unit):
+    result = approximate(np.sqrt, (unit, 4 * unit), 1, relative=True, dtype="f4", center="auto")
+    t = np.linspace(unit, 4 * unit, 99)
+    assert result.numerator(t) == pytest.approx(result(t), rel=1e-12, abs=0)

@@ -148,3 +148,9 @@ def test_pictures():
 def test_bad_input(keywords, text):
     with pytest.raises(ValueError, match=text):
         fir(**({"numtaps": 21, "bands": [0, 0.1, 0.2, 0.5], "desired": [1, 0]} | keywords))
+
+
+def test_a_peak_beside_a_band_edge_with_exact_gains():
+    result = fir(49, [0, 0.18, 0.23, 0.286, 0.336, 0.5], [0, 1, 0], exact={0.1863: 0.126, 0.278: 1})
+    passed = abs(np.fft.rfft(result.x, 10**5))[23_000:28_601]
+    assert abs(passed - 1).max() == pytest.approx(result.fun, rel=1e-4)
