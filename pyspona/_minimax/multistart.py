@@ -147,15 +147,21 @@ def multistart(
     region = read_region(bounds, keywords.get("constraints"), len(lower), shape, keep_sparse=True)
     solve = _Run(fun, {**keywords, "bounds": bounds})
     spread = Spread(solve, read_workers(workers), solve.witness)
-    outcomes = []
-    try:
+
+    def run_all() -> MultistartResult:
+        outcomes = []
         for outcome in spread(list(starts)):
             outcomes.append(outcome.error if isinstance(outcome, Raised) else outcome)
             if progress:
                 (progress if callable(progress) else _show_progress)(len(outcomes), len(starts))
+        return _summarise(outcomes, starts, xtol * (upper - lower))
+
+    try:
+        found = run_all()
+        if not spread.confirm(found.x):
+            found = run_all()
     finally:
         spread.close()
-    found = _summarise(outcomes, starts, xtol * (upper - lower))
     return _with_lower_failure(found, solve, region) if found.success else found
 
 

@@ -67,11 +67,21 @@ class Spread:
     def __init__(self, task: Callable[[Any], Any], workers: Workers, witness: Witness) -> None:
         self._task, self._workers = _Either(task, witness), workers
         self._pool: Pool | None = None
-        self._has_begun = False
+        self._batches, self._may_differ = 0, callable(workers)
 
     def __call__(self, items: list[Any]) -> Iterator[Any]:
-        if self._workers is not None and items and not self._has_begun:
-            self._begin(_Witnessed(items[0]), len(items))
+        if isinstance(self._workers, int) and self._pool is None:
+            from .pool import Pool  # multiprocessing is slow to import
+
+            self._pool = Pool(Guarded(self._task), self._workers)
+            self._may_differ = self._pool.starts_afresh()
+        # A setting may have no effect at the first point, so batches 1, 2, 4, 8, ... are checked.
+        self._batches += 1
+        if items and self._batches.bit_count() == 1:
+            # Each process gets a copy, so that they start side by side.
+            self.confirm(
+                items[-1], min(len(items), self._workers) if isinstance(self._workers, int) else 1
+            )
         return self._map(items)
 
     def _map(self, items: list[Any]) -> Iterator[Any]:
@@ -80,23 +90,20 @@ class Spread:
             return _collect(self._workers(guarded, items), len(items))
         return self._pool.map(items) if self._pool else map(Guarded(self._task), items)
 
-    def _begin(self, first: _Witnessed, wanted: int) -> None:
-        self._has_begun = True
-        if isinstance(self._workers, int):
-            from .pool import Pool  # multiprocessing is slow to import
-
-            self._pool = Pool(Guarded(self._task), self._workers)
-            if not self._pool.starts_afresh():
-                return
-        # Each process gets one, so that they start side by side.
-        copies = min(wanted, self._workers) if isinstance(self._workers, int) else 1
-        theirs, *_ = self._map([first] * copies)
-        ours = theirs if isinstance(theirs, Raised) else Guarded(self._task)(first)
+    def confirm(self, item: Any, copies: int = 1) -> bool:
+        """Whether the workers agree with this process on the item. If not, they get no more."""
+        if not self._may_differ:
+            return True
+        asked = _Witnessed(item)
+        theirs, *_ = self._map([asked] * copies)
+        ours = theirs if isinstance(theirs, Raised) else Guarded(self._task)(asked)
         # A function that is random cannot be told from another.
-        if _differ(theirs, ours) and not _differ(ours, Guarded(self._task)(first)):
-            self.close()
-            self._workers = self._pool = None
-            warnings.warn(_ANOTHER_FUNCTION, stacklevel=2)
+        if not _differ(theirs, ours) or _differ(ours, Guarded(self._task)(asked)):
+            return True
+        self.close()
+        self._workers, self._pool, self._may_differ = None, None, False
+        warnings.warn(_ANOTHER_FUNCTION, stacklevel=2)
+        return False
 
     def close(self) -> None:
         if self._pool is not None:
