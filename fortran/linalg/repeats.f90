@@ -7,6 +7,9 @@ module spona_repeats
   private
   public :: measure_repeats, cancellation
 
+  !> The lost digits give every earlier row a coefficient, of up to about this many gaps.
+  real(wp), parameter :: stray = 100
+
 contains
 
   !> Each row, a column of `a`, is split into a combination c of the earlier rows and a remainder r.
@@ -46,7 +49,7 @@ contains
       r = rows(:, i)
       terms = abs(r)
       do l = 1, factor%size
-        if (abs(c(l)) < apart) cycle  ! the lost digits give every row a tiny coefficient
+        if (abs(c(l)) < stray*gap(i)) cycle
         r = r - c(l)*rows(:, kept(l))
         terms = terms + abs(c(l)*rows(:, kept(l)))
       end do

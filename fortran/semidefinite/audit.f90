@@ -117,14 +117,17 @@ contains
       if (solver%u(j) < 0 .and. .not. solver%rows%is_equality(side)) cycle
       call solver%rows%add_normal(side, solver%multiplier_of(j), gradient)
       if (abs(side) <= solver%rows%function_rows) then
-        ! The functions' multipliers add up to the weight, and each has the rounding of that sum.
-        call solver%rows%add_terms(side, max(solver%multiplier_of(j), &
-                                             rounding_share*solver%weight), terms)
+        call solver%rows%add_terms(side, solver%multiplier_of(j), terms)
       else
         call solver%rows%add_terms(side, solver%multiplier_of(j), cancelling)
       end if
     end do
     terms = terms + by%cancelling*cancelling
+    ! The functions' multipliers add up to the weight, and each has the rounding of that sum. If the
+    ! top function has no slope, that is all that the gradient holds.
+    do j = 1, solver%rows%function_rows
+      terms = max(terms, rounding_share*solver%weight*abs(solver%rows%first(:, j)))
+    end do
     error = worst_ratio(gradient, terms, by)
   end function stationarity_error
 

@@ -14,8 +14,15 @@ from .arrays import Array, Indices
 #: The share of a row that is not a combination of the others:
 _EXACT = np.finfo(float).eps  #: up to this, the solvers themselves see the repeat;
 _ROUNDING = 1e-13  #: up to this, it is the rounding of doubles, and never in doubt;
+_PLAIN = 1e-10  #: up to this, it needs no warning;
 _FEASIBLE = 1e-9  #: up to this, the row holds well enough whenever the others hold;
-_APART = 1e-6  #: and from this on, the row is meant to differ.
+_SIX_DIGITS = 1e-5  #: up to this, or this share of its terms, it may be meant to repeat them;
+_APART = 1e-3  #: and from this on, the row is meant to differ.
+_LEFT_OUT = "They are left out. If they are meant to differ, subtract the part that they share."
+_KEPT = (
+    "They are taken as distinct, so the answer depends on their last digits. If they are meant to "
+    "be redundant, leave them out."
+)
 _NONE = np.empty(0, np.intp)
 
 
@@ -25,19 +32,16 @@ def repeated_equalities(A: Array, b: Array, numbers: Indices, name: str) -> Indi
     gaps, misfits, failure = programs.repeats(np.column_stack([A, b]).T, _APART)
     if failure:
         raise out_of_memory()
-    is_near, is_repeat = (
-        (gaps > _ROUNDING) & (gaps < _APART),
-        np.maximum(gaps, misfits) <= _FEASIBLE,
-    )
-    if is_repeat[is_near].all():
-        return np.flatnonzero(is_repeat & (gaps > _EXACT))
-    warnings.warn(
-        f"rows {numbers[is_near].tolist()} of {name} are equalities that repeat earlier ones to "
-        f"about {-np.log10(gaps[is_near].max()):.0f} digits. They are taken as distinct, so the "
-        "answer depends on their last digits. If they are meant to be redundant, leave them out.",
-        stacklevel=3,
-    )
-    return _NONE
+    is_near = (gaps > _ROUNDING) & (np.minimum(gaps, misfits) < _SIX_DIGITS)
+    is_repeat = np.maximum(gaps, misfits) <= _FEASIBLE
+    is_clear, largest = is_repeat[is_near].all(), gaps[is_near].max(initial=0)
+    if largest > _PLAIN or not is_clear:
+        warnings.warn(
+            f"rows {numbers[is_near].tolist()} of {name} are equalities that repeat earlier ones "
+            f"to about {-np.log10(largest):.0f} digits. " + (_LEFT_OUT if is_clear else _KEPT),
+            stacklevel=3,
+        )
+    return np.flatnonzero(is_repeat & (gaps > _EXACT)) if is_clear else _NONE
 
 
 def without_repeats(A: Array, b: Array) -> tuple[Array, Array] | None:

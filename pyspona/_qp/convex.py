@@ -20,7 +20,7 @@ from .hessian import read_hessian
 NO_VECTOR, _NO_MATRIX, _NO_GUESS = np.empty(0), np.empty((0, 0)), np.empty(0, np.int32)
 _DOUBLE = NO_VECTOR.dtype
 _solve = programs.qp
-_CANCELLING = 1e-4
+_CANCELLING = 1e-2
 _REFUSED = INVALID_INPUT, NOT_SYMMETRIC
 _CONVERGED, _SOLVED = Status.CONVERGED, MESSAGES[Status.CONVERGED]
 
@@ -49,7 +49,7 @@ def solve_qp(
     q : array_like, shape (n,)
     G, h, A, b : array_like, optional
         The rows may be dependent, repeated or in any scale, and h may be infinite. An equality
-        that repeats others to ten digits is taken as redundant; to six, it gets a warning.
+        that repeats others to 1e-9 is taken as redundant; to 1e-5, it gets a warning.
     lb, ub : array_like or float, optional
         None, for a variable or for all, is no limit.
     warm_start : QPResult, optional

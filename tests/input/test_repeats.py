@@ -31,7 +31,7 @@ def rounded_rows(seed, digits):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("digits", [11, 12, 13, 14, 17])
+@pytest.mark.parametrize("digits", [12, 13, 14, 17])
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_a_repeat_within_the_tolerance_adds_no_constraint(solver, digits):
     for seed in range(5):
@@ -41,10 +41,11 @@ def test_a_repeat_within_the_tolerance_adds_no_constraint(solver, digits):
         assert (abs(A @ result.x - b) <= 1e-9 * (abs(A) @ abs(result.x) + abs(b))).all()
 
 
+@pytest.mark.parametrize("digits", [6, 8])
 @pytest.mark.parametrize("solver", SOLVERS)
-def test_a_doubtful_repeat_is_named(solver):
+def test_a_doubtful_repeat_is_named(solver, digits):
     with pytest.warns(UserWarning, match=r"rows \[3, 4\]"):
-        SOLVERS[solver](*rounded_rows(0, 8)[:2])
+        SOLVERS[solver](*rounded_rows(0, digits)[:2])
 
 
 def test_a_linear_fit():

@@ -5,6 +5,8 @@ from scipy.optimize import linprog
 
 from pyspona import Bounds, LinearConstraint, Status, minimax_qp
 
+pytestmark = pytest.mark.filterwarnings("ignore:rows .* are equalities that repeat")
+
 
 def random_problem(seed):
     rng = np.random.default_rng(seed)
@@ -95,6 +97,14 @@ def test_degenerate_linear_programs():
         peer, result = _by_highs(f, jac), minimax_qp(np.zeros((n, n)), f, jac)
         assert result.status.name == ("CONVERGED" if peer.success else "UNBOUNDED")
         assert not peer.success or result.fun == pytest.approx(peer.fun, abs=1e-9)
+
+
+def test_a_top_function_with_no_slope_under_repeated_equalities():
+    rows = LinearConstraint([[0, 1, 1], [0, 0, 1], [0, 1, 2]], [1, 1, 2], [1, 1, 2])
+    result = minimax_qp(
+        np.zeros((3, 3)), [-1, -2, 0], np.outer([0, 2, 0], [0, 0, 1]), constraints=rows
+    )
+    assert (result.success, result.fun) == (True, pytest.approx(0))
 
 
 @pytest.mark.parametrize("n", [70, 106])

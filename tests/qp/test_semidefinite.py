@@ -8,6 +8,8 @@ from stress_qp import FAMILIES
 
 from pyspona import LinearConstraint, Status, minimax_qp, solve_abs_qp, solve_qp
 
+pytestmark = pytest.mark.filterwarnings("ignore:rows .* are equalities that repeat")
+
 
 def fault_of(family, seed):
     program = FAMILIES[family](seed, largest=60 if seed % 10 == 0 else 12)

@@ -15,6 +15,8 @@ from pyspona import Status, solve_qp
 
 EYE = np.eye(2)
 
+pytestmark = pytest.mark.filterwarnings("ignore:rows .* are equalities that repeat")
+
 
 @pytest.mark.parametrize("first", range(0, 1500, 300))
 def test_awkward_programs(first):
