@@ -20,6 +20,9 @@ from ._qp.factored import QP
 from ._qp.min_norm import MinNormPath, min_norm, min_norm_path
 from ._qp.minimax import minimax_qp
 from ._results import Certificate, Iterate, MinimaxResult, QPResult
+from ._semi_infinite.family import SemiInfiniteConstraint
+from ._semi_infinite.result import SemiInfiniteResult
+from ._semi_infinite.solve import semi_infinite
 from ._status import Status
 
 from . import _pickles, fortran, plot, problems, tables, testing  # isort: skip
@@ -41,6 +44,8 @@ __all__ = [
     "MultistartResult",
     "NonlinearConstraint",
     "QPResult",
+    "SemiInfiniteConstraint",
+    "SemiInfiniteResult",
     "Status",
     "approximate",
     "chebyshev",
@@ -56,6 +61,7 @@ __all__ = [
     "multistart",
     "plot",
     "problems",
+    "semi_infinite",
     "solve_abs_qp",
     "solve_qp",
     "tables",

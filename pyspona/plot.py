@@ -14,6 +14,7 @@ from ._approximate.approximation import Approximation
 from ._fir.result import FilterResult
 from ._input.arrays import Array, vector
 from ._results import Iterate, MinimaxResult, Result
+from ._semi_infinite.result import SemiInfiniteResult
 from .tables import Cell, Comparison
 
 __all__ = ["History", "convergence", "counts", "error_curve", "profile", "response"]
@@ -137,7 +138,7 @@ def error_curve(
 
     Parameters
     ----------
-    result : MinimaxResult, Approximation or FilterResult
+    result : MinimaxResult, SemiInfiniteResult, Approximation or FilterResult
         Complex values are shown by their moduli. The axis is logarithmic if the points of an
         approximation crowd an end or the origin.
     xdata : array_like, optional
@@ -160,6 +161,8 @@ def error_curve(
     _require(result, "result", MinimaxResult, Approximation, FilterResult)
     if isinstance(result, Approximation | FilterResult):
         return _interval_curve(result, _axes(ax))
+    if isinstance(result, SemiInfiniteResult) and len(result.curve[0]):
+        return _range_curve(result, _axes(ax))
     errors = (abs(result.values) if np.iscomplexobj(result.values) else result.values).ravel()
     if len(errors) == 0:
         raise ValueError(f"result has no values to plot. {result.message}")
@@ -198,6 +201,22 @@ def _interval_curve(result: Approximation | FilterResult, ax: Any) -> Any:
             break
     ax.plot(np.insert(t, breaks, np.nan), np.insert(errors, breaks, np.nan), label="error")
     return _mark(ax, points, peaks, label, {-result.fun, result.fun})
+
+
+def _range_curve(result: SemiInfiniteResult, ax: Any) -> Any:
+    t, rows = result.curve[0], np.atleast_2d(result.curve[1])
+    rows = abs(rows) if np.iscomplexobj(rows) else rows
+    breaks = t.searchsorted(result.intervals[:-1, 1], "right")
+    for i, row in enumerate(rows):
+        label = f"row {i}" if len(rows) > 1 else "value"
+        ax.plot(np.insert(t, breaks, np.nan), np.insert(row, breaks, np.nan), label=label)
+    if 0 < t[0] < _CROWDED * t[-1]:
+        ax.set_xscale("log")
+    # If the curve is a constraint's, the points of the other constraints are not on it.
+    points = result.points[np.isin(result.points, t)]
+    there = rows[:, t.searchsorted(points)]
+    highest = np.minimum(abs(there - result.fun), abs(there + result.fun)).argmin(axis=0)
+    return _mark(ax, points, there[highest, np.arange(len(points))], "t")
 
 
 def _mark(ax: Any, places: Array, peaks: Array, xlabel: str, levels: Any = None) -> Any:

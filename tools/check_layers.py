@@ -13,7 +13,8 @@ FORTRAN = (
 PYTHON = (
     "_extension", "_pickles", "_status", "_input", "_plain", "_results", "_parallel", "_qp",
     "_problem", "_dense", "_interior", "_minimax", "_fitting", "_exchange", "_approximate", "_fir",
-    "fortran", "problems", "testing", "tables", "plot", "_recorded", "__init__", "_cli", "__main__",
+    "_semi_infinite", "fortran", "problems", "testing", "tables", "plot", "_recorded", "__init__",
+    "_cli", "__main__",
 )  # fmt: skip
 #: The order within a package that has subfolders. Its other modules come last.
 WITHIN = {"_interior": ("sides", "pattern", "linalg", "problem")}

@@ -27,6 +27,13 @@ def swing_up() -> pyplot.Axes:
     return below
 
 
+def recursive_filter() -> pyplot.Axes:
+    example = runpy.run_path(str(ROOT / "examples" / "recursive_filter.py"))
+    ax = plot.error_curve(example["design"])
+    ax.set(xlabel="frequency")
+    return ax
+
+
 def heater_layout() -> pyplot.Axes:
     example = runpy.run_path(str(ROOT / "examples" / "heater_layout.py"))
     heat, side = example["layout"].x, example["SIDE"]
@@ -50,6 +57,7 @@ if __name__ == "__main__":
         "counts": plot.counts(tables.compute()),
         "profile": plot.profile(tables.compare(problems.NAMES, METHODS, tol=2e-4)),
         "swing_up": swing_up(),
+        "recursive_filter": recursive_filter(),
         "heater_layout": heater_layout(),
     }
     for name, ax in pictures.items():

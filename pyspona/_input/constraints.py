@@ -195,6 +195,8 @@ def read_region(
         name = f"constraints[{i}]"
         if isinstance(item, Mapping):
             item = _read_dict(item, name)
+        if hasattr(item, "over"):
+            raise TypeError(f"{name} holds over a range, so the problem is for semi_infinite")
         has_limits = hasattr(item, "lb") and hasattr(item, "ub")
         if has_limits and hasattr(item, "A"):
             read = sparse_matrix if keep_sparse and is_sparse(item.A) else matrix

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 from scipy.optimize import minimize
-from scipy.signal import freqz, remez
+from scipy.signal import ellip, freqz, remez
 
 from pyspona import chebyshev, problems
 
@@ -86,3 +86,14 @@ def test_the_heater_layout_closes_the_duality_gap():
     assert e.layout.success
     assert x.mean() <= e.BUDGET + 1e-12
     assert u @ values - gradient @ x + cheapest == pytest.approx(e.layout.fun, rel=1e-4)
+
+
+def test_the_recursive_filter_is_the_elliptic_one():
+    """Its ripples fix an elliptic filter, whose stop band must then begin at the same edge."""
+    e = run("recursive_filter.py")
+    high, low, stop = 1 + e.design.fun, 1 - e.design.fun, e.design.fun / 100
+    peer = ellip(6, 10 * np.log10(high / low), 10 * np.log10(high / stop), e.PASS_EDGE)
+    f = np.linspace(0, 1, 500)
+    expected = high * abs(freqz(*peer, worN=np.pi * f)[1]) ** 2
+    assert (e.design.success, len(e.design.points)) == (True, 11)
+    assert e.power(e.design.x, f) == pytest.approx(expected, abs=1e-5)

@@ -1,0 +1,1 @@
+"""`semi_infinite`: an exchange of points round `minimax`."""
