@@ -6,8 +6,11 @@ Needs Linux.
 from common import best_time, ms, print_table  # isort: skip
 
 import multiprocessing
+import time
 from collections.abc import Callable
+from functools import partial
 
+import nlopt
 import numpy as np
 from scale import peak_memory
 
@@ -15,6 +18,10 @@ import pyspona
 from pyspona import problems
 
 Both = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+
+class Arrived(Exception):
+    """A solver has evaluated a point that is good enough."""
 
 
 def bowls(n: int, condition: float, m: int = 5) -> Both:
@@ -57,6 +64,50 @@ def beside_dense(n: int, condition: float) -> list[str]:
     return row
 
 
+def beside_mma(n: int, condition: float) -> list[str]:
+    """The time to come within 1e-4 of the minimum. MMA gets min z with f_i <= z."""
+    both, start = bowls(n, condition), np.full(n, 0.5)
+    solve = partial(pyspona.minimax, x0=start, jac=True, bounds=(0, 1))
+    goal = (1 + 1e-4) * solve(both).fun
+
+    def watched(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        values, slopes = both(x)
+        if values.max() <= goal:
+            raise Arrived
+        return values, slopes
+
+    def level(y: np.ndarray, gradient: np.ndarray) -> float:
+        gradient[:-1], gradient[-1:] = 0, 1
+        return y[-1]
+
+    def excesses(out: np.ndarray, y: np.ndarray, gradients: np.ndarray) -> None:
+        values, slopes = watched(y[:-1])
+        out[:] = values - y[-1]
+        if gradients.size:
+            gradients[:, :-1], gradients[:, -1] = slopes, -1
+
+    def by_mma() -> None:
+        first = both(start)[0]
+        peer = nlopt.opt(nlopt.LD_MMA, n + 1)
+        peer.set_lower_bounds(0.0)
+        peer.set_upper_bounds(np.r_[np.ones(n), 2 * first.max()])
+        peer.set_min_objective(level)
+        peer.add_inequality_mconstraint(excesses, np.zeros(len(first)))
+        peer.set_maxtime(60)
+        peer.optimize(np.r_[start, first.max()])
+
+    def time_to_goal(run: Callable[[], object]) -> float:
+        began = time.perf_counter()
+        try:
+            run()
+        except Arrived:
+            return time.perf_counter() - began
+        raise AssertionError("it did not reach the minimum")
+
+    ours, theirs = (min(map(time_to_goal, [run] * 3)) for run in (lambda: solve(watched), by_mma))
+    return [f"{n:,}", f"{condition:.0e}", ms(ours), ms(theirs), f"{theirs / ours:.0f}"]
+
+
 def collection() -> list[str]:
     calls, solved = [], 0
     for problem in map(problems.get, problems.NAMES):
@@ -74,5 +125,10 @@ if __name__ == "__main__":
         "Beside the dense method",
         ["n", "condition", "dense: calls", "time", "limited: calls", "time"],
         (beside_dense(n, condition) for n in (30, 100, 200, 400) for condition in (10, 1e4)),
+    )
+    print_table(
+        "Beside MMA",
+        ["n", "condition", "pyspona", "NLopt's MMA", "times faster"],
+        (beside_mma(n, condition) for n in (2000, 20_000) for condition in (10, 1e3)),
     )
     print_table("The 40 problems", ["solved", "calls over the dense method's"], [collection()])
