@@ -186,4 +186,4 @@ class QPResult(Result):
 def active_functions(levels: Array, top: float, multipliers: Array, converged: bool) -> Indices:
     """Those level with the maximum; at a solution, also those that its multipliers rest on."""
     reached = levels >= top - 1e-9 * abs(top)
-    return (reached | (multipliers != 0) if converged else reached).nonzero()[0]
+    return (np.logical_or(reached, multipliers) if converged else reached).nonzero()[0]

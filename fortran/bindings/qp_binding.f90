@@ -3,7 +3,8 @@
 module spona_py_programs
   implicit none
   private
-  public :: worst_entry, symmetric, repeats, cancelled, qp, define_program, solve_program
+  public :: worst_entry, are_ranges, symmetric, repeats, cancelled
+  public :: qp, define_program, solve_program
   public :: minimax_qp, chebyshev, min_norm, min_norm_path, read_path, abs_qp
 
 contains
@@ -19,6 +20,15 @@ contains
     kind = 0
     if (.not. all_finite(n, x)) kind = merge(1, 2, all(abs(x) >= 0))
   end subroutine worst_entry
+
+  !> 1 if some number lies between each pair of limits.
+  subroutine are_ranges(lower, upper, answer)
+    use iso_c_binding, only: c_double
+    real(c_double), intent(in) :: lower(:), upper(:)
+    integer, intent(out) :: answer
+
+    answer = merge(1, 0, all(lower <= upper .and. lower <= huge(lower) .and. upper >= -huge(upper)))
+  end subroutine are_ranges
 
   subroutine symmetric(n, a, answer)
     use iso_c_binding, only: c_double

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._extension import drivers
-from .._input.arrays import Array, real_array
+from .._input.arrays import FLOAT, Array, real_array
 from .._input.limits import check_problem
 from .._problem.compiled import Compiled, asked_to_stop
 from .._problem.function import COMPLEX_STEP, GIVEN
@@ -88,6 +88,7 @@ class Run:
         source = objective if is_alone else problem.rows
         self._values: Callable[[Array], Array] = source.values
         self._jacobian: Callable[[Array], Array] = source.jacobian
+        self._bare = objective.bare() if is_alone else None
         self._compiled = problem.rows.compiled()
         self._pause = problem.is_observed
         self._ended_late = False
@@ -159,16 +160,28 @@ class Run:
         """Answer the plain requests that follow, if there is no limit to check between them."""
         if self._compiled:
             self._serve(self._compiled)
-        if self._compiled or self._problem.settings.is_limited:
+        if self._compiled or self._problem.settings.is_limited or self._bare is None:
             return
-        request, wanted, x = self.request, self._wanted, self._x
+        # A small solve is bound by Python's overhead, so this loop calls no function of ours.
+        request, x, (fun, jac), own = self.request, self._x, self._bare, self._problem.objective
         step, handle, n, pause = drivers.step, self._handle, self._n, self._pause
-        values, jacobian = self._values, self._jacobian
+        of_values, of_jacobian, ndarray = (self._rows,), (self._rows, n), np.ndarray
         try:
             while request in _PLAIN_REQUESTS:
-                answer = values(x) if request == _VALUES else jacobian(x).ravel()
-                request, wanted, x = step(handle, n, answer, pause)
-            self.request, self._wanted, self._x = request, wanted, x
+                if request == _VALUES:
+                    f = fun(x)
+                    if type(f) is ndarray and f.dtype is FLOAT and f.shape == of_values:
+                        own.nfev += 1
+                    else:
+                        f = own.read_values(f)
+                    request, self._wanted, x = step(handle, n, f, pause)
+                else:
+                    own.njev += 1
+                    g = jac(x)
+                    if not (type(g) is ndarray and g.dtype is FLOAT and g.shape == of_jacobian):
+                        g = own.read_jacobian(g, n)
+                    request, self._wanted, x = step(handle, n, g.ravel(), pause)
+            self.request, self._x = request, x
         except Halt as halt:
             self._halt(halt)
 

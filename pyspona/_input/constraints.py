@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._extension import programs
 from .arrays import FLOAT, Array, any_array, as_numpy, broadcast, flat, matrix, real_array
 from .repeats import repeated_equalities
 from .sparse import is_sparse, scipy_sparse, sparse_matrix
@@ -115,7 +116,7 @@ def read_limits(
     lb: Any, ub: Any, name: str, size: int, shape: tuple[int, ...] | None = None
 ) -> tuple[Array, Array]:
     """Lower and upper limits that do not cross. None is no limit."""
-    if _are_open_ranges(lb, ub, size):
+    if _are_plain_ranges(lb, ub, size):
         return lb, ub
     lower = _read_side(lb, -np.inf, f"lb of {name}", size, shape)
     upper = _read_side(ub, np.inf, f"ub of {name}", size, shape)
@@ -139,13 +140,13 @@ def _read_side(
     return broadcast(flat(limits, shape, name), name, size, infinite=True)
 
 
-def _are_open_ranges(lb: Any, ub: Any, size: int) -> bool:
-    """Whether the limits are vectors of floats with lb < ub, as usual, and so need no reading."""
+def _are_plain_ranges(lb: Any, ub: Any, size: int) -> bool:
+    """Whether the limits are vectors of floats with lb <= ub, as usual, and so need no reading."""
     return (
         type(lb) is type(ub) is np.ndarray
         and lb.dtype is ub.dtype is FLOAT
         and lb.shape == ub.shape == (size,)
-        and np.count_nonzero(lb < ub) == size
+        and programs.are_ranges(lb, ub)
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from .._dense.loop import feasible_start, run_dense, starts_inside
 from .._input.arrays import Array, real_array
 from .._input.sparse import is_sparse, scipy_sparse
-from .._problem.plan import INTERIOR, Plan, heeds_sparsity, plan_start
+from .._problem.plan import DENSE, INTERIOR, Plan, heeds_sparsity, is_small, plan_start
 from .._problem.statement import Statement
 from .._results import MinimaxResult
 from .._status import Halt, NotFiniteAtStartError, Status
@@ -50,6 +50,8 @@ def _from_inside(problem: Statement) -> MinimaxResult | None:
 
 def _follow_plan(problem: Statement, x0: Array) -> MinimaxResult:
     method, region, n = problem.settings.method, problem.region, len(problem.x0)
+    if is_small(n, method):
+        return _run_from(problem, DENSE, x0)
     may_be_sparse = heeds_sparsity(n, method)
 
     # 1. The functions may be called only within the linear constraints. The interior-point method

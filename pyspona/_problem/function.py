@@ -127,6 +127,11 @@ class Function:
         as they stand, and the Jacobian is theirs or is differenced."""
         return None
 
+    def bare(self) -> tuple[Callable[..., Any], Callable[..., Any]] | None:
+        """The user's fun and jac, if they take a vector x alone, and an answer that is an array of
+        doubles in the right shape needs no reading."""
+        return None
+
     def values(self, x: Array) -> Array:
         """The rows at x, which the function is free to keep or change."""
         call = self.call
@@ -134,12 +139,15 @@ class Function:
             answer, self._latest_jacobian = call.both(x)
         else:
             answer = call.fun(x, *call.args) if call.x_shape is None else call.apply(call.fun, x)
-        # Small problems are bound by Python's overhead, so the usual answer takes a short cut.
+        return self.read_values(answer)
+
+    def read_values(self, answer: Any) -> Array:
+        """Count a call of fun, and turn its answer into rows."""
         if type(answer) is np.ndarray and answer.dtype is FLOAT and answer.shape == (self.size,):
             self.nfev += 1
             self.njev += self._jac is True
             return self.to_rows(answer)
-        return self.to_rows(self.take(call.read(answer, "the result of " + self._name)))
+        return self.to_rows(self.take(self.call.read(answer, "the result of " + self._name)))
 
     def take(self, f: Array) -> Array:
         """Count, check and flatten the result of one call, wherever it was made."""
@@ -180,16 +188,14 @@ class Function:
             self.njev += 1
             answer = self._jac(x, *call.args) if call.x_shape is None else call.apply(self._jac, x)
         self._peeked = None
-        if (
-            type(answer) is np.ndarray
-            and answer.dtype is FLOAT
-            and answer.shape == (self.size, x.size)
-        ):
-            return self.to_gradients(answer)
         if read_sparse and is_sparse(answer) and answer.shape == (self.size, x.size):
             return self.to_gradients(read_sparse(answer))
-        jacobian = call.read(answer, "the Jacobian from " + self._jac_name)
-        return self.to_gradients(self._as_matrix(jacobian, x.size))
+        return self.read_jacobian(answer, x.size)
+
+    def read_jacobian(self, answer: Any, n: int) -> Any:
+        if not (type(answer) is np.ndarray and answer.dtype is FLOAT):
+            answer = self.call.read(answer, "the Jacobian from " + self._jac_name)
+        return self.to_gradients(self._as_matrix(answer, n))
 
     def peek(self, x: Array) -> Any:
         """The Jacobian as the user gives it. The next `jacobian` at x costs no call."""

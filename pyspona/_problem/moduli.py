@@ -1,5 +1,6 @@
 """An objective whose values may be complex, so that their moduli count."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,11 @@ class Objective(Function):
         fun = self.call.fun
         is_whole = type(fun) is Compiled and (self.scheme > GIVEN or self._jac == fun.jac)
         return fun if is_whole else None  # type: ignore[return-value]
+
+    def bare(self) -> tuple[Callable[..., Any], Callable[..., Any]] | None:
+        call = self.call
+        is_read = self.moduli or call.args or call.x_shape or self._peeked
+        return (call.fun, self._jac) if callable(self._jac) and not is_read else None
 
     def take(self, f: Any) -> Any:
         if self.size == -1:

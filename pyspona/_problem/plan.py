@@ -33,7 +33,7 @@ _PER_ROW_PAIR, _PER_CONSTRAINT_PAIR, _LIMITED_STEPS = 6, 400, 300
 _INTERIOR_START, _PER_SPARSE_PRODUCT, _PER_JACOBIAN, _PER_ENTRY = 5e5, 2, 3e5, 150
 _FEW_JACOBIANS = 30  #: for a Hessian, which are never a reason to hand over
 _SPARSE = 0.25  #: the largest share of entries in a Jacobian that is only partly given as sparse
-_SMALL = 64  #: variables, below which sparsity is not looked at
+_SMALL = 64  #: variables, below which the dense method is always the quickest
 _FITS_DENSE = 2000  #: variables, up to which the dense method is there to fall back on
 _MANY, _PER_ROW, _MOST_ROWS = 400, 20, 500  #: of `has_few_rows`
 
@@ -67,10 +67,15 @@ class Plan(NamedTuple):
         return method != self.methods[-1] and status in self.failures
 
 
+ONLY_DENSE = Plan((DENSE,))
+
+
 def plan(problem: Outline, method: str = "auto") -> Plan:
     """`method` is the caller's choice, which stands alone unless it is "auto"."""
     if method != "auto":
         return Plan((method,))
+    if problem.n < _SMALL:
+        return ONLY_DENSE
     n, rows, entries = problem.n, problem.rows, problem.entries
     dense: float = n**2 * (n + rows + _PER_CONSTRAINT * min(problem.constraints, n))
     dense *= _LINEAR_SHARE if problem.is_linear_fit else 1
@@ -84,7 +89,7 @@ def plan(problem: Outline, method: str = "auto") -> Plan:
     if limited < dense and not problem.is_linear_fit:
         methods, following = [LIMITED], limited
     is_sparse_enough = problem.has_sparse_functions or entries <= _SPARSE * n * rows
-    if is_sparse_enough and n >= _SMALL and (interior + per_jacobian < dense or not fits_dense):
+    if is_sparse_enough and (interior + per_jacobian < dense or not fits_dense):
         methods.insert(0, INTERIOR)
     # In a linear fit the dense method counts pivots, which cannot share a limit with Newton steps.
     if not methods or (fits_dense and not (problem.is_linear_fit and problem.has_maxiter)):
@@ -105,6 +110,11 @@ def count_entries(block: Any, rows: int, n: int) -> int:
     return int(block.nnz) if is_sparse(block) else rows * n
 
 
+def is_small(n: int, method: str) -> bool:
+    """Whether the plan is the dense method alone, whatever the rows are."""
+    return method == "auto" and n < _SMALL
+
+
 def heeds_sparsity(n: int, method: str) -> bool:
     """Whether the plan depends on the entries of the Jacobian, so that they must be looked at."""
     return method == "auto" and n >= _SMALL
@@ -116,5 +126,5 @@ def plan_start(n: int, A: Any, has_scipy: bool) -> Plan:
     rows = A.shape[0]
     is_too_large = n > _FITS_DENSE and not has_few_rows(n, rows)
     if not (is_sparse(A) or (is_too_large and has_scipy)):
-        return Plan((DENSE,))
+        return ONLY_DENSE
     return Plan((INTERIOR, DENSE) if n <= _FITS_DENSE else (INTERIOR,))

@@ -204,7 +204,7 @@ class Statement:
 
     def levels(self, f: Array) -> Array:
         own = f[: len(self.absolute)]
-        return np.where(self.absolute, abs(own), own)
+        return own if self._given_absolute is False else np.where(self.absolute, abs(own), own)
 
     def _shown(self, x: Array) -> Array:
         return x if self.x_shape is None else x.reshape(self.x_shape)
