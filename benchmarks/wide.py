@@ -129,6 +129,6 @@ if __name__ == "__main__":
     print_table(
         "Beside MMA",
         ["n", "condition", "pyspona", "NLopt's MMA", "times faster"],
-        (beside_mma(n, condition) for n in (2000, 20_000) for condition in (10, 1e3)),
+        (beside_mma(n, condition) for n, condition in [(2000, 10), (2000, 1e3), (20_000, 10)]),
     )
     print_table("The 40 problems", ["solved", "calls over the dense method's"], [collection()])

@@ -9,7 +9,7 @@
 !>
 !> where b is a second-order correction (Fletcher 1982). One is accepted if it lowers the merit
 !> F + penalty * violation (merit.f90) by a share of the predicted fall, and a full step may rise to
-!> the worst recent merit (Grippo, Lampariello and Lucidi 1986). docs/methods.md gives the reasons.
+!> the worst recent merit (Grippo, Lampariello and Lucidi 1986). docs/workings.md gives the reasons.
 module spona_auto
   use spona_dense_step, only: dense_step
   use spona_driver, only: accept_trial, ask_for_frame, claim_minimum, driver

@@ -2,7 +2,8 @@
 !>
 !> Where several flat functions are tied, a noisy one is flat, or only a sample of the directions
 !> has been seen, the verdict can miss a way down. A driver that starts beside the point finds it.
-!> If that leads no lower, the solve comes back, and the second ruling is final.
+!> If it comes back to the point, the first ruling stands. If it ends elsewhere and no lower, the
+!> second ruling is final.
 !>
 !> A solve that has run off, from x0 to x0 + w, restarts from x0 - w / sqrt(|w|) instead. A function
 !> of 1 / distance, such as a circle's curvature, goes on falling from the other side of infinity.
@@ -17,13 +18,14 @@ module spona_detour
 
   !> Relative to the sizes of the variables. Noise would hide the slopes at the first distance.
   real(wp), parameter :: distance = 3.0e-3_wp, noisy_distance = 0.1_wp
+  real(wp), parameter :: back_again = distance/10
 
   type :: detour
     private
     real(wp), allocatable :: point_left(:)
     real(wp) :: value_left = infinity
   contains
-    procedure :: choose
+    procedure :: choose, has_come_back
   end type detour
 
 contains
@@ -59,5 +61,19 @@ contains
       end if
     end associate
   end subroutine choose
+
+  !> Whether the solve is at the minimum that it left. The restart moved x by about `distance` along
+  !> every direction, and descent does not shrink a move along one of negative curvature.
+  pure logical function has_come_back(self, problem, ruled)
+    class(detour), intent(in) :: self
+    type(minimax_problem), intent(in) :: problem
+    type(ruling), intent(in) :: ruled  !< the last one
+
+    has_come_back = allocated(self%point_left) .and. ruled%outcome == minimum .and. &
+                    problem%now%feasible
+    if (.not. has_come_back) return
+    has_come_back = abs(problem%now%value - self%value_left) <= ruled%threshold .and. &
+                    norm2((problem%now%x - self%point_left)/problem%largest_sizes()) <= back_again
+  end function has_come_back
 
 end module spona_detour

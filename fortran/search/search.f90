@@ -332,7 +332,12 @@ contains
     type(local_search), intent(inout), target :: self
     integer, intent(in) :: occasion
 
-    associate (next => self%method%next)
+    associate (next => self%method%next, ruled => self%verdict%ruled)
+      if (self%detour%has_come_back(self%problem, ruled)) then
+        self%problem%multipliers(:) = ruled%multipliers
+        call self%finish(converged)
+        return
+      end if
       call self%verdict%open(self%problem, self%sampler, occasion, next%step)
     end associate
     self%state = consulting

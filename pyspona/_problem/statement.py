@@ -24,7 +24,8 @@ from .wide import warn_of_differences
 _NOTHING = np.empty(0)
 _MESSAGES = MESSAGES | {
     Status.STALLED: "Stalled: no step lowers the maximum, yet the point is not optimal. "
-    "Check the Jacobian with pyspona.check_jacobian, and that fun is smooth."
+    "Check that fun and the constraints are smooth. If you gave jac, test it with "
+    "pyspona.check_jacobian; if not, give it, or loosen tol."
 }
 _OUTSIDE = (
     "Stalled outside the nonlinear constraints: no step reduces their violation, but they may hold "

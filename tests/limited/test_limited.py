@@ -183,3 +183,16 @@ def test_a_stiff_metrics_multipliers_prove_nothing(decades, seed):
         constraints=LinearConstraint(np.ones(1000), ub=0.1), method="limited", maxiter=900,
     )  # fmt: skip
     assert not result.success or result.fun == pytest.approx(np.sqrt(w).sum() ** 2 / 0.1)
+
+
+def test_a_restart_that_comes_back_is_not_examined_again():
+    """The pairs are equal at the start and at the minimum, so the solver restarts beside it."""
+    centres, points = np.repeat(np.linspace(1, 2, 200), 2), []
+
+    def both(x):
+        points.append(x.copy())
+        return 1 + ((x - centres) ** 2).mean(), (x - centres) / 200
+
+    result = minimax(both, np.zeros(400), jac=True, method="limited")
+    assert (result.success, result.x) == (True, pytest.approx(centres, abs=1e-4))
+    assert (points[-1] == result.x).all()
