@@ -62,8 +62,8 @@ contains
     end associate
   end subroutine choose
 
-  !> Whether the solve is at the minimum that it left. The restart moved x by about `distance` along
-  !> every direction, and descent does not shrink a move along one of negative curvature.
+  !> Whether the solve is at the minimum that it left. The restart moved each variable by about
+  !> `distance`, and descent does not undo a move along a direction of negative curvature.
   pure logical function has_come_back(self, problem, ruled)
     class(detour), intent(in) :: self
     type(minimax_problem), intent(in) :: problem
@@ -73,7 +73,7 @@ contains
                     problem%now%feasible
     if (.not. has_come_back) return
     has_come_back = abs(problem%now%value - self%value_left) <= ruled%threshold .and. &
-                    norm2((problem%now%x - self%point_left)/problem%largest_sizes()) <= back_again
+                    all(abs(problem%now%x - self%point_left) <= back_again*problem%largest_sizes())
   end function has_come_back
 
 end module spona_detour
