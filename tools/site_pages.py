@@ -25,12 +25,14 @@ def readme() -> str:
 
 
 def on_config(config: MkDocsConfig) -> None:
-    manual = re.findall(r"^\| \[(.+?)\]\((\S+\.md)\)", readme(), re.MULTILINE)
-    config.nav = [
-        {"Home": "index.md"},
-        {"Manual": [{title: page} for title, page in manual]},
-        {"Reference": [{module: f"reference/{module}.md"} for module in MODULES]},
-    ]
+    """The navigation follows the README's tables of pages, and their headings."""
+    config.nav = [{"Home": "index.md"}]
+    for section in readme().split("\n### ")[1:]:
+        heading = section.splitlines()[0]
+        pages = re.findall(r"^\| \[(.+?)\]\((\S+\.md)\)", section, re.MULTILINE)
+        if heading == "Reference":
+            pages += [(module, f"reference/{module}.md") for module in MODULES]
+        config.nav.append({heading: [{title: page} for title, page in pages]})
 
 
 def on_files(files: Files, config: MkDocsConfig) -> None:
