@@ -13,7 +13,7 @@ module spona_trail
   use spona_problem, only: minimax_problem
   implicit none (type, external)
   private
-  public :: trail, is_near_start
+  public :: trail, is_near_start, is_unmoved
 
   integer, parameter :: recent = 2
   real(wp), parameter :: nearby = 0.1_wp  !< a distance, relative to the sizes of the variables
@@ -24,6 +24,7 @@ module spona_trail
   !> F by less than the second share.
   real(wp), parameter :: far_out = 1.0e4_wp, little_gain = 1.0e-3_wp
   real(wp), parameter :: cancelling = 1.0e8_wp  !< the terms of a row, over F
+  integer, parameter :: many = 200  !< variables
 
   type :: trail
     private
@@ -102,31 +103,50 @@ contains
     end associate
   end function floor_of_value
 
-  !> Whether a variable that no bound holds has not moved, or two have gone from equal or opposite
+  !> Whether two variables that no bound holds have not moved, or have gone from equal or opposite
   !> values to such again. Steps that are free to move show negative curvature by growing, but a
   !> symmetry holds them back. Of very many variables, only a few are compared with the others.
   pure logical function is_symmetric(self, problem)
     class(trail), intent(in) :: self
     type(minimax_problem), intent(in) :: problem
-    integer, parameter :: many = 200, few = 16
-    logical :: is_free(problem%n)
-    real(wp) :: alike  ! a difference, relative to the sizes, that is seldom so small by chance
+    integer, parameter :: few = 16
     integer :: j, n
 
     n = problem%n
-    alike = merge(1.0e-5_wp, 1.0e-4_wp/n, n <= many)
-    associate (x => problem%now%x, start => problem%first_x, sizes => problem%sizes)
-      is_free = problem%region%lower_bounds() < problem%region%upper_bounds() .and. &
-                abs(problem%multipliers(size(problem%multipliers) - n + 1:)) <= 0
-      is_symmetric = self%steps == 0 .or. any(abs(x - start) <= alike*sizes .and. is_free)
+    associate (x => problem%now%x, start => problem%first_x, free => is_free(problem))
+      is_symmetric = self%steps == 0 .or. count(is_unmoved(problem)) > 1
       do j = 1, n, merge(1, n/few, n <= many)
         if (is_symmetric) return
-        if (.not. is_free(j)) cycle
+        if (.not. free(j)) cycle
         is_symmetric = count(max(abs(abs(x) - abs(x(j))), abs(abs(start) - abs(start(j)))) <= &
-                             alike*sizes(j)) > 1
+                             alike(n)*problem%sizes(j)) > 1
       end do
     end associate
   end function is_symmetric
+
+  !> For each variable, whether it is still at its start, though no bound holds it.
+  pure function is_unmoved(problem)
+    type(minimax_problem), intent(in) :: problem
+    logical :: is_unmoved(problem%n)
+
+    is_unmoved = abs(problem%now%x - problem%first_x) <= alike(problem%n)*problem%sizes .and. &
+                 is_free(problem)
+  end function is_unmoved
+
+  pure function is_free(problem)
+    type(minimax_problem), intent(in) :: problem
+    logical :: is_free(problem%n)
+
+    is_free = problem%region%lower_bounds() < problem%region%upper_bounds() .and. &
+              abs(problem%multipliers(size(problem%multipliers) - problem%n + 1:)) <= 0
+  end function is_free
+
+  !> A difference, relative to the sizes, that among n variables is seldom so small by chance.
+  pure real(wp) function alike(n)
+    integer, intent(in) :: n
+
+    alike = merge(1.0e-5_wp, 1.0e-4_wp/n, n <= many)
+  end function alike
 
   !> Whether x is far out, and F only levels off there, as it does with 1 / distance; or has fallen
   !> until the rounding of the rows hides the way on, as it does along a parabola.

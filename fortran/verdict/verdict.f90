@@ -33,7 +33,7 @@ module spona_verdict
   use spona_slope_check, only: slope_check, step_confirms
   use spona_status, only: interrupt_watch, out_of_memory, running
   use spona_subspace, only: subspace
-  use spona_trail, only: is_near_start, trail
+  use spona_trail, only: is_near_start, is_unmoved, trail
   implicit none (type, external)
   private
   public :: verdict, ruling
@@ -313,7 +313,9 @@ contains
       return
     end if
     allocate (self%sample)
-    associate (steps => [self%proposal, self%trail%last_steps])
+    ! A variable that has not moved may sit on a saddle, which no step has shown.
+    associate (steps => [self%proposal, self%trail%last_steps, &
+                         merge(problem%sizes, 0.0_wp, is_unmoved(problem))])
       call self%sample%build(problem, self%at, reshape(steps, [problem%n, size(steps)/problem%n]), &
                              self%is_wide, has_walls=self%refinement%knows_noise, stat=stat)
     end associate

@@ -196,3 +196,12 @@ def test_a_restart_that_comes_back_is_not_examined_again():
     result = minimax(both, np.zeros(400), jac=True, method="limited")
     assert (result.success, result.x) == (True, pytest.approx(centres, abs=1e-4))
     assert (points[-1] == result.x).all()
+
+
+def test_one_unmoved_variable_does_not_cost_a_whole_hessian():
+    """x[1] starts at its optimum. Without jac, a Hessian of order 30 would take 495 more calls."""
+    moved, unmoved = (
+        minimax(lambda x, c=c: ((x - np.arange(30) - c) ** 2).sum(), np.ones(30)) for c in (0.37, 0)
+    )
+    assert (unmoved.success, unmoved.x) == (True, pytest.approx(np.arange(30), abs=1e-8))
+    assert unmoved.nfev < moved.nfev + 400
