@@ -96,7 +96,7 @@ class AskTell:
         return self._result is not None
 
     def ask_batch(self) -> Array:
-        """All the points that are wanted now, one a row, in the order that `tell` takes them."""
+        """All the points that are wanted now, one a row. Call `tell` once for each, in order."""
         if self.done:
             raise RuntimeError(_ENDED)
         points = self._points[len(self._answers) :].copy()
@@ -154,7 +154,10 @@ class AskTell:
         if f.size == 1 and not np.isfinite(f).all():
             return f, f if objective.call.gives_both else None
         if objective.size not in (-1, f.size):
-            raise ValueError(f"the number of values changed from {objective.size} to {f.size}")
+            raise ValueError(
+                f"the number of values changed from {objective.size} to {f.size}. Each call of "
+                "tell takes those of one point, after ask_batch too"
+            )
         if (jac is not None) != objective.call.gives_both:
             raise ValueError("tell takes a Jacobian if, and only if, AskTell was given jac=True")
         slopes = None if jac is None else number_array(jac, "jac").copy()

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,7 +76,7 @@ class Family:
         if not callable(fun):
             raise TypeError(f"{name} must be callable, not a {type(fun).__name__}")
         self._fun, self._jac, self._name = fun, jac, name
-        self._args = read_args(args, lambda x, *rest: None, name)
+        self._args = read_args(args, partial(fun, None), name)
         self._absolute, self._limits = absolute, limits
         self.edges = read_intervals(over, "over" + name.removeprefix("fun"))
         self.rows = 0
@@ -87,12 +88,17 @@ class Family:
         self._named = named[within(named, self.edges)]
         count = _POINTS_PER_VARIABLE * x.size + _LEAST_POINTS
         self._grid = self.points = np.union1d(spread(self.edges, count), self._named)
-        self.check(x)
+        try:
+            self.check(x)
+        except (TypeError, ValueError) as error:
+            if hasattr(error, "add_note"):  # from Python 3.11
+                error.add_note(f"semi_infinite calls {self._name} with x and a vector of t.")
+            raise
         if self._limits is None:
             self._absolute = flags(self._absolute, "absolute", self.rows)
         else:
             lb, ub = self._limits
-            self._limits = read_limits(lb, ub, "the limits of " + self._name, self.rows)
+            self._limits = read_limits(lb, ub, self._name.removeprefix("fun of "), self.rows)
 
     def check(self, x: Array) -> None:
         """Raise an error if a value on the points is malformed, or not finite."""

@@ -90,9 +90,11 @@ def summits(
     # Two samples each way, since the nearest may be too near to tell apart.
     left, right = np.maximum(at - 2, first[at]), np.minimum(at + 2, last[at])
     hopes = 2 * heights[at] - np.minimum(heights[left], heights[right])
-    kept = np.argsort(-hopes, kind="stable")[:most]
-    rising = kept[hopes[kept] >= min(0, heights.max())]
-    places, ends = t[at[rising]], (t[first[at[rising]]], t[last[at[rising]]])
+    rising = hopes >= min(0, heights.max())
+    up = at[rising]
+    places, tops, ends = t[up], heights[up], (t[first[up]], t[last[up]])
     brackets = t[left[rising]], t[right[rising]]
-    zoom(height, np.ones(len(rising)), places, heights[at[rising]], brackets, ends, tolerance)
-    return np.union1d(places, t[at[np.setdiff1d(kept, rising)]])
+    zoom(height, np.ones(len(up)), places, tops, brackets, ends, tolerance)
+    # Only now can they be ranked: a peak that is sampled coarsely hopes for more than it reaches.
+    places, tops = np.r_[places, t[at[~rising]]], np.r_[tops, heights[at[~rising]]]
+    return np.unique(places[np.argsort(-tops, kind="stable")[:most]])

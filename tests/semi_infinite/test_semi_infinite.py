@@ -176,3 +176,20 @@ def test_bad_input(change, text):
 def test_minimax_names_the_function_that_takes_such_a_constraint():
     with pytest.raises(TypeError, match="semi_infinite"):
         pyspona.minimax(np.square, [1], constraints=SemiInfiniteConstraint(monic, (0, 1), ub=0))
+
+
+@pytest.mark.parametrize("cycles", [500, 750])
+def test_more_peaks_than_are_kept_do_not_hide_the_highest(cycles):
+    def error(x, t):
+        return np.polyval(x, t) - np.exp(t) + 0.1 * np.sin(2 * np.pi * cycles * t) * np.sin(3 * t)
+
+    result = semi_infinite(error, np.zeros(3), (0, 1), absolute=True)
+    true = abs(error(result.x, np.linspace(0, 1, 1_000_001))).max()
+    assert (result.success, result.fun) == (True, pytest.approx(true, rel=1e-5))
+
+
+def test_a_list_of_args_is_unpacked_as_in_minimax():
+    def error(x, t, a, b):
+        return x[0] - a - b * t
+
+    assert semi_infinite(error, [0], (0, 1), absolute=True, args=[2, 4]).x == pytest.approx([4])
