@@ -11,6 +11,7 @@ from pathlib import Path
 import cffi
 import numba
 import numpy as np
+import numpy.f2py
 import pytest
 from commands import run
 from scipy import LowLevelCallable
